@@ -1,0 +1,77 @@
+/* The key ring: all that one party (a user, a GMS, a server) knows and trusts. */
+#ifndef MCXSEC_KEYRING_H
+#define MCXSEC_KEYRING_H
+
+#include <mcxsec/common.h>
+#include <mcxsec/deviation.h>
+
+MCX_BEGIN_DECLARATIONS
+
+#define MCX_MESSAGE_MAX 65535 /* octets in an I_MESSAGE */
+
+typedef struct mcx_keyring mcx_keyring;
+
+/* How the ring behaves in this process. Settings are not saved with it. */
+typedef struct {
+    size_t size;
+    const char *identity; /* who we are; needed only with key sets for several URIs */
+    mcx_backend backend;
+    bool no_tables;        /* never spend 6 MB for each domain on the fast path for batches */
+    bool strict;           /* refuse every deviation */
+    uint32_t freshness;    /* seconds either way for all but group keys; 0 means 300 */
+    uint32_t period_limit; /* periods that MCX_DEV_PERIOD_MISMATCH may span; 0 means any held */
+    mcx_deviations allow;
+} mcx_settings;
+
+typedef enum {
+    MCX_ROLE_GMS = 1, /* may send a GMK or MKFC */
+    MCX_ROLE_SERVER   /* may send a MuSiK or MSCCK, and download a CSK */
+} mcx_role;
+
+typedef struct {
+    size_t size;
+    mcx_role role;
+    const char *uri;
+    const char *kms_uri;  /* NULL means the domain of the identity that receives */
+    mcx_deviations allow; /* further deviations, from this sender alone */
+} mcx_trust;
+
+typedef struct {
+    size_t size;
+    const char *from;         /* the sender, as the SIP message names it; checked if given */
+    const char *sip_identity; /* for an uploaded CSK: the device to bind it to (TS 33.180 5.4) */
+} mcx_receive_options;
+
+MCX_API MCX_CHECKED mcx_status mcx_keyring_new(mcx_keyring **ring, mcx_error *error);
+MCX_API void mcx_keyring_free(mcx_keyring *ring);
+MCX_API MCX_CHECKED mcx_status mcx_keyring_configure(mcx_keyring *ring,
+                                                     const mcx_settings *settings,
+                                                     mcx_error *error);
+
+/* The state holds secrets in clear, along with revocations and packet counters. Keep it safe, and
+ * never go back to an older copy. Every later release reads it. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_save(const mcx_keyring *ring, mcx_buffer *state,
+                                                mcx_error *error);
+MCX_API MCX_CHECKED mcx_status mcx_keyring_restore(const uint8_t *state, size_t size,
+                                                   mcx_keyring **ring, mcx_error *error);
+
+/* Trusting a sender again replaces its `allow`. Keys already received outlast a distrust. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_trust(mcx_keyring *ring, const mcx_trust *trust,
+                                                 mcx_error *error);
+MCX_API MCX_CHECKED mcx_status mcx_keyring_distrust(mcx_keyring *ring, const mcx_trust *trust,
+                                                    mcx_error *error);
+
+/* Lists the trusted senders. False past the last. */
+MCX_API bool mcx_keyring_trust_at(const mcx_keyring *ring, size_t index, mcx_trust *trust);
+
+/* Opens an I_MESSAGE (TS 33.180 5.2) and stores its key, once the addressee, the signature, the
+ * sender's authority, the freshness and the key parameters have all passed. A revocation is a
+ * success, and so is a key that is already held. `options` may be NULL. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_receive(mcx_keyring *ring, const uint8_t *message,
+                                                   size_t size, const mcx_receive_options *options,
+                                                   mcx_time now, uint32_t *key_id,
+                                                   mcx_error *error);
+
+MCX_END_DECLARATIONS
+
+#endif

@@ -1,0 +1,67 @@
+/* SRTP and SRTCP with AEAD_AES_128_GCM (TS 33.180 7.4, 7.5, 9.4; RFC 7714).
+ *
+ * Packets change in place. Only the first good packet of a stream allocates. A packet that fails
+ * is left as it came, and leaves no state. Counters and replay windows live in the ring. */
+#ifndef MCXSEC_MEDIA_H
+#define MCXSEC_MEDIA_H
+
+#include <mcxsec/key.h>
+
+MCX_BEGIN_DECLARATIONS
+
+#define MCX_PACKET_MAX 65535   /* octets, once protected */
+#define MCX_TRAILER_MAX 28     /* the most that protection adds */
+#define MCX_STREAMS_MAX 100000 /* received streams under one key */
+
+typedef enum {
+    MCX_SERVICE_PTT = 0,
+    MCX_SERVICE_VIDEO
+} mcx_service;
+
+typedef struct {
+    size_t size;
+    mcx_service service;
+    bool rtcp;
+    bool short_mki; /* send a GMK's ID alone, without the GUK-ID */
+    bool has_cs_id; /* use `cs_id` for an SPK, MKFC or MSCCK, which table E.1.3-1 leaves out */
+    uint8_t cs_id;
+    const char *talker; /* who sends the group packets that arrive with a short MKI */
+} mcx_media_options;
+
+typedef struct {
+    size_t size;
+    uint32_t key_id;
+    uint32_t csb_id; /* under a GMK, the sender's GUK-ID */
+    uint64_t index;
+} mcx_packet_info;
+
+/* `options` may be NULL, which means MCPTT RTP. An index that was protected before is refused. */
+MCX_API MCX_CHECKED mcx_status mcx_media_protect(mcx_keyring *ring, uint32_t key_id,
+                                                 const mcx_media_options *options, uint8_t *packet,
+                                                 size_t *size, size_t capacity, mcx_time now,
+                                                 mcx_error *error);
+
+/* Finds the key by the MKI. `options` and `info` may be NULL. */
+MCX_API MCX_CHECKED mcx_status mcx_media_unprotect(mcx_keyring *ring,
+                                                   const mcx_media_options *options,
+                                                   uint8_t *packet, size_t *size, mcx_time now,
+                                                   mcx_packet_info *info, mcx_error *error);
+
+/* Opens an SRTCP packet and protects it under `key_id` for the next hop (TS 33.180 9.4.1). Both
+ * steps happen, or neither. */
+MCX_API MCX_CHECKED mcx_status mcx_media_forward(mcx_keyring *ring, uint32_t key_id,
+                                                 const mcx_media_options *options, uint8_t *packet,
+                                                 size_t *size, size_t capacity, mcx_time now,
+                                                 mcx_error *error);
+
+/* Keeps nonces unique across a crash. Before a stream goes past the indices set aside for it, the
+ * ring sets `reserve` more aside and calls `save`, which must store mcx_keyring_save() durably and
+ * return true. A restored ring refuses all that was set aside. Without this, save the ring before
+ * protected packets leave the process. A NULL `save` turns it off. */
+MCX_API void mcx_media_set_checkpoint(mcx_keyring *ring, uint32_t reserve,
+                                      bool (*save)(void *context, const mcx_keyring *ring),
+                                      void *context);
+
+MCX_END_DECLARATIONS
+
+#endif

@@ -1,0 +1,47 @@
+#include "srtp/window.h"
+
+#define SEQUENCES UINT64_C(0x10000)
+
+mcx_status window_check(const index_window *window, uint64_t index)
+{
+    if (index >= window->end)
+        return MCX_OK;
+    const uint64_t age = window->end - 1 - index;
+    if (age >= WINDOW_SIZE)
+        return MCX_E_TOO_OLD;
+    return window->used[age / 64] >> (age % 64) & 1 ? MCX_E_REPLAY : MCX_OK;
+}
+
+static void slide(uint64_t used[2], uint64_t by)
+{
+    if (by >= 64) {
+        used[1] = by < WINDOW_SIZE ? used[0] << (by - 64) : 0;
+        used[0] = 0;
+    } else {
+        used[1] = used[1] << by | used[0] >> (64 - by);
+        used[0] <<= by;
+    }
+}
+
+void window_mark(index_window *window, uint64_t index)
+{
+    if (index >= window->end) {
+        slide(window->used, index + 1 - window->end);
+        window->end = index + 1;
+    }
+    const uint64_t age = window->end - 1 - index;
+    window->used[age / 64] |= UINT64_C(1) << (age % 64);
+}
+
+uint64_t window_estimate(const index_window *window, uint16_t sequence)
+{
+    if (window->end == 0)
+        return sequence;
+    const uint64_t highest = window->end - 1;
+    const uint64_t same_cycle = highest - highest % SEQUENCES + sequence;
+    if (same_cycle + SEQUENCES / 2 < highest)
+        return same_cycle + SEQUENCES;
+    if (same_cycle > highest + SEQUENCES / 2 && same_cycle >= SEQUENCES)
+        return same_cycle - SEQUENCES;
+    return same_cycle;
+}

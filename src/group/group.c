@@ -1,0 +1,136 @@
+/* A group as an object: making, describing and saving it. */
+#include "group/group.h"
+
+#include <stdlib.h>
+
+void mcx_group_free(mcx_group *group)
+{
+    if (!group)
+        return;
+    free(group->uri);
+    free(group->identity);
+    roster_free(&group->members);
+    free(group->keys);
+    text_set_truncate(&group->constituents, 0);
+    free(group);
+}
+
+mcx_status group_hand_over(mcx_group *made, mcx_status status, mcx_group **group)
+{
+    if (status != MCX_OK)
+        mcx_group_free(made);
+    *group = status == MCX_OK ? made : NULL;
+    return status;
+}
+
+mcx_status group_new(const mcx_keyring *ring, const char *uri, const char *identity,
+                     mcx_group **group, mcx_error *error)
+{
+    const key_set *ours;
+    TRY(mcx_uri_check(uri, "the group ID", error));
+    TRY(directory_identity(&ring->known, identity, &ours, error));
+    mcx_group *const made = calloc(1, sizeof *made);
+    if (!made)
+        return FAIL_MEMORY(error);
+    mcx_status status = text_copy(uri, &made->uri, error);
+    if (status == MCX_OK)
+        status = text_copy(ours->uri, &made->identity, error);
+    return group_hand_over(made, status, group);
+}
+
+mcx_status group_reserve_keys(mcx_group *group, size_t more, mcx_error *error)
+{
+    group_key *const keys = realloc(group->keys, (group->key_count + more) * sizeof *keys);
+    if (!keys)
+        return FAIL_MEMORY(error);
+    group->keys = keys;
+    return MCX_OK;
+}
+
+group_key *group_find_key(const mcx_group *group, uint32_t key_id)
+{
+    for (size_t i = 0; i < group->key_count; i++)
+        if (group->keys[i].id == key_id)
+            return &group->keys[i];
+    return NULL;
+}
+
+void mcx_group_describe(const mcx_group *group, mcx_group_info *info)
+{
+    const mcx_group_info found = {
+        .uri = group->uri,
+        .types = group->types,
+        .rekey_on_add = group->rekey_on_add,
+        .relayed = group->relayed,
+        .dissolved = group->dissolved,
+        .member_count = roster_count(&group->members),
+        .key_count = group->key_count,
+        .constituents = (const char *const *)group->constituents.items,
+        .constituent_count = group->constituents.count,
+    };
+    sized_write(info, &found, sizeof found);
+}
+
+bool mcx_group_member_at(const mcx_group *group, size_t index, mcx_recipient *recipient)
+{
+    if (index >= roster_count(&group->members))
+        return false;
+    const member *const found = roster_at(&group->members, index);
+    *recipient = (mcx_recipient){found->uri, found->kms_uri};
+    return true;
+}
+
+bool mcx_group_key_at(const mcx_group *group, size_t index, uint32_t *key_id)
+{
+    if (index >= group->key_count)
+        return false;
+    *key_id = group->keys[index].id;
+    return true;
+}
+
+mcx_status mcx_group_save(const mcx_group *group, mcx_buffer *state, mcx_error *error)
+{
+    writer out = {0};
+    state_begin(&out, STATE_GROUP);
+    state_write_text(&out, group->uri);
+    state_write_text(&out, group->identity);
+    write_uint(&out, 1, group->types);
+    write_uint(&out, 1, group->rekey_on_add);
+    write_uint(&out, 1, group->relayed);
+    write_uint(&out, 1, group->dissolved);
+    write_uint(&out, 8, group->epoch);
+    state_write_text_set(&out, &group->constituents);
+    write_uint(&out, 4, group->key_count);
+    for (size_t i = 0; i < group->key_count; i++) {
+        write_uint(&out, 4, group->keys[i].id);
+        write_uint(&out, 8, group->keys[i].closed);
+    }
+    roster_save(&group->members, &out);
+    return state_finish(&out, state, error);
+}
+
+mcx_status mcx_group_restore(const uint8_t *state, size_t size, mcx_group **group, mcx_error *error)
+{
+    state_reader from;
+    *group = NULL;
+    TRY(state_open((span){state, size}, STATE_GROUP, &from, error));
+    mcx_group *const made = calloc(1, sizeof *made);
+    if (!made)
+        return FAIL_MEMORY(error);
+    made->uri = state_read_name(&from);
+    made->identity = state_read_name(&from);
+    made->types = (uint32_t)state_read_uint(&from, 1);
+    made->rekey_on_add = state_read_uint(&from, 1);
+    made->relayed = state_read_uint(&from, 1);
+    made->dissolved = state_read_uint(&from, 1);
+    made->epoch = state_read_uint(&from, 8);
+    state_read_text_set(&from, &made->constituents);
+    STATE_EACH (&from) {
+        const uint32_t id = (uint32_t)state_read_uint(&from, 4);
+        const uint64_t closed = state_read_uint(&from, 8);
+        if (state_note(&from, group_reserve_keys(made, 1, NULL)))
+            made->keys[made->key_count++] = (group_key){id, closed};
+    }
+    roster_restore(&made->members, &from);
+    return group_hand_over(made, state_close(&from, error), group);
+}

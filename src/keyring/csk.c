@@ -1,0 +1,110 @@
+/* The Client-Server Key (TS 33.180 5.4, 5.8, 9.2.1). A CSK belongs to one server and one device of
+ * one user, and each new one displaces those before it. */
+#include "keyring/keyring.h"
+
+void csk_take_side(const mcx_keyring *ring, key *csk, const domain *peer_kms, const domain *home)
+{
+    if (!keyring_authority(ring, MCX_ROLE_SERVER, csk->peer, peer_kms, home))
+        csk->flags |= KEY_SERVER_SIDE;
+}
+
+/* The next other CSK between the same two parties, erased or not. */
+static key *next_sibling(const mcx_keyring *ring, const key *csk, size_t *cursor)
+{
+    while (*cursor < ring->keys.count) {
+        key *const k = table_at(&ring->keys, (*cursor)++);
+        if (type_of(k->id) == MCX_CSK && k->id != csk->id && text_equal(k->peer, csk->peer) &&
+            text_equal(k->identity, csk->identity) && !((k->flags ^ csk->flags) & KEY_SERVER_SIDE))
+            return k;
+    }
+    return NULL;
+}
+
+static bool is_in_use(const key *k)
+{
+    return !(k->flags & (KEY_ERASED | KEY_UNCONFIRMED));
+}
+
+/* A server cannot tell a user's devices apart unless their CSKs are bound. */
+static bool knows_device(const key *csk)
+{
+    return !(csk->flags & KEY_SERVER_SIDE) || csk->sip_identity;
+}
+
+mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_error *error)
+{
+    if (csk->sip_identity)
+        return MCX_OK;
+    const char *device = NULL;
+    size_t cursor = 0;
+    for (const key *k; (k = next_sibling(ring, csk, &cursor));) {
+        if (!is_in_use(k) || !k->sip_identity)
+            continue;
+        if (device && !text_equal(device, k->sip_identity))
+            return FAIL(error, MCX_E_ARGUMENT,
+                        "%s has several devices (%s, %s): give the SIP identity of one", csk->peer,
+                        device, k->sip_identity);
+        device = k->sip_identity;
+    }
+    return text_copy(device, &csk->sip_identity, error);
+}
+
+/* Only keys from the same end are compared, since only they were dated by the same clock. */
+mcx_status csk_check_order(const mcx_keyring *ring, const key *csk, mcx_error *error)
+{
+    if (!knows_device(csk) || csk->parameters.revoked || (csk->flags & KEY_INITIATOR))
+        return MCX_OK;
+    size_t cursor = 0;
+    for (const key *k; (k = next_sibling(ring, csk, &cursor));)
+        if (!(k->flags & KEY_INITIATOR) && text_equal(k->sip_identity, csk->sip_identity) &&
+            key_is_newer(k, csk))
+            return FAIL(error, MCX_E_STALE,
+                        "CSK %08x is older than CSK %08x, which %s sent after it", csk->id, k->id,
+                        csk->peer);
+    return MCX_OK;
+}
+
+static void replace_siblings(const mcx_keyring *ring, const key *csk)
+{
+    size_t cursor = 0;
+    for (key *k; (k = next_sibling(ring, csk, &cursor));) {
+        const bool still_awaited = (k->flags & KEY_UNCONFIRMED) && key_is_newer(k, csk);
+        if (text_equal(k->sip_identity, csk->sip_identity) && !still_awaited) {
+            key_erase(k);
+            k->flags |= KEY_REPLACED;
+        }
+    }
+}
+
+void csk_displace(const mcx_keyring *ring, const key *csk)
+{
+    if (knows_device(csk) && !csk->parameters.revoked && !(csk->flags & KEY_INITIATOR))
+        replace_siblings(ring, csk);
+}
+
+void csk_confirm(const mcx_keyring *ring, key *k)
+{
+    if (!(k->flags & KEY_UNCONFIRMED))
+        return;
+    k->flags &= ~(uint32_t)KEY_UNCONFIRMED;
+    size_t cursor = 0;
+    size_t unbound = 0;
+    for (const key *other; (other = next_sibling(ring, k, &cursor));)
+        unbound += is_in_use(other) && !other->sip_identity;
+    if (knows_device(k) || unbound <= 1)
+        replace_siblings(ring, k);
+}
+
+mcx_status mcx_key_confirm(mcx_keyring *ring, uint32_t key_id, mcx_error *error)
+{
+    key *k;
+    TRY(keyring_held(ring, key_id, &k, error));
+    if (!(k->flags & KEY_SERVER_SIDE) || !(k->flags & KEY_INITIATOR))
+        return FAIL(error, MCX_E_WRONG_USE,
+                    "%s %08x is not a CSK that this server sent to a client", key_kind(k)->title,
+                    key_id);
+    if (k->parameters.revoked)
+        return FAIL(error, MCX_E_REVOKED, "CSK %08x is revoked", key_id);
+    csk_confirm(ring, k);
+    return MCX_OK;
+}

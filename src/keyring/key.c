@@ -1,0 +1,187 @@
+#include "keyring/key.h"
+
+#include "base/secret.h"
+#include "crypto/kdf.h"
+
+#include <stdlib.h>
+
+mcx_status key_new(uint32_t id, key **made, mcx_error *error)
+{
+    key *const k = calloc(1, sizeof *k);
+    if (!k)
+        return FAIL_MEMORY(error);
+    k->id = id;
+    k->secret_size = MCX_KEY_SIZE;
+    k->rand_size = MCX_KEY_SIZE;
+    k->prf = MIKEY_PRF_SHA256;
+    for (mcx_service service = MCX_SERVICE_PTT; service < SERVICES; service++)
+        k->policies[service] = policy_default(type_of(id), service);
+    *made = k;
+    return MCX_OK;
+}
+
+void key_free(void *item)
+{
+    key *const k = item;
+    if (!k)
+        return;
+    key_parameters_free(&k->parameters);
+    free(k->identity);
+    free(k->peer);
+    free(k->sip_identity);
+    roster_free(&k->recipients);
+    streams_free(&k->streams);
+    secret_free(k, sizeof *k);
+}
+
+mcx_status key_csb_id(const key *k, const char *uri, uint32_t *csb_id, mcx_error *error)
+{
+    uint32_t salt = 0;
+    if (type_of(k->id) == MCX_GMK)
+        TRY(kdf_user_salt(key_secret(k), span_of_text(uri), &salt, error));
+    *csb_id = k->id ^ salt;
+    return MCX_OK;
+}
+
+mcx_status key_complete(key *k, mcx_error *error)
+{
+    static const uint8_t zeros[SAKKE_SSV_MAX];
+    if (secret_equal(k->secret, zeros, k->secret_size))
+        return FAIL(error, MCX_E_MALFORMED,
+                    "the key is all zeros. That form of revocation is obsolete: the key must be "
+                    "sent again with its Status changed (TS 33.179 7.3.2)");
+    HASH(k->fingerprint, span_of_text("mcxsec key fingerprint"), key_secret(k));
+    return key_csb_id(k, k->identity, &k->own_csb_id, error);
+}
+
+mcx_key_status key_status(const key *k, mcx_time now)
+{
+    if (k->parameters.revoked)
+        return MCX_KEY_REVOKED;
+    if (k->parameters.expires && now >= k->parameters.expires)
+        return MCX_KEY_EXPIRED;
+    if ((k->flags & KEY_UNCONFIRMED) || (k->parameters.activates && now < k->parameters.activates))
+        return MCX_KEY_PENDING;
+    return MCX_KEY_ACTIVE;
+}
+
+bool key_has_taken_effect(const key *k, mcx_time now)
+{
+    const key_parameters *const times = &k->parameters;
+    return !(k->flags & KEY_UNCONFIRMED) && now >= times->activates &&
+           (!times->expires || times->expires > times->activates);
+}
+
+bool key_is_newer(const key *a, const key *b)
+{
+    if (a->issued != b->issued)
+        return a->issued > b->issued;
+    if (a->order != b->order)
+        return a->order > b->order;
+    return a->parameters.activates > b->parameters.activates;
+}
+
+bool key_shares_group(const key *a, const key *b)
+{
+    for (size_t i = 0; i < a->parameters.groups.count; i++)
+        if (text_set_has(&b->parameters.groups, a->parameters.groups.items[i]))
+            return true;
+    return false;
+}
+
+/* A key revoked while pending gets an expiry before its activation. So everyone can tell, however
+ * late the news comes, that it never displaced the key before it. */
+void key_revoke(key *k, mcx_time when)
+{
+    if (!k->parameters.revoked && when > 0 && when < k->parameters.activates)
+        k->parameters.expires = when;
+    k->parameters.revoked = true;
+    streams_drop_ciphers(&k->streams);
+}
+
+void key_erase(key *k)
+{
+    WIPE(k->secret);
+    WIPE(k->rand);
+    free(k->parameters.text);
+    k->parameters.text = NULL;
+    roster_free(&k->recipients);
+    streams_drop_ciphers(&k->streams);
+    k->flags |= KEY_ERASED;
+}
+
+void key_save(const key *k, writer *out)
+{
+    write_uint(out, 4, k->id);
+    write_uint(out, 4, k->flags);
+    write_counted(out, 1, key_secret(k));
+    write_span(out, SPAN_OF(k->fingerprint));
+    write_counted(out, 1, (span){k->rand, k->rand_size});
+    write_uint(out, 1, k->prf);
+    for (size_t i = 0; i < SERVICES; i++) {
+        write_uint(out, 1, k->policies[i].problem);
+        write_uint(out, 2, k->policies[i].roc_rate);
+        write_uint(out, 1, k->policies[i].cs_id);
+    }
+    write_uint(out, 1, k->parameters.revoked);
+    write_uint(out, 1, k->parameters.shared_with_gateway);
+    write_uint(out, 8, (uint64_t)k->parameters.activates);
+    write_uint(out, 8, (uint64_t)k->parameters.expires);
+    state_write_text(out, k->parameters.text);
+    state_write_text_set(out, &k->parameters.groups);
+    write_uint(out, 8, k->deviations);
+    write_uint(out, 8, (uint64_t)k->issued);
+    write_uint(out, 4, k->order);
+    state_write_text(out, k->identity);
+    state_write_text(out, k->peer);
+    state_write_text(out, k->sip_identity);
+    write_uint(out, 4, k->own_csb_id);
+    roster_save(&k->recipients, out);
+    streams_save(&k->streams, out);
+}
+
+static void restore_material(key *k, state_reader *from)
+{
+    k->secret_size = (size_t)state_read_uint(from, 1);
+    if (state_require(from, k->secret_size == MCX_KEY_SIZE || k->secret_size == SAKKE_SSV_MAX))
+        state_read_into(from, k->secret, k->secret_size);
+    state_read_into(from, k->fingerprint, sizeof k->fingerprint);
+    k->rand_size = (size_t)state_read_uint(from, 1);
+    state_read_into(from, k->rand, k->rand_size);
+    k->prf = (mikey_prf_id)state_read_uint(from, 1);
+    for (size_t i = 0; i < SERVICES; i++) {
+        k->policies[i].problem = (policy_problem)state_read_uint(from, 1);
+        k->policies[i].roc_rate = (uint16_t)state_read_uint(from, 2);
+        k->policies[i].cs_id = (uint8_t)state_read_uint(from, 1);
+        state_require(from, k->policies[i].problem < POLICY_PROBLEMS);
+    }
+}
+
+key *key_restore(state_reader *from)
+{
+    key *const k = state_allocate(from, sizeof *k);
+    if (!k)
+        return NULL;
+    k->id = (uint32_t)state_read_uint(from, 4);
+    k->flags = (uint32_t)state_read_uint(from, 4);
+    restore_material(k, from);
+    k->parameters.revoked = state_read_uint(from, 1);
+    k->parameters.shared_with_gateway = state_read_uint(from, 1);
+    k->parameters.activates = (mcx_time)state_read_uint(from, 8);
+    k->parameters.expires = (mcx_time)state_read_uint(from, 8);
+    k->parameters.text = state_read_text(from);
+    state_read_text_set(from, &k->parameters.groups);
+    k->deviations = state_read_uint(from, 8);
+    k->issued = (mcx_time)state_read_uint(from, 8);
+    k->order = (uint32_t)state_read_uint(from, 4);
+    k->identity = state_read_text(from);
+    k->peer = state_read_text(from);
+    k->sip_identity = state_read_text(from);
+    k->own_csb_id = (uint32_t)state_read_uint(from, 4);
+    roster_restore(&k->recipients, from);
+    streams_restore(&k->streams, from);
+    if (state_require(from, type_is_known(type_of(k->id))))
+        return k;
+    key_free(k);
+    return NULL;
+}

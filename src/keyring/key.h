@@ -1,0 +1,89 @@
+/* One key, with all that is known about it. */
+#ifndef MCXSEC_KEYRING_KEY_H
+#define MCXSEC_KEYRING_KEY_H
+
+#include "crypto/hash.h"
+#include "crypto/sakke.h"
+#include "keyring/roster.h"
+#include "mikey/key_parameters.h"
+#include "mikey/policy.h"
+#include "srtp/stream.h"
+
+/* These bits are saved. */
+enum {
+    KEY_RECEIVED = 1 << 0,    /* came in a message */
+    KEY_INITIATOR = 1 << 1,   /* our identity sent it, from this device or another */
+    KEY_SERVER_SIDE = 1 << 2, /* a CSK of which we are the server */
+    KEY_UNCONFIRMED = 1 << 3,
+    KEY_ERASED = 1 << 4,  /* the secret is gone; the rest guards against its return */
+    KEY_REPLACED = 1 << 5 /* a CSK that a newer one has displaced, for good */
+};
+
+typedef struct {
+    uint32_t id;
+    uint32_t flags;
+    uint8_t secret[SAKKE_SSV_MAX];
+    size_t secret_size;
+    uint8_t fingerprint[HASH_SIZE];
+    uint8_t rand[UINT8_MAX];
+    size_t rand_size;
+    mikey_prf_id prf;
+    srtp_policy policies[SERVICES];
+    key_parameters parameters;
+    mcx_deviations deviations;
+
+    /* Which of two keys is newer. `issued` is the earlier of the activation time and the message's
+     * timestamp, so sending an old key again does not make it new. `order` settles a tie, and
+     * travels as the timestamp's fraction. */
+    mcx_time issued;
+    uint32_t order;
+
+    char *identity;
+    char *peer;
+    char *sip_identity;
+    uint32_t own_csb_id; /* of the streams that we send: under a GMK, our GUK-ID */
+    roster recipients;   /* unless a group keeps them */
+    table streams;
+
+    /* The last talker asked about, so that packets with a short MKI need no KDF. Not saved. */
+    uint8_t talker_hash[HASH_SIZE];
+    uint32_t talker_csb_id;
+} key;
+
+static inline const key_traits *key_kind(const key *k)
+{
+    return traits_of(type_of(k->id));
+}
+
+static inline span key_secret(const key *k)
+{
+    return (span){k->secret, k->secret_size};
+}
+
+/* A key with the default policies and no secret yet. */
+MCX_CHECKED mcx_status key_new(uint32_t id, key **made, mcx_error *error);
+void key_free(void *item);
+
+/* Call once the secret, the ID and the identity are final. */
+MCX_CHECKED mcx_status key_complete(key *k, mcx_error *error);
+
+/* The CSB ID under which `uri` gets the key. Only a GMK is salted (TS 33.180 5.2.3). */
+MCX_CHECKED mcx_status key_csb_id(const key *k, const char *uri, uint32_t *csb_id,
+                                  mcx_error *error);
+
+mcx_key_status key_status(const key *k, mcx_time now);
+
+/* Whether its activation time has come, and it was not withdrawn before that. */
+bool key_has_taken_effect(const key *k, mcx_time now);
+bool key_is_newer(const key *a, const key *b);
+bool key_shares_group(const key *a, const key *b);
+
+void key_revoke(key *k, mcx_time when);
+void key_erase(key *k);
+
+void key_save(const key *k, writer *out);
+
+/* NULL once the reader has failed. */
+key *key_restore(state_reader *from);
+
+#endif

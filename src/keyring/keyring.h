@@ -1,0 +1,106 @@
+/* The inside of a key ring, for the parts of the library that work on one. */
+#ifndef MCXSEC_KEYRING_KEYRING_H
+#define MCXSEC_KEYRING_KEYRING_H
+
+#include "identity/directory.h"
+#include "keyring/key.h"
+#include "keyring/replay.h"
+
+typedef struct {
+    mcx_role role;
+    char *uri;
+    char *kms_uri; /* NULL for the receiver's own domain */
+    mcx_deviations allow;
+} authority;
+
+struct mcx_keyring {
+    directory known;
+    table authorities; /* by URI, which may repeat */
+    table keys;        /* by ID, erased ones too */
+    replay_cache replays;
+    mcx_time last_issued; /* with `last_order`, orders the keys made within one second */
+    uint32_t last_order;
+
+    /* The rest is not saved. */
+    field_choice fields;
+    char *identity;
+    tolerance limits;
+    bool no_tables;
+    uint32_t freshness;
+    uint32_t period_limit;
+    uint32_t checkpoint_span;
+    bool (*checkpoint)(void *context, const mcx_keyring *ring);
+    void *checkpoint_context;
+};
+
+/* keyring.c */
+
+/* Erased keys too. */
+static inline key *keyring_find(const mcx_keyring *ring, uint32_t id)
+{
+    return table_find(&ring->keys, (span){(const uint8_t *)&id, sizeof id});
+}
+
+/* After table_reserve() on the keys. */
+void keyring_insert(mcx_keyring *ring, key *k);
+
+/* trust.c */
+
+/* `receiver_home` stands in where an entry names no KMS. */
+const authority *keyring_authority(const mcx_keyring *ring, mcx_role role, const char *uri,
+                                   const domain *kms, const domain *receiver_home);
+void authorities_save(const table *authorities, writer *out);
+void authorities_restore(table *authorities, state_reader *from);
+void authority_free(void *item);
+
+/* lifecycle.c */
+
+MCX_CHECKED mcx_status keyring_held(const mcx_keyring *ring, uint32_t id, key **found,
+                                    mcx_error *error);
+
+typedef enum {
+    TO_PROTECT,
+    TO_OPEN /* a pending key will do */
+} key_use;
+
+/* The key, if its status allows that use. */
+MCX_CHECKED mcx_status keyring_usable(const mcx_keyring *ring, uint32_t id, key_use use,
+                                      mcx_time now, key **found, mcx_error *error);
+
+/* create.c */
+
+/* Makes a key of any type without adding it, so that several can be added at once. */
+MCX_CHECKED mcx_status keyring_make(const mcx_keyring *ring, const char *identity,
+                                    const mcx_key_options *options, mcx_time now, key **made,
+                                    mcx_error *error);
+
+/* Resolves a recipient's KMS, and checks that its certificate is held and in force. */
+MCX_CHECKED mcx_status keyring_enrol(const mcx_keyring *ring, const char *identity,
+                                     const mcx_recipient *recipient, mcx_time now, member *entry,
+                                     mcx_error *error);
+
+/* csk.c */
+
+/* Decides which end of a CSK we are, from whether its peer is trusted as a server. */
+void csk_take_side(const mcx_keyring *ring, key *csk, const domain *peer_kms, const domain *home);
+
+/* For a download that we are making: binds it to the user's device. */
+MCX_CHECKED mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_error *error);
+
+/* Refuses a received CSK that a newer one has overtaken. */
+MCX_CHECKED mcx_status csk_check_order(const mcx_keyring *ring, const key *csk, mcx_error *error);
+
+/* Erases the CSKs that a received one displaces. */
+void csk_displace(const mcx_keyring *ring, const key *csk);
+
+/* The peer has shown that it holds the key. Does nothing unless that was awaited. */
+void csk_confirm(const mcx_keyring *ring, key *k);
+
+/* admit.c */
+
+/* Applies the rules for a key that is already known, and stores the key or its news. `*fresh`
+ * becomes NULL if the ring takes it over. `message` is NULL unless it had to be fresh. */
+MCX_CHECKED mcx_status keyring_admit(mcx_keyring *ring, key **fresh, const replay_entry *message,
+                                     mcx_time now, mcx_error *error);
+
+#endif

@@ -1,0 +1,194 @@
+/* Which key may be used when, and the ways in which one ends. */
+#include "keyring/keyring.h"
+
+#include "base/calendar.h"
+
+const char *mcx_key_status_name(mcx_key_status status)
+{
+    static const char *const names[] = {"active", "pending", "expired", "revoked"};
+    return (size_t)status < COUNT_OF(names) ? names[status] : NULL;
+}
+
+mcx_status keyring_held(const mcx_keyring *ring, uint32_t id, key **found, mcx_error *error)
+{
+    key *const k = keyring_find(ring, id);
+    if (!k)
+        return FAIL(error, MCX_E_NO_KEY, "no key %08x is held", id);
+    if (k->flags & KEY_ERASED)
+        return FAIL(error, MCX_E_NO_KEY, "%s %08x is no longer held: it was %s", key_kind(k)->title,
+                    id,
+                    k->parameters.revoked     ? "revoked, then forgotten"
+                    : k->flags & KEY_REPLACED ? "replaced by a newer one"
+                                              : "forgotten");
+    *found = k;
+    return MCX_OK;
+}
+
+mcx_status keyring_usable(const mcx_keyring *ring, uint32_t id, key_use use, mcx_time now,
+                          key **found, mcx_error *error)
+{
+    TRY(keyring_held(ring, id, found, error));
+    const key *const k = *found;
+    const mcx_key_status status = key_status(k, now);
+    if (status == MCX_KEY_ACTIVE || (status == MCX_KEY_PENDING && use == TO_OPEN))
+        return MCX_OK;
+    const char *const title = key_kind(k)->title;
+    if (status == MCX_KEY_REVOKED)
+        return FAIL(error, MCX_E_REVOKED, "%s %08x is revoked", title, id);
+    if (status == MCX_KEY_EXPIRED)
+        return FAIL(error, MCX_E_EXPIRED, "%s %08x expired at %s", title, id,
+                    time_text(k->parameters.expires).text);
+    if (k->flags & KEY_UNCONFIRMED)
+        return FAIL(error, MCX_E_PENDING, "%s %08x is pending: the client has not confirmed it",
+                    title, id);
+    return FAIL(error, MCX_E_PENDING, "%s %08x is pending: it activates at %s", title, id,
+                time_text(k->parameters.activates).text);
+}
+
+bool mcx_key_next(const mcx_keyring *ring, size_t *cursor, uint32_t *key_id)
+{
+    while (*cursor < ring->keys.count) {
+        const key *const k = table_at(&ring->keys, (*cursor)++);
+        if (!(k->flags & KEY_ERASED)) {
+            *key_id = k->id;
+            return true;
+        }
+    }
+    return false;
+}
+
+mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id, mcx_time now,
+                            mcx_key_info *info, mcx_error *error)
+{
+    key *k;
+    TRY(keyring_held(ring, key_id, &k, error));
+    const policy_problem problem = k->policies[MCX_SERVICE_PTT].problem;
+    const mcx_key_info found = {
+        .id = k->id,
+        .type = type_of(k->id),
+        .status = key_status(k, now),
+        .unconfirmed = k->flags & KEY_UNCONFIRMED,
+        .shared_with_gateway = k->parameters.shared_with_gateway,
+        .identity = k->identity,
+        .from = !(k->flags & KEY_RECEIVED) ? NULL
+                : k->flags & KEY_INITIATOR ? k->identity
+                                           : k->peer,
+        .peer = k->peer,
+        .sip_identity = k->sip_identity,
+        .text = k->parameters.text ? k->parameters.text : "",
+        .groups = (const char *const *)k->parameters.groups.items,
+        .group_count = k->parameters.groups.count,
+        .policy_problem =
+            policy_problem_text(problem ? problem : k->policies[MCX_SERVICE_VIDEO].problem),
+        .activates = k->parameters.activates,
+        .expires = k->parameters.expires,
+        .deviations = k->deviations,
+    };
+    sized_write(info, &found, sizeof found);
+    return MCX_OK;
+}
+
+mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id, mcx_buffer *secret,
+                          mcx_buffer *rand, mcx_error *error)
+{
+    key *k;
+    TRY(keyring_held(ring, key_id, &k, error));
+    TRY(buffer_copy(key_secret(k), secret, error));
+    const mcx_status status = buffer_copy((span){k->rand, k->rand_size}, rand, error);
+    if (status != MCX_OK)
+        mcx_buffer_free(secret);
+    return status;
+}
+
+/* An erased group key still counts, or forgetting it would bring its predecessor back into use. */
+static bool matches(const key *k, const mcx_key_query *query)
+{
+    const text_set *const groups = &k->parameters.groups;
+    if (type_of(k->id) != query->type || ((k->flags & KEY_ERASED) && !key_kind(k)->of_group))
+        return false;
+    if (query->group ? !text_set_has(groups, query->group)
+                     : query->type == MCX_MUSIK && groups->count > 0)
+        return false;
+    return (!query->peer || text_equal(k->peer, query->peer)) &&
+           (!query->sip_identity || text_equal(k->sip_identity, query->sip_identity));
+}
+
+/* Failing a key that has taken effect, any that matches: its status explains the refusal. */
+static const key *newest(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now)
+{
+    const key *best = NULL;
+    const key *waiting = NULL;
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        const key *const k = table_at(&ring->keys, i);
+        if (!matches(k, query))
+            continue;
+        if (!key_has_taken_effect(k, now))
+            waiting = k;
+        else if (!best || !key_is_newer(best, k))
+            best = k;
+    }
+    return best ? best : waiting;
+}
+
+mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now,
+                           uint32_t *key_id, mcx_error *error)
+{
+    mcx_key_query given;
+    TRY(sized_read(&given, sizeof given, query, error));
+    if (!type_is_known(given.type))
+        return FAIL(error, MCX_E_ARGUMENT, "there is no key type %d", (int)given.type);
+    const key *best = newest(ring, &given, now);
+    if (given.type == MCX_MUSIK && (!best || !key_has_taken_effect(best, now))) {
+        mcx_key_query by_default = given;
+        by_default.group = NULL;
+        best = newest(ring, &by_default, now);
+    }
+    if (!best) {
+        const char *const subject = given.group          ? given.group
+                                    : given.sip_identity ? given.sip_identity
+                                                         : given.peer;
+        return FAIL(error, MCX_E_NO_KEY, "no %s is held%s%s", traits_of(given.type)->title,
+                    subject ? " for " : "", subject ? subject : "");
+    }
+    key *usable;
+    TRY(keyring_usable(ring, best->id, TO_PROTECT, now, &usable, error));
+    *key_id = usable->id;
+    return MCX_OK;
+}
+
+mcx_status mcx_key_revoke(mcx_keyring *ring, uint32_t key_id, mcx_time now, mcx_error *error)
+{
+    key *k;
+    TRY(keyring_held(ring, key_id, &k, error));
+    if (key_kind(k)->of_group && !(k->flags & KEY_RECEIVED))
+        return FAIL(error, MCX_E_WRONG_USE, "%s %08x belongs to a group: revoke it there",
+                    key_kind(k)->title, key_id);
+    key_revoke(k, now);
+    return MCX_OK;
+}
+
+mcx_status mcx_key_forget(mcx_keyring *ring, uint32_t key_id, mcx_error *error)
+{
+    key *k;
+    TRY(keyring_held(ring, key_id, &k, error));
+    key_erase(k);
+    return MCX_OK;
+}
+
+mcx_status mcx_key_forget_group(mcx_keyring *ring, const char *group, mcx_error *error)
+{
+    bool found = false;
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        key *const k = table_at(&ring->keys, i);
+        text_set *const groups = &k->parameters.groups;
+        if ((k->flags & (KEY_RECEIVED | KEY_ERASED)) != KEY_RECEIVED ||
+            !text_set_has(groups, group))
+            continue;
+        found = true;
+        if (groups->count > 1)
+            text_set_remove(groups, group);
+        else
+            key_erase(k);
+    }
+    return found ? MCX_OK : FAIL(error, MCX_E_NO_KEY, "no received key is held for %s", group);
+}

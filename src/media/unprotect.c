@@ -1,0 +1,243 @@
+/* Receiving. No state moves, and none is made, until the tag has passed (RFC 3711 3.3). */
+#include "media/media.h"
+
+#include <inttypes.h>
+#include <mcxsec/encoding.h>
+
+/* Nothing in a packet gives the MKI's size or shows a ROC. So each layout is tried for a key that
+ * we hold and whose policy agrees, and the tag decides. */
+typedef struct {
+    size_t mki_size;
+    size_t roc_size;
+} layout;
+
+static const layout layouts[] = {
+    {LONG_MKI_SIZE, ROC_SIZE}, {KEY_ID_SIZE, ROC_SIZE}, {KEY_ID_SIZE, 0}, {LONG_MKI_SIZE, 0}};
+
+/* Without a carried ROC, a new stream may have wrapped before its first packet reached us. */
+#define FIRST_ROC_GUESSES 2
+
+typedef struct {
+    mcx_keyring *ring;
+    mcx_media_options options;
+    mcx_time now;
+    srtp_packet packet;
+    bool has_index;
+    key *k;
+    stream *s; /* may point to `fresh` */
+    stream fresh;
+} incoming;
+
+static mcx_status talker_csb_id(key *k, const char *talker, uint32_t *csb_id, mcx_error *error)
+{
+    uint8_t hash[HASH_SIZE];
+    if (!talker)
+        return FAIL(error, MCX_E_NO_KEY,
+                    "the MKI names GMK %08x but not the sender: say who is talking", k->id);
+    HASH(hash, span_of_text(talker));
+    if (memcmp(hash, k->talker_hash, sizeof hash) != 0) {
+        TRY(key_csb_id(k, talker, &k->talker_csb_id, error));
+        memcpy(k->talker_hash, hash, sizeof hash);
+    }
+    *csb_id = k->talker_csb_id;
+    return MCX_OK;
+}
+
+static mcx_status check_stream(const incoming *in, mcx_error *error)
+{
+    const srtp_packet *const packet = &in->packet;
+    const stream *const s = in->s;
+    /* Multicast may hand us our own packets. Under any other key that is a reflection. */
+    const bool echo =
+        type_of(in->k->id) == MCX_GMK && window_check(&s->sent, packet->index) != MCX_OK;
+    if (s->sent.end > 0 && !echo)
+        return FAIL(error, MCX_E_COLLISION,
+                    "SSRC collision, or our own packet reflected: we send as %08x under %s %08x",
+                    packet->ssrc, key_kind(in->k)->title, in->k->id);
+    const mcx_status status = window_check(&s->received, packet->index);
+    if (status != MCX_OK)
+        return FAIL(error, status, "%s: index %" PRIu64 " of SSRC %08x %s",
+                    status == MCX_E_REPLAY ? "replay" : "too old", packet->index, packet->ssrc,
+                    status == MCX_E_REPLAY ? "was already received"
+                                           : "is behind the replay window");
+    if (s == &in->fresh && in->k->streams.count >= MCX_STREAMS_MAX)
+        return FAIL(error, MCX_E_LIMIT, "%s %08x already has %d streams: rekey",
+                    key_kind(in->k)->title, in->k->id, MCX_STREAMS_MAX);
+    return MCX_OK;
+}
+
+static mcx_status try_stream(incoming *in, const stream_name *name, mcx_error *error)
+{
+    srtp_packet *const packet = &in->packet;
+    in->s = stream_find(&in->k->streams, name);
+    if (!in->s) {
+        srtp_cipher_free(&in->fresh.cipher);
+        in->fresh.name = *name;
+        in->s = &in->fresh;
+    }
+    const uint64_t guesses = !in->has_index && in->s->received.end == 0 ? FIRST_ROC_GUESSES : 1;
+    mcx_status status = MCX_E_AUTHENTICATION;
+    for (uint64_t roc = 0; roc < guesses && status == MCX_E_AUTHENTICATION; roc++) {
+        if (!in->has_index)
+            packet->index = (window_estimate(&in->s->received, packet->sequence) + (roc << 16)) &
+                            SRTP_INDEX_MAX;
+        TRY(check_stream(in, error));
+        TRY(media_key_stream(in->k, in->s, error));
+        status = srtp_apply(gcm_open, &in->s->cipher, packet, error);
+    }
+    return status;
+}
+
+static mcx_status read_index(incoming *in, const uint8_t *mki, layout shape, mcx_error *error)
+{
+    srtp_packet *const packet = &in->packet;
+    in->has_index = packet->rtcp || shape.roc_size > 0;
+    if (!packet->rtcp) {
+        packet->index = load_be(mki + shape.mki_size, shape.roc_size) << 16 | packet->sequence;
+        return MCX_OK;
+    }
+    const uint64_t word = load_be(mki - SRTCP_INDEX_SIZE, SRTCP_INDEX_SIZE);
+    packet->index = word & SRTCP_INDEX_MAX;
+    packet->unencrypted = !(word & SRTCP_E_FLAG);
+    return tolerance_check(in->ring->limits, packet->unencrypted ? MCX_DEV_UNENCRYPTED_SRTCP : 0,
+                           error);
+}
+
+static mcx_status try_layout(incoming *in, uint32_t key_id, const uint8_t *mki, layout shape,
+                             mcx_error *error)
+{
+    TRY(keyring_usable(in->ring, key_id, TO_OPEN, in->now, &in->k, error));
+    key *const k = in->k;
+    TRY(media_check_key(k, &in->options, error));
+    if (media_carries_roc(k, &in->options, in->packet.sequence) != (shape.roc_size > 0))
+        return FAIL(error, MCX_E_MALFORMED, "the packet %s a ROC, against the policy of %s %08x",
+                    shape.roc_size ? "carries" : "lacks", key_kind(k)->title, key_id);
+    TRY(read_index(in, mki, shape, error));
+    stream_name name = {key_id, in->packet.ssrc, media_cs_id(k, &in->options, false),
+                        in->options.rtcp};
+    if (shape.mki_size == LONG_MKI_SIZE)
+        name.csb_id = (uint32_t)load_be(mki + KEY_ID_SIZE, KEY_ID_SIZE);
+    else if (type_of(key_id) == MCX_GMK)
+        TRY(talker_csb_id(k, in->options.talker, &name.csb_id, error));
+
+    /* A caller's other device, which joined by SAKKE-to-self, hears both ends of the call. */
+    const uint32_t joined = KEY_RECEIVED | KEY_INITIATOR;
+    mcx_status status = try_stream(in, &name, error);
+    if (status == MCX_E_AUTHENTICATION && type_of(key_id) == MCX_PCK &&
+        (k->flags & joined) == joined) {
+        name.cs_id = media_cs_id(k, &in->options, true);
+        status = try_stream(in, &name, error);
+    }
+    if (status == MCX_E_AUTHENTICATION)
+        return FAIL(error, status,
+                    "authentication failed under %s %08x: the packet was altered, or is for "
+                    "another service or direction",
+                    key_kind(k)->title, key_id);
+    return status;
+}
+
+static mcx_status no_key_for(const uint8_t *data, size_t size, size_t room, mcx_error *error)
+{
+    char tail[MCX_HEX_SIZE(LONG_MKI_SIZE + ROC_SIZE)];
+    if (room < KEY_ID_SIZE)
+        return FAIL(error, MCX_E_MALFORMED, "the packet is too short to hold a tag and an MKI");
+    const size_t shown = room < LONG_MKI_SIZE + ROC_SIZE ? room : LONG_MKI_SIZE + ROC_SIZE;
+    mcx_hex_encode(data + size - shown, shown, tail);
+    return FAIL(error, MCX_E_NO_KEY, "no key is held for the MKI: the packet ends in %s", tail);
+}
+
+/* On success the packet is decrypted, but nothing is recorded yet. */
+static mcx_status open_packet(incoming *in, uint8_t *data, size_t size, mcx_error *error)
+{
+    const bool rtcp = in->options.rtcp;
+    if (size > MCX_PACKET_MAX)
+        return FAIL(error, MCX_E_LIMIT, "a protected packet has at most %d octets", MCX_PACKET_MAX);
+    TRY(srtp_packet_parse(data, size, rtcp, &in->packet, error));
+    const size_t before_mki = GCM_TAG_SIZE + (rtcp ? SRTCP_INDEX_SIZE : 0U);
+    const size_t least = in->packet.header_size + before_mki;
+    const size_t room = size > least ? size - least : 0;
+    mcx_status first_failure = MCX_OK;
+    for (size_t i = 0; i < COUNT_OF(layouts); i++) {
+        const size_t tail = layouts[i].mki_size + layouts[i].roc_size;
+        if (tail > room || (rtcp && layouts[i].roc_size))
+            continue;
+        const uint32_t key_id = (uint32_t)load_be(data + size - tail, KEY_ID_SIZE);
+        if ((layouts[i].mki_size == LONG_MKI_SIZE && type_of(key_id) != MCX_GMK) ||
+            !keyring_find(in->ring, key_id))
+            continue;
+        in->packet.size = size - tail - before_mki;
+        const mcx_status status =
+            try_layout(in, key_id, data + size - tail, layouts[i], first_failure ? NULL : error);
+        if (status == MCX_OK)
+            return MCX_OK;
+        first_failure = first_failure ? first_failure : status;
+    }
+    return first_failure ? first_failure : no_key_for(data, size, room, error);
+}
+
+/* Where an opened packet is to go next, if it is being forwarded. */
+typedef struct {
+    uint32_t key_id;
+    size_t capacity;
+    outgoing out;
+} next_hop;
+
+static mcx_status accept_packet(incoming *in, next_hop *hop, mcx_error *error)
+{
+    if (hop && hop->key_id == in->k->id)
+        return FAIL(error, MCX_E_COLLISION,
+                    "the next hop needs another key than %08x, which the packet came under",
+                    in->k->id);
+    if (hop)
+        TRY(media_plan(in->ring, hop->key_id, &in->options, in->packet.data, in->packet.size,
+                       hop->capacity, in->now, &hop->out, error));
+    if (in->s == &in->fresh)
+        TRY(stream_keep(&in->k->streams, &in->fresh, &in->s, error));
+    window_mark(&in->s->received, in->packet.index);
+    return MCX_OK;
+}
+
+static mcx_status receive(incoming *in, uint8_t *data, size_t *size, next_hop *hop,
+                          mcx_error *error)
+{
+    TRY(open_packet(in, data, *size, error));
+    const mcx_status status = accept_packet(in, hop, error);
+    if (status != MCX_OK) {
+        TRY(srtp_apply(gcm_seal, &in->s->cipher, &in->packet, error)); /* back to what came in */
+        return status;
+    }
+    *size = in->packet.size;
+    if (hop)
+        TRY(media_seal(&hop->out, size, error));
+    csk_confirm(in->ring, in->k);
+    return MCX_OK;
+}
+
+static mcx_status release(incoming *in, mcx_status status)
+{
+    if (in->fresh.cipher.cipher)
+        srtp_cipher_free(&in->fresh.cipher);
+    return status;
+}
+
+mcx_status mcx_media_unprotect(mcx_keyring *ring, const mcx_media_options *options, uint8_t *packet,
+                               size_t *size, mcx_time now, mcx_packet_info *info, mcx_error *error)
+{
+    incoming in = {.ring = ring, .now = now};
+    TRY(media_read_options(options, &in.options, error));
+    TRY(release(&in, receive(&in, packet, size, NULL, error)));
+    const mcx_packet_info found = {sizeof found, in.k->id, in.s->name.csb_id, in.packet.index};
+    sized_write(info, &found, sizeof found);
+    return MCX_OK;
+}
+
+mcx_status mcx_media_forward(mcx_keyring *ring, uint32_t key_id, const mcx_media_options *options,
+                             uint8_t *packet, size_t *size, size_t capacity, mcx_time now,
+                             mcx_error *error)
+{
+    incoming in = {.ring = ring, .now = now};
+    next_hop hop = {.key_id = key_id, .capacity = capacity};
+    TRY(media_read_options(options, &in.options, error));
+    in.options.rtcp = true;
+    return release(&in, receive(&in, packet, size, &hop, error));
+}

@@ -1,0 +1,258 @@
+#include "xml/document.h"
+
+#include "base/text.h"
+
+#include <libxml/SAX2.h>
+#include <libxml/c14n.h>
+#include <libxml/parser.h>
+#include <libxml/xmlsave.h>
+#include <mcxsec/encoding.h>
+#include <mcxsec/xml.h>
+
+#define OPTIONS (XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_NODICT)
+#define ATTRIBUTES_MAX 256
+#define BLANKS " \t\r\n"
+
+/* Some of libxml2's errors bypass the parser's handlers and go to stderr. While we call it, its
+ * handler for this thread is ours, and keeps the first one. */
+typedef struct {
+    xmlStructuredErrorFunc handler;
+    void *handler_context;
+    mcx_status status;
+    mcx_error *error;
+} trap;
+
+static void on_error(void *context, xmlErrorPtr report)
+{
+    trap *const caught = context;
+    const char *const message = report->message ? report->message : "";
+    if (caught->status != MCX_OK || report->level < XML_ERR_ERROR)
+        return;
+    caught->status =
+        report->code == XML_ERR_NO_MEMORY
+            ? FAIL_MEMORY(caught->error)
+            : FAIL(caught->error, MCX_E_MALFORMED, "not well-formed XML: line %d: %.*s",
+                   report->line, (int)strcspn(message, "\n"), message);
+}
+
+static void trap_set(trap *caught, mcx_error *error)
+{
+    xmlInitParser();
+    *caught = (trap){xmlStructuredError, xmlStructuredErrorContext, MCX_OK, error};
+    xmlSetStructuredErrorFunc(caught, on_error);
+}
+
+static mcx_status trap_release(trap *caught, bool succeeded)
+{
+    xmlSetStructuredErrorFunc(caught->handler_context, caught->handler);
+    if (!succeeded && caught->status == MCX_OK)
+        return FAIL(caught->error, MCX_E_MALFORMED, "the XML cannot be processed");
+    return caught->status;
+}
+
+static void on_doctype(void *context, const xmlChar *name, const xmlChar *public_id,
+                       const xmlChar *system_id)
+{
+    (void)name, (void)public_id, (void)system_id;
+    trap *const caught = ((xmlParserCtxt *)context)->_private;
+    caught->status =
+        FAIL(caught->error, MCX_E_UNSUPPORTED, "the XML has a DOCTYPE, which is never accepted");
+    xmlStopParser(context);
+}
+
+/* libxml2 compares each attribute with all before it, so a huge tag must be caught first. No
+ * attribute value holds a '<', and each attribute has a '=' and two quotes. */
+static mcx_status check_attributes(span text, mcx_error *error)
+{
+    size_t signs = 0;
+    size_t quotes = 0;
+    for (size_t i = 0; i < text.size; i++) {
+        const uint8_t c = text.data[i];
+        signs = c == '<' ? 0 : signs + (c == '=');
+        quotes = c == '<' ? 0 : quotes + (c == '"' || c == '\'');
+        if (signs > ATTRIBUTES_MAX && quotes / 2 > ATTRIBUTES_MAX)
+            return FAIL(error, MCX_E_LIMIT, "an XML element has more than %d attributes",
+                        ATTRIBUTES_MAX);
+    }
+    return MCX_OK;
+}
+
+static mcx_status too_deep(mcx_error *error)
+{
+    return FAIL(error, MCX_E_LIMIT, "the XML is nested more than %d deep", MCX_XML_DEPTH_MAX);
+}
+
+static void on_element(void *context, const xmlChar *name, const xmlChar *prefix,
+                       const xmlChar *space, int namespace_count, const xmlChar **namespaces,
+                       int attribute_count, int defaulted_count, const xmlChar **attributes)
+{
+    xmlParserCtxt *const parser = context;
+    trap *const caught = parser->_private;
+    if (parser->nodeNr < MCX_XML_DEPTH_MAX) {
+        xmlSAX2StartElementNs(context, name, prefix, space, namespace_count, namespaces,
+                              attribute_count, defaulted_count, attributes);
+    } else {
+        caught->status = too_deep(caught->error);
+        xmlStopParser(parser);
+    }
+}
+
+/* Empty lines before the declaration are not XML, but pasting leaves them. */
+static span skip_leading_blanks(span text)
+{
+    while (text.size > 1 && text.data[0] && text.data[1] && strchr(BLANKS, text.data[0]))
+        text = (span){text.data + 1, text.size - 1};
+    return text;
+}
+
+static xmlDoc *run_parser(span text, trap *caught)
+{
+    xmlParserCtxt *const parser = xmlNewParserCtxt();
+    if (!parser)
+        return NULL;
+    parser->_private = caught;
+    parser->sax->internalSubset = on_doctype;
+    parser->sax->startElementNs = on_element;
+    xmlDoc *const document =
+        xmlCtxtReadMemory(parser, (const char *)text.data, (int)text.size, NULL, NULL, OPTIONS);
+    xmlFreeParserCtxt(parser);
+    if (document) {
+        xmlFree((void *)(uintptr_t)document->encoding); /* NOLINT(performance-no-int-to-ptr) */
+        document->encoding = xmlCharStrdup("UTF-8");
+    }
+    return document;
+}
+
+mcx_status xml_parse(span text, size_t limit, xmlDoc **document, mcx_error *error)
+{
+    trap caught;
+    *document = NULL;
+    if (text.size > limit)
+        return FAIL(error, MCX_E_LIMIT, "the XML has %zu octets; the limit is %zu", text.size,
+                    limit);
+    if (text.size == 0)
+        return FAIL(error, MCX_E_MALFORMED, "the XML document is empty");
+    TRY(check_attributes(text, error));
+    trap_set(&caught, error);
+    xmlDoc *const parsed = run_parser(skip_leading_blanks(text), &caught);
+    const mcx_status status = trap_release(&caught, parsed && parsed->encoding);
+    if (status == MCX_OK)
+        *document = parsed;
+    else
+        xml_free(parsed);
+    return status;
+}
+
+static mcx_status check_depth(xmlNode *parent, mcx_error *error)
+{
+    const xmlNode *const end = xml_next(parent, false);
+    for (xmlNode *node = parent; node != end; node = xml_next(node, true)) {
+        size_t depth = 0;
+        for (const xmlNode *above = node; above->type == XML_ELEMENT_NODE; above = above->parent)
+            depth++;
+        if (depth > MCX_XML_DEPTH_MAX)
+            return too_deep(error);
+    }
+    return MCX_OK;
+}
+
+mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
+{
+    trap caught;
+    xmlNode *list = NULL;
+    if (text.size == 0)
+        return MCX_OK;
+    if (!text_is_utf8(text))
+        return FAIL(error, MCX_E_MALFORMED, "the decrypted content is not UTF-8 text");
+    TRY(check_attributes(text, error));
+    trap_set(&caught, error);
+    const xmlParserErrors result =
+        xmlParseInNodeContext(parent, (const char *)text.data, (int)text.size, OPTIONS, &list);
+    const mcx_status status = trap_release(&caught, result == XML_ERR_OK);
+    if (list)
+        xmlAddChildList(parent, list);
+    if (status == MCX_E_MALFORMED) /* libxml2's text might quote the plaintext */
+        return FAIL(error, status, "the decrypted content of %s is not well-formed XML",
+                    xml_name(parent));
+    TRY(status);
+    return check_depth(parent, error);
+}
+
+void xml_free(xmlDoc *document)
+{
+    if (!document)
+        return;
+    for (xmlNode *node = xmlDocGetRootElement(document); node; node = xml_next(node, true))
+        for (xmlNode *child = node->children; child; child = child->next)
+            if (child->content &&
+                (child->type == XML_TEXT_NODE || child->type == XML_CDATA_SECTION_NODE))
+                mcx_wipe(child->content, strlen((const char *)child->content));
+    xmlFreeDoc(document);
+}
+
+static int on_output(void *out, const char *data, int size)
+{
+    write_span(out, (span){(const uint8_t *)data, (size_t)size});
+    return size;
+}
+
+static mcx_status finish_output(trap *caught, bool succeeded, writer *out, mcx_buffer *text)
+{
+    const mcx_status status = trap_release(caught, succeeded);
+    if (status == MCX_OK)
+        return writer_finish(out, text, caught->error);
+    writer_free(out);
+    return status;
+}
+
+/* Writes the document, or else the list of nodes. */
+static mcx_status serialise(xmlDoc *document, xmlNode *list, mcx_buffer *text, mcx_error *error)
+{
+    const int had_no_declaration = -1;
+    writer out = {0};
+    trap caught;
+    trap_set(&caught, error);
+    xmlSaveCtxt *const saver =
+        xmlSaveToIO(on_output, NULL, &out, "UTF-8",
+                    document && document->standalone == had_no_declaration ? XML_SAVE_NO_DECL : 0);
+    bool done = saver && (!document || xmlSaveDoc(saver, document) >= 0);
+    for (; done && list; list = list->next)
+        done = xmlSaveTree(saver, list) >= 0;
+    done = saver && xmlSaveClose(saver) >= 0 && done;
+    return finish_output(&caught, done, &out, text);
+}
+
+mcx_status xml_write_document(xmlDoc *document, size_t limit, mcx_buffer *text, mcx_error *error)
+{
+    TRY(serialise(document, NULL, text, error));
+    if (text->size <= limit)
+        return MCX_OK;
+    mcx_buffer_free(text);
+    return FAIL(error, MCX_E_LIMIT, "the resulting XML would exceed the limit of %zu octets",
+                limit);
+}
+
+mcx_status xml_write_children(xmlNode *parent, mcx_buffer *text, mcx_error *error)
+{
+    return serialise(NULL, parent->children, text, error);
+}
+
+/* A namespace declaration is no xmlNode, and comes with its element as `parent`. */
+static int is_within(void *top, xmlNode *node, xmlNode *parent)
+{
+    const xmlNode *above = node && node->type != XML_NAMESPACE_DECL ? node : parent;
+    while (above && above != top)
+        above = above->parent;
+    return above != NULL;
+}
+
+mcx_status xml_canonicalise(xmlNode *node, int mode, mcx_buffer *text, mcx_error *error)
+{
+    writer out = {0};
+    trap caught;
+    trap_set(&caught, error);
+    xmlOutputBuffer *const sink = xmlOutputBufferCreateIO(on_output, NULL, &out, NULL);
+    bool done = sink && xmlC14NExecute(node->doc, is_within, node, mode, NULL, 0, sink) >= 0;
+    done = sink && xmlOutputBufferClose(sink) >= 0 && done;
+    return finish_output(&caught, done, &out, text);
+}

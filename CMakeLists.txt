@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.20)
+project(mcxsec VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "The security layer of 3GPP Mission Critical services")
+
+option(MCXSEC_XML "Read KMS documents and protect XML; needs libxml2" ON)
+option(MCXSEC_PROGRAM "Build the mcxsec program and the examples; needs MCXSEC_XML" ON)
+option(MCXSEC_TESTS "Build the tests and the benchmark, which link the peer libraries" OFF)
+option(MCXSEC_WERROR "Treat warnings as errors" OFF)
+option(MCXSEC_SANITIZE "Build with ASan and UBSan" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+include(GNUInstallDirs)
+include(cmake/flags.cmake)
+find_package(PkgConfig REQUIRED)
+
+add_subdirectory(src)
+if(MCXSEC_PROGRAM AND MCXSEC_XML)
+  add_subdirectory(programs)
+  add_subdirectory(examples)
+  if(MCXSEC_TESTS)
+    enable_testing()
+    add_subdirectory(tests)
+    add_subdirectory(bench)
+  endif()
+endif()

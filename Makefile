@@ -1,0 +1,44 @@
+# A front for CMake. Each target first installs the packages that it lacks.
+BUILD ?= build
+JOBS ?= $(shell nproc)
+PREFIX ?= /usr/local
+MAKEFLAGS += --no-print-directory
+
+# $(call build,packages,folder,CMake options,targets)
+define build
+@scripts/install-packages $(1)
+@cmake -S . -B $(2) --log-level=WARNING -DCMAKE_RULE_MESSAGES=OFF -DCMAKE_TARGET_MESSAGES=OFF \
+	$(3) $(CMAKE_OPTIONS) >/dev/null
+@echo "Building in $(2)/" >&2
+@cmake --build $(2) -j $(JOBS) --target $(4)
+endef
+
+.PHONY: all demo test sanitize lint bench install clean
+
+all:
+	$(call build,build,$(BUILD),,mcxsec mcxsec_shared)
+
+demo: all
+	@$(BUILD)/mcxsec demo
+
+test:
+	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,all)
+	@ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
+
+sanitize:
+	$(call build,test,$(BUILD)-sanitize,-DMCXSEC_TESTS=ON -DMCXSEC_SANITIZE=ON,all)
+	@ctest --test-dir $(BUILD)-sanitize -j $(JOBS) --output-on-failure
+
+lint:
+	$(call build,lint,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec)
+	@scripts/lint $(BUILD)
+
+bench:
+	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec mcxsec_bench)
+	@$(BUILD)/bench/mcxsec_bench $(BUILD)/mcxsec
+
+install: all
+	cmake --install $(BUILD) --prefix $(PREFIX)
+
+clean:
+	rm -rf $(BUILD) $(BUILD)-sanitize

@@ -1,0 +1,14 @@
+/* Which key a command protects with: the one that --key names, or the current one for --group,
+ * --peer, --sip-id or --type. */
+#ifndef MCXSEC_CLI_KEY_CHOICE_H
+#define MCXSEC_CLI_KEY_CHOICE_H
+
+#include "cli/invocation.h"
+
+/* Checks the options alone, before any input is read. */
+MCX_CHECKED mcx_status check_key_choice(invocation *cli);
+
+/* A group's key is its GMK and a peer's is `peer_type`, unless --type says otherwise. */
+MCX_CHECKED mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id);
+
+#endif

@@ -1,0 +1,241 @@
+#include "cli/output.h"
+
+#include <stdarg.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#define RAND_SIZE_MAX 255
+
+static void dump(FILE *out, json_t *object)
+{
+    json_dumpf(object, out, JSON_COMPACT | JSON_ENSURE_ASCII);
+    fputc('\n', out);
+    json_decref(object);
+}
+
+mcx_status print_json(invocation *cli, json_t *object)
+{
+    if (!object)
+        return FAIL_MEMORY(&cli->error);
+    dump(cli->out, object);
+    return MCX_OK;
+}
+
+json_t *json_text(const char *text)
+{
+    return text ? json_string(text) : json_null();
+}
+
+json_t *json_texts(const char *const *texts, size_t count)
+{
+    json_t *const list = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(list, json_string(texts[i]));
+    return list;
+}
+
+json_t *json_key_id(uint32_t key_id)
+{
+    return json_sprintf("%08x", key_id);
+}
+
+json_t *json_time(mcx_time time)
+{
+    char text[MCX_TIME_SIZE];
+    mcx_time_format(time, text);
+    return json_text(time ? text : NULL);
+}
+
+json_t *json_deviations(mcx_deviations set)
+{
+    json_t *const list = json_array();
+    for (mcx_deviations bit = 1; bit != 0; bit <<= 1)
+        if (set & bit)
+            json_array_append_new(list, json_text(mcx_deviation_name(bit)));
+    return list;
+}
+
+void print_deviations(FILE *out, const char *label, mcx_deviations set)
+{
+    for (mcx_deviations bit = 1; bit != 0; bit <<= 1) {
+        if ((set & bit) && mcx_deviation_name(bit)) {
+            fprintf(out, "%s%s", label, mcx_deviation_name(bit));
+            label = ",";
+        }
+    }
+}
+
+void print_time(FILE *out, const char *label, mcx_time time)
+{
+    char text[MCX_TIME_SIZE];
+    mcx_time_format(time, text);
+    if (time)
+        fprintf(out, "%s%s", label, text);
+}
+
+typedef struct {
+    char key[MCX_HEX_SIZE(2 * MCX_KEY_SIZE)];
+    char rand[MCX_HEX_SIZE(RAND_SIZE_MAX)];
+} secrets;
+
+static mcx_status reveal(invocation *cli, uint32_t key_id, secrets **hex)
+{
+    mcx_buffer key;
+    mcx_buffer rand;
+    *hex = NULL;
+    if (!given(cli, OPT_SHOW_SECRETS))
+        return MCX_OK;
+    *hex = own(cli, sizeof **hex, NULL);
+    if (!*hex)
+        return MCX_E_MEMORY;
+    TRY(mcx_key_reveal(cli->ring, key_id, &key, &rand, &cli->error));
+    mcx_hex_encode(key.data, key.size, (*hex)->key);
+    mcx_hex_encode(rand.data, rand.size, (*hex)->rand);
+    mcx_buffer_free(&key);
+    mcx_buffer_free(&rand);
+    return MCX_OK;
+}
+
+mcx_status describe_key(invocation *cli, uint32_t key_id, json_t **object)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    secrets *hex;
+    TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
+    TRY(reveal(cli, key_id, &hex));
+    *object = json_pack("{ss so ss so ss so so ss* so* ss* ss* ss* ss* sb ss* ss*}", "type",
+                        mcx_key_type_name(key.type), "key_id", json_key_id(key.id), "status",
+                        mcx_key_status_name(key.status), "groups",
+                        json_texts(key.groups, key.group_count), "text", key.text, "activates",
+                        json_time(key.activates), "expires", json_time(key.expires), "from",
+                        key.from, "deviations", key.from ? json_deviations(key.deviations) : NULL,
+                        "identity", key.identity, "peer", key.peer, "sip_id", key.sip_identity,
+                        "policy_problem", key.policy_problem, "gateway", key.shared_with_gateway,
+                        "key", hex ? hex->key : NULL, "rand", hex ? hex->rand : NULL);
+    return *object ? MCX_OK : FAIL_MEMORY(&cli->error);
+}
+
+static void print_field(FILE *out, const char *label, const char *value)
+{
+    if (value)
+        fprintf(out, "%s%s", label, value);
+}
+
+static mcx_status print_key_line(invocation *cli, const mcx_key_info *key, const secrets *hex)
+{
+    FILE *const out = cli->out;
+    const size_t length = strlen(key->text);
+    char *const text = own(cli, length + 1, NULL);
+    if (!text)
+        return MCX_E_MEMORY;
+    mcx_text_printable(key->text, length, text);
+    fprintf(out, "%-5s %08x  %s", mcx_key_type_name(key->type), key->id,
+            mcx_key_status_name(key->status));
+    for (size_t i = 0; i < key->group_count; i++)
+        print_field(out, i == 0 ? "  " : ",", key->groups[i]);
+    print_field(out, key->from ? "  from " : "  to ", key->from ? key->from : key->peer);
+    print_field(out, "  on ", key->sip_identity);
+    print_field(out, "  ", key->unconfirmed ? "until the client confirms" : NULL);
+    print_time(out, "  activates ", key->activates > cli->now ? key->activates : 0);
+    print_time(out, "  expires ", key->status == MCX_KEY_REVOKED ? 0 : key->expires);
+    if (length > 0)
+        fprintf(out, "  \"%s\"", text);
+    print_field(out, "  ", key->shared_with_gateway ? "shared with a Security Gateway" : NULL);
+    print_deviations(out, "  deviations: ", key->deviations);
+    print_field(out, "  protects no media, since ", key->policy_problem);
+    if (hex)
+        fprintf(out, "  key %s  rand %s", hex->key, hex->rand);
+    fputc('\n', out);
+    return MCX_OK;
+}
+
+mcx_status print_key(invocation *cli, uint32_t key_id)
+{
+    if (given(cli, OPT_JSON)) {
+        json_t *object;
+        TRY(describe_key(cli, key_id, &object));
+        return print_json(cli, object);
+    }
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    secrets *hex;
+    TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
+    TRY(reveal(cli, key_id, &hex));
+    return print_key_line(cli, &key, hex);
+}
+
+mcx_status print_document(invocation *cli, const mcx_buffer *document)
+{
+    if (given(cli, OPT_JSON))
+        return print_json(
+            cli, json_pack("{ss%}", "document", (const char *)document->data, document->size));
+    (void)fwrite(document->data, 1, document->size, cli->out);
+    return MCX_OK;
+}
+
+void warn_if_exposed(invocation *cli)
+{
+    struct stat file;
+    if (fstat(fileno(cli->out), &file) == 0 && S_ISREG(file.st_mode) &&
+        (file.st_mode & (S_IRGRP | S_IROTH)))
+        note(cli,
+             "the output holds secret keys, and other users can read the file: use 'umask 077'");
+}
+
+void note(invocation *cli, const char *format, ...)
+{
+    char text[2 * MCX_URI_MAX];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    mcx_text_printable(text, strlen(text), text);
+    (void)fflush(cli->out);
+    if (given(cli, OPT_JSON))
+        dump(cli->err, json_pack("{ss}", "note", text));
+    else
+        fprintf(cli->err, "mcxsec: %s\n", text);
+}
+
+/* What to do about it, in the command line's terms, which the library does not know. */
+static void print_advice(const invocation *cli)
+{
+    const mcx_error *const error = &cli->error;
+    const struct {
+        const char *cause;
+        const char *advice;
+    } remedies[] = {
+        {"not trusted as a GMS", "if it should be: mcxsec trust gms URI [--kms URI]"},
+        {"not trusted as a server", "if it should be: mcxsec trust server URI [--kms URI]"},
+        {"the sender is hidden", "use --from URI, or 'mcxsec trust' first"},
+        {"which identity to act as", "use --as URI"},
+        {"other keys or periods is already held",
+         "to replace it and drop its key sets, use --replace"},
+        {"give the SIP identity", "use --sip-id URI"},
+        {"the sending server must be given", "use --user URI"},
+    };
+    if (error->status == MCX_E_DEVIATION && !given(cli, OPT_STRICT)) {
+        print_deviations(cli->err, "  to accept that, use --allow ", error->deviations);
+        fputc('\n', cli->err);
+    }
+    for (size_t i = 0; i < COUNT_OF(remedies); i++)
+        if (strstr(error->text, remedies[i].cause))
+            fprintf(cli->err, "  %s\n", remedies[i].advice);
+    if (error->status == MCX_E_ARGUMENT)
+        fprintf(cli->err, "  see 'mcxsec %s%s--help'\n", cli->chosen ? cli->chosen->name : "",
+                cli->chosen ? " " : "");
+}
+
+void print_failure(invocation *cli)
+{
+    static const char *const classes[] = {"ok", "input", "key", "usage", "environment"};
+    const mcx_error *const error = &cli->error;
+    (void)fflush(cli->out);
+    if (given(cli, OPT_JSON)) {
+        dump(cli->err,
+             json_pack("{ss ss si so}", "error", error->text, "class",
+                       classes[mcx_status_class(error->status)], "code", (int)error->status,
+                       "deviations", json_deviations(error->deviations)));
+        return;
+    }
+    fprintf(cli->err, "mcxsec: %s\n", error->text);
+    print_advice(cli);
+}

@@ -1,0 +1,187 @@
+/* What a party knows and whom it trusts: import, status, trust and deviations. */
+#include "cli/home.h"
+#include "cli/input.h"
+#include "cli/output.h"
+
+#include <inttypes.h>
+
+static mcx_status print_credential(invocation *cli, const mcx_credential *item)
+{
+    const char *const status = item->revoked                                     ? "revoked"
+                               : item->valid_to && cli->now > item->valid_to     ? "expired"
+                               : item->valid_from && cli->now < item->valid_from ? "pending"
+                                                                                 : "active";
+    if (given(cli, OPT_JSON))
+        return print_json(
+            cli,
+            json_pack("{ss ss ss* so* so* ss so so so}", "kind",
+                      item->uri ? "key_set" : "certificate", "kms_uri", item->kms_uri, "uri",
+                      item->uri, "period_number",
+                      item->uri ? json_integer((json_int_t)item->period_number) : NULL,
+                      "receive_only", item->uri ? json_boolean(item->receive_only) : NULL, "status",
+                      status, "valid_from", json_time(item->valid_from), "valid_to",
+                      json_time(item->valid_to), "deviations", json_deviations(item->deviations)));
+    if (item->uri)
+        fprintf(cli->out, "key set      %s of %s  period %" PRIu64 "  %s%s", item->uri,
+                item->kms_uri, item->period_number, status,
+                item->receive_only ? "  cannot sign" : "");
+    else
+        fprintf(cli->out, "certificate  %s  %s", item->kms_uri, status);
+    print_time(cli->out, "  from ", item->valid_from);
+    print_time(cli->out, "  to ", item->valid_to);
+    print_deviations(cli->out, "  deviations: ", item->deviations);
+    fputc('\n', cli->out);
+    return MCX_OK;
+}
+
+typedef struct {
+    invocation *cli;
+    mcx_status status;
+} reporter;
+
+static void on_imported(void *context, const mcx_credential *item)
+{
+    reporter *const reports = context;
+    if (reports->status == MCX_OK)
+        reports->status = print_credential(reports->cli, item);
+}
+
+/* Certificates go first, so the files may be named in any order. */
+static mcx_status import_files(invocation *cli, const input *files, mcx_import_options *options)
+{
+    for (size_t pass = 0; pass < 2; pass++) {
+        options->skip_key_sets = pass == 0;
+        options->skip_certificates = pass == 1;
+        for (size_t i = 0; i < cli->operands.count; i++)
+            TRY(failure_in(files[i].name,
+                           mcx_keyring_import(cli->ring, (const uint8_t *)files[i].data,
+                                              files[i].size, options, &cli->error),
+                           &cli->error));
+    }
+    return MCX_OK;
+}
+
+static mcx_status import(invocation *cli)
+{
+    static const char *const forms[] = {
+        [MCX_FORM_RAW] = "raw", [MCX_FORM_HEX] = "hex", [MCX_FORM_BASE64] = "base64"};
+    size_t form = MCX_FORM_DETECT;
+    input *const files = own(cli, cli->operands.count * sizeof *files, NULL);
+    if (!files)
+        return MCX_E_MEMORY;
+    TRY(option_choice(cli, OPT_ID_FORM, forms, COUNT_OF(forms), &form));
+    for (size_t i = 0; i < cli->operands.count; i++)
+        TRY(input_read(cli, cli->operands.items[i], MCX_DOCUMENT_MAX, &files[i]));
+    reporter reports = {.cli = cli};
+    mcx_import_options options = {.size = sizeof options,
+                                  .replace = given(cli, OPT_REPLACE),
+                                  .id_form = (mcx_id_form)form,
+                                  .report = on_imported,
+                                  .context = &reports};
+    TRY(home_begin(cli, WRITING));
+    TRY(hold_output(cli));
+    TRY(import_files(cli, files, &options));
+    TRY(reports.status);
+    TRY(home_commit(cli));
+    return release_output(cli);
+}
+
+static mcx_status print_trust(invocation *cli, const mcx_trust *entry)
+{
+    const char *const role = entry->role == MCX_ROLE_GMS ? "gms" : "server";
+    if (given(cli, OPT_JSON))
+        return print_json(cli, json_pack("{ss ss ss so so}", "kind", "trust", "role", role, "uri",
+                                         entry->uri, "kms_uri", json_text(entry->kms_uri), "allow",
+                                         json_deviations(entry->allow)));
+    fprintf(cli->out, "trusted      %s %s of %s", role, entry->uri,
+            entry->kms_uri ? entry->kms_uri : "the home domain");
+    print_deviations(cli->out, "  allowed: ", entry->allow);
+    fputc('\n', cli->out);
+    return MCX_OK;
+}
+
+static mcx_status trust(invocation *cli, mcx_role role)
+{
+    const mcx_trust entry = {sizeof entry, role, cli->operands.items[0], value_of(cli, OPT_KMS),
+                             cli->settings.allow};
+    TRY(home_begin(cli, WRITING));
+    TRY((given(cli, OPT_REMOVE) ? mcx_keyring_distrust : mcx_keyring_trust)(cli->ring, &entry,
+                                                                            &cli->error));
+    TRY(home_commit(cli));
+    if (!given(cli, OPT_REMOVE))
+        return print_trust(cli, &entry);
+    note(cli, "%s is no longer trusted; the keys that it sent are still held", entry.uri);
+    return MCX_OK;
+}
+
+static mcx_status trust_gms(invocation *cli)
+{
+    return trust(cli, MCX_ROLE_GMS);
+}
+
+static mcx_status trust_server(invocation *cli)
+{
+    return trust(cli, MCX_ROLE_SERVER);
+}
+
+static mcx_status trust_list(invocation *cli)
+{
+    mcx_trust entry = MCX_INIT(mcx_trust);
+    TRY(home_read(cli));
+    for (size_t i = 0; mcx_keyring_trust_at(cli->ring, i, &entry); i++)
+        TRY(print_trust(cli, &entry));
+    return MCX_OK;
+}
+
+static mcx_status status(invocation *cli)
+{
+    mcx_credential item = MCX_INIT(mcx_credential);
+    size_t count = 0;
+    TRY(home_read(cli));
+    while (mcx_keyring_credential_at(cli->ring, count++, &item))
+        TRY(print_credential(cli, &item));
+    if (count == 1)
+        note(cli, "nothing is imported yet; see 'mcxsec import --help'");
+    return trust_list(cli);
+}
+
+static mcx_status deviations(invocation *cli)
+{
+    for (mcx_deviations bit = 1; bit != 0; bit <<= 1) {
+        const char *const name = mcx_deviation_name(bit);
+        const bool needs_allow = mcx_deviation_needs_allowing(bit);
+        if (name && given(cli, OPT_JSON))
+            TRY(print_json(cli, json_pack("{ss sb ss}", "name", name, "needs_allow", needs_allow,
+                                          "summary", mcx_deviation_summary(bit))));
+        else if (name)
+            fprintf(cli->out, "%-20s %-8s %s\n", name, needs_allow ? "--allow" : "accepted",
+                    mcx_deviation_summary(bit));
+    }
+    return MCX_OK;
+}
+
+#define PER_SENDER "\n\nDeviations named with --allow are remembered for this sender."
+
+const command credential_commands[] = {
+    {"import", "FILE...", 1, UNLIMITED, import, "Validate and store certificates and key sets",
+     "Takes KmsResponse documents, ours or another vendor's, in any order. Each key set is checked "
+     "against its certificate, which also shows the identifier form of its KMS. If anything fails, "
+     "nothing is stored.\n\nImporting a certificate is trusting its domain, so be sure of where it "
+     "came from.",
+     .options = {{OPT_REPLACE}, {OPT_ID_FORM}}},
+    {"trust gms", "URI", 1, 1, trust_gms, "Let a GMS send group keys",
+     "A GMK or MKFC is accepted only from an identity listed here." PER_SENDER,
+     .options = {{OPT_KMS}, {OPT_REMOVE}}},
+    {"trust server", "URI", 1, 1, trust_server, "Let a server send signalling keys",
+     "A MuSiK or MSCCK is accepted only from an identity listed here. Towards it we are the "
+     "client: a CSK sent to it is an upload, and one from it replaces the earlier ones." PER_SENDER,
+     .options = {{OPT_KMS}, {OPT_REMOVE}}},
+    {"trust list", "", 0, 0, trust_list, "List the trusted senders",
+     "Prints a line for each GMS and server."},
+    {"status", "", 0, 0, status, "List the certificates, key sets and trusted senders",
+     "Shows when each key set runs out. No key is printed."},
+    {"deviations", "", 0, 0, deviations, "List the known departures from the standard",
+     "Those that cost no security are accepted and reported. The others need --allow NAME. "
+     "--strict refuses all."},
+    {0},
+};

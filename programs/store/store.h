@@ -1,0 +1,35 @@
+/* A party's saved state: named values in an SQLite file in its home folder.
+ *
+ * The values are what the library's _save calls give. Whatever is overwritten or deleted is zeroed
+ * in the file, and no journal outlasts a transaction. */
+#ifndef MCXSEC_STORE_STORE_H
+#define MCXSEC_STORE_STORE_H
+
+#include "common/failure.h"
+
+typedef struct store store;
+
+/* Makes the folder, with mode 0700, and the file, with mode 0600, if they are missing. */
+MCX_CHECKED mcx_status store_open(const char *folder, store **opened, mcx_error *error);
+
+/* Rolls back what was not committed. */
+void store_close(store *db);
+
+/* A transaction for writing waits for other writers, and then keeps them out. */
+MCX_CHECKED mcx_status store_begin(store *db, bool for_writing, mcx_error *error);
+MCX_CHECKED mcx_status store_commit(store *db, mcx_error *error);
+
+/* `value->data` is NULL if there is no such value. Release it with store_release(). */
+MCX_CHECKED mcx_status store_get(store *db, const char *kind, const char *name, mcx_buffer *value,
+                                 mcx_error *error);
+void store_release(mcx_buffer *value);
+
+/* A NULL value deletes. */
+MCX_CHECKED mcx_status store_put(store *db, const char *kind, const char *name,
+                                 const mcx_buffer *value, mcx_error *error);
+
+/* Replaces `name` with the next name of that kind. It starts as "", and ends as "". */
+MCX_CHECKED mcx_status store_next_name(store *db, const char *kind, char name[MCX_URI_MAX + 1],
+                                       mcx_error *error);
+
+#endif

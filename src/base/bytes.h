@@ -29,6 +29,7 @@ static inline bool span_equal(span a, span b)
 static inline uint64_t load_be(const uint8_t *data, size_t width)
 {
     uint64_t value = 0;
+#pragma GCC unroll 8
     for (size_t i = 0; i < width; i++)
         value = value << 8 | data[i];
     return value;
@@ -36,8 +37,9 @@ static inline uint64_t load_be(const uint8_t *data, size_t width)
 
 static inline void store_be(uint8_t *data, size_t width, uint64_t value)
 {
-    for (size_t i = width; i-- > 0; value >>= 8)
-        data[i] = (uint8_t)value;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < width; i++)
+        data[i] = (uint8_t)(value >> (8 * (width - 1 - i)));
 }
 
 typedef struct {

@@ -1,9 +1,16 @@
 #include "crypto/aes.h"
 
+#include <openssl/core_names.h>
+
 enum {
     DECRYPT,
     ENCRYPT
 };
+
+/* EVP_CIPHER_CTX_ctrl() builds the same list, at a cost that shows in the packet path. */
+#define TAG_PARAMETERS(tag)                                                                 \
+    ((OSSL_PARAM[]){OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG, tag, GCM_TAG_SIZE), \
+                    OSSL_PARAM_END})
 
 mcx_status gcm_set_key(EVP_CIPHER_CTX **context, span key, size_t iv_size, mcx_error *error)
 {
@@ -24,9 +31,10 @@ static bool update(EVP_CIPHER_CTX *context, uint8_t *output, span input)
            EVP_CipherUpdate(context, output, &written, input.data, (int)input.size);
 }
 
-static bool run(EVP_CIPHER_CTX *context, const gcm_message *message, int direction)
+static bool run(EVP_CIPHER_CTX *context, const gcm_message *message, int direction,
+                const OSSL_PARAM *parameters)
 {
-    return EVP_CipherInit_ex(context, NULL, NULL, NULL, message->iv, direction) &&
+    return EVP_CipherInit_ex2(context, NULL, NULL, message->iv, direction, parameters) &&
            update(context, NULL, message->associated[0]) &&
            update(context, NULL, message->associated[1]) &&
            update(context, message->text, (span){message->text, message->size});
@@ -41,21 +49,21 @@ static bool conclude(EVP_CIPHER_CTX *context)
 
 mcx_status gcm_seal(EVP_CIPHER_CTX *context, const gcm_message *message, mcx_error *error)
 {
-    if (!run(context, message, ENCRYPT) || !conclude(context) ||
-        EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_GCM_GET_TAG, GCM_TAG_SIZE, message->tag) <= 0)
+    if (!run(context, message, ENCRYPT, NULL) || !conclude(context) ||
+        !EVP_CIPHER_CTX_get_params(context, TAG_PARAMETERS(message->tag)))
         return FAIL_CRYPTO(error, "AES-GCM");
     return MCX_OK;
 }
 
 mcx_status gcm_open(EVP_CIPHER_CTX *context, const gcm_message *message, mcx_error *error)
 {
-    if (!run(context, message, DECRYPT) ||
-        EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_GCM_SET_TAG, GCM_TAG_SIZE, message->tag) <= 0)
+    if (!run(context, message, DECRYPT, TAG_PARAMETERS(message->tag)))
         return FAIL_CRYPTO(error, "AES-GCM");
     if (conclude(context))
         return MCX_OK;
     /* The same key stream again takes the unverified plaintext back to the ciphertext. */
-    return run(context, message, ENCRYPT) ? MCX_E_AUTHENTICATION : FAIL_CRYPTO(error, "AES-GCM");
+    return run(context, message, ENCRYPT, NULL) ? MCX_E_AUTHENTICATION
+                                                : FAIL_CRYPTO(error, "AES-GCM");
 }
 
 mcx_status gcm_once(gcm_operation *operation, span key, size_t iv_size, const gcm_message *message,

@@ -63,7 +63,8 @@ typedef enum {
     TO_OPEN /* a pending key will do */
 } key_use;
 
-/* The key, if its status allows that use. */
+/* Whether the key's status allows that use; and the look-up and that check in one. */
+MCX_CHECKED mcx_status key_check_usable(const key *k, key_use use, mcx_time now, mcx_error *error);
 MCX_CHECKED mcx_status keyring_usable(const mcx_keyring *ring, uint32_t id, key_use use,
                                       mcx_time now, key **found, mcx_error *error);
 

@@ -9,30 +9,39 @@ const char *mcx_key_status_name(mcx_key_status status)
     return (size_t)status < COUNT_OF(names) ? names[status] : NULL;
 }
 
+static mcx_status check_not_erased(const key *k, mcx_error *error)
+{
+    if (!(k->flags & KEY_ERASED))
+        return MCX_OK;
+    return FAIL(error, MCX_E_NO_KEY, "%s %08x is no longer held: it was %s", key_kind(k)->title,
+                k->id,
+                k->parameters.revoked     ? "revoked, then forgotten"
+                : k->flags & KEY_REPLACED ? "replaced by a newer one"
+                                          : "forgotten");
+}
+
 mcx_status keyring_held(const mcx_keyring *ring, uint32_t id, key **found, mcx_error *error)
 {
-    key *const k = keyring_find(ring, id);
-    if (!k)
-        return FAIL(error, MCX_E_NO_KEY, "no key %08x is held", id);
-    if (k->flags & KEY_ERASED)
-        return FAIL(error, MCX_E_NO_KEY, "%s %08x is no longer held: it was %s", key_kind(k)->title,
-                    id,
-                    k->parameters.revoked     ? "revoked, then forgotten"
-                    : k->flags & KEY_REPLACED ? "replaced by a newer one"
-                                              : "forgotten");
-    *found = k;
-    return MCX_OK;
+    *found = keyring_find(ring, id);
+    return *found ? check_not_erased(*found, error)
+                  : FAIL(error, MCX_E_NO_KEY, "no key %08x is held", id);
 }
 
 mcx_status keyring_usable(const mcx_keyring *ring, uint32_t id, key_use use, mcx_time now,
                           key **found, mcx_error *error)
 {
     TRY(keyring_held(ring, id, found, error));
-    const key *const k = *found;
+    return key_check_usable(*found, use, now, error);
+}
+
+mcx_status key_check_usable(const key *k, key_use use, mcx_time now, mcx_error *error)
+{
+    TRY(check_not_erased(k, error));
     const mcx_key_status status = key_status(k, now);
     if (status == MCX_KEY_ACTIVE || (status == MCX_KEY_PENDING && use == TO_OPEN))
         return MCX_OK;
     const char *const title = key_kind(k)->title;
+    const uint32_t id = k->id;
     if (status == MCX_KEY_REVOKED)
         return FAIL(error, MCX_E_REVOKED, "%s %08x is revoked", title, id);
     if (status == MCX_KEY_EXPIRED)
@@ -150,9 +159,8 @@ mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, 
         return FAIL(error, MCX_E_NO_KEY, "no %s is held%s%s", traits_of(given.type)->title,
                     subject ? " for " : "", subject ? subject : "");
     }
-    key *usable;
-    TRY(keyring_usable(ring, best->id, TO_PROTECT, now, &usable, error));
-    *key_id = usable->id;
+    TRY(key_check_usable(best, TO_PROTECT, now, error));
+    *key_id = best->id;
     return MCX_OK;
 }
 

@@ -6,9 +6,8 @@
 mcx_status media_read_options(const mcx_media_options *options, mcx_media_options *given,
                               mcx_error *error)
 {
-    if (options &&
-        options->size == sizeof *given) /* the usual case, kept short for the packet path */
-        *given = *options;
+    if (!options || options->size == sizeof *given) /* kept short for the packet path */
+        *given = options ? *options : (mcx_media_options){0};
     else
         TRY(sized_read(given, sizeof *given, options, error));
     if ((uint32_t)given->service >= SERVICES)
@@ -29,12 +28,12 @@ mcx_status media_check_key(const key *k, const mcx_media_options *options, mcx_e
     return MCX_OK;
 }
 
-uint16_t media_cs_id(const key *k, const mcx_media_options *options, bool ours)
+uint32_t media_cs_id(const key *k, const mcx_media_options *options, bool ours)
 {
     if (options->has_cs_id && !key_kind(k)->cs_id_assigned)
         return options->cs_id;
     const bool from_callee = type_of(k->id) == MCX_PCK && ours != ((k->flags & KEY_INITIATOR) != 0);
-    return (uint16_t)(k->policies[options->service].cs_id + from_callee);
+    return (uint32_t)k->policies[options->service].cs_id + from_callee;
 }
 
 static mcx_status derive(const key *k, stream *s, srtp_keys *master, srtp_keys *session,

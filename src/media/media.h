@@ -13,7 +13,7 @@ MCX_CHECKED mcx_status media_check_key(const key *k, const mcx_media_options *op
                                        mcx_error *error);
 
 /* The CS-ID of the streams that we send, or of those that the other end sends. */
-uint16_t media_cs_id(const key *k, const mcx_media_options *options, bool ours);
+uint32_t media_cs_id(const key *k, const mcx_media_options *options, bool ours);
 
 /* Whether an RTP packet with this sequence number carries its ROC (RFC 4771 2). */
 static inline bool media_carries_roc(const key *k, const mcx_media_options *options,

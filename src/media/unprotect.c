@@ -103,11 +103,11 @@ static mcx_status read_index(incoming *in, const uint8_t *mki, layout shape, mcx
                            error);
 }
 
-static mcx_status try_layout(incoming *in, uint32_t key_id, const uint8_t *mki, layout shape,
-                             mcx_error *error)
+static mcx_status try_layout(incoming *in, const uint8_t *mki, layout shape, mcx_error *error)
 {
-    TRY(keyring_usable(in->ring, key_id, TO_OPEN, in->now, &in->k, error));
     key *const k = in->k;
+    const uint32_t key_id = k->id;
+    TRY(key_check_usable(k, TO_OPEN, in->now, error));
     TRY(media_check_key(k, &in->options, error));
     if (media_carries_roc(k, &in->options, in->packet.sequence) != (shape.roc_size > 0))
         return FAIL(error, MCX_E_MALFORMED, "the packet %s a ROC, against the policy of %s %08x",
@@ -162,12 +162,12 @@ static mcx_status open_packet(incoming *in, uint8_t *data, size_t size, mcx_erro
         if (tail > room || (rtcp && layouts[i].roc_size))
             continue;
         const uint32_t key_id = (uint32_t)load_be(data + size - tail, KEY_ID_SIZE);
-        if ((layouts[i].mki_size == LONG_MKI_SIZE && type_of(key_id) != MCX_GMK) ||
-            !keyring_find(in->ring, key_id))
+        in->k = keyring_find(in->ring, key_id);
+        if (!in->k || (layouts[i].mki_size == LONG_MKI_SIZE && type_of(key_id) != MCX_GMK))
             continue;
         in->packet.size = size - tail - before_mki;
         const mcx_status status =
-            try_layout(in, key_id, data + size - tail, layouts[i], first_failure ? NULL : error);
+            try_layout(in, data + size - tail, layouts[i], first_failure ? NULL : error);
         if (status == MCX_OK)
             return MCX_OK;
         first_failure = first_failure ? first_failure : status;
@@ -227,7 +227,8 @@ mcx_status mcx_media_unprotect(mcx_keyring *ring, const mcx_media_options *optio
     TRY(media_read_options(options, &in.options, error));
     TRY(release(&in, receive(&in, packet, size, NULL, error)));
     const mcx_packet_info found = {sizeof found, in.k->id, in.s->name.csb_id, in.packet.index};
-    sized_write(info, &found, sizeof found);
+    if (info)
+        sized_write(info, &found, sizeof found);
     return MCX_OK;
 }
 

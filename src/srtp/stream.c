@@ -66,8 +66,8 @@ void streams_restore(table *streams, state_reader *from)
         stream *kept;
         each.name.csb_id = (uint32_t)state_read_uint(from, 4);
         each.name.ssrc = (uint32_t)state_read_uint(from, 4);
-        each.name.cs_id = (uint16_t)state_read_uint(from, 1);
-        each.name.rtcp = (uint16_t)state_read_uint(from, 1);
+        each.name.cs_id = (uint32_t)state_read_uint(from, 1);
+        each.name.rtcp = (uint32_t)state_read_uint(from, 1);
         restore_window(&each.sent, from);
         restore_window(&each.received, from);
         state_note(from, stream_keep(streams, &each, &kept, NULL));

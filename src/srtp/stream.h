@@ -11,8 +11,8 @@
 typedef struct {
     uint32_t csb_id;
     uint32_t ssrc;
-    uint16_t cs_id;
-    uint16_t rtcp;
+    uint32_t cs_id;
+    uint32_t rtcp;
 } stream_name;
 
 typedef struct {

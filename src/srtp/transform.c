@@ -88,12 +88,11 @@ uint32_t srtcp_index_word(const srtp_packet *packet)
 mcx_status srtp_apply(gcm_operation *operation, const srtp_cipher *cipher,
                       const srtp_packet *packet, mcx_error *error)
 {
-    uint8_t iv[GCM_IV_SIZE] = {0};
+    uint8_t iv[GCM_IV_SIZE];
     uint8_t index_word[SRTCP_INDEX_SIZE];
-    store_be(iv + 2, 4, packet->ssrc);
-    store_be(iv + 6, 6, packet->index);
-    for (size_t i = 0; i < sizeof iv; i++)
-        iv[i] ^= cipher->salt[i];
+    store_be(iv, 4, load_be(cipher->salt, 4) ^ packet->ssrc >> 16);
+    store_be(iv + 4, 8,
+             load_be(cipher->salt + 4, 8) ^ (uint64_t)packet->ssrc << 48 ^ packet->index);
     store_be(index_word, sizeof index_word, srtcp_index_word(packet));
     const size_t clear = packet->unencrypted ? packet->size : packet->header_size;
     const gcm_message message = {

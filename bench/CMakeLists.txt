@@ -1,0 +1,3 @@
+add_executable(mcxsec_bench main.c keying.c primitives.c packets.c)
+target_compile_definitions(mcxsec_bench PRIVATE _GNU_SOURCE)
+target_link_libraries(mcxsec_bench PRIVATE wolfssl_peer mcxsec_internals)

@@ -1,0 +1,36 @@
+set(MCXSEC_VECTORS ${PROJECT_SOURCE_DIR}/../shared/vectors CACHE PATH
+    "The folder of third-party test vectors; their tests are skipped if it is absent")
+
+pkg_check_modules(cmocka REQUIRED IMPORTED_TARGET cmocka)
+pkg_check_modules(gmp REQUIRED IMPORTED_TARGET gmp)
+pkg_check_modules(libsrtp REQUIRED IMPORTED_TARGET libsrtp2)
+pkg_check_modules(wolfssl REQUIRED IMPORTED_TARGET GLOBAL wolfssl)
+
+add_library(wolfssl_peer STATIC peers/wolfssl.c)
+target_include_directories(wolfssl_peer PUBLIC .)
+target_link_libraries(wolfssl_peer PRIVATE mcxsec_internals PkgConfig::wolfssl)
+
+file(GLOB support CONFIGURE_DEPENDS support/*.c)
+add_library(test_support STATIC ${support})
+target_include_directories(test_support PUBLIC .)
+target_compile_definitions(test_support PUBLIC _GNU_SOURCE)
+target_link_libraries(test_support PUBLIC mcxsec_internals PkgConfig::cmocka)
+
+function(register name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600 ENVIRONMENT
+    "MCXSEC=$<TARGET_FILE:mcxsec>;MCXSEC_VECTORS=${MCXSEC_VECTORS};MCXSEC_SOURCE=${PROJECT_SOURCE_DIR}")
+endfunction()
+
+# Each file is one program: unit/media.c becomes the test unit_media.
+file(GLOB programs CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     unit/*.c vectors/*.c differential/*.c)
+foreach(source ${programs})
+  string(REGEX REPLACE "(.*)/(.*)\\.c" "\\1_\\2" name ${source})
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE test_support)
+  register(${name} ${name})
+endforeach()
+target_link_libraries(differential_gmp PRIVATE PkgConfig::gmp)
+target_link_libraries(differential_libsrtp PRIVATE PkgConfig::libsrtp)
+target_link_libraries(differential_wolfssl PRIVATE wolfssl_peer)

@@ -1,4 +1,4 @@
-pkg_check_modules(program_needs REQUIRED IMPORTED_TARGET sqlite3>=3.35 jansson>=2.11)
+pkg_check_modules(program_needs REQUIRED IMPORTED_TARGET sqlite3>=3.35 jansson>=2.11 libxml-2.0)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_package(Threads REQUIRED)
 

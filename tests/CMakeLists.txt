@@ -34,3 +34,22 @@ endforeach()
 target_link_libraries(differential_gmp PRIVATE PkgConfig::gmp)
 target_link_libraries(differential_libsrtp PRIVATE PkgConfig::libsrtp)
 target_link_libraries(differential_wolfssl PRIVATE wolfssl_peer)
+target_link_options(unit_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+
+file(GLOB scripts CONFIGURE_DEPENDS cli/*.sh)
+foreach(script ${scripts})
+  get_filename_component(name ${script} NAME_WE)
+  register(cli_${name} ${script})
+endforeach()
+
+# These build the library again in their own way, so a sanitized build has nothing to add to them.
+if(NOT MCXSEC_SANITIZE)
+  add_subdirectory(taint)
+  register(packaging ${CMAKE_CURRENT_SOURCE_DIR}/packaging.sh ${PROJECT_BINARY_DIR})
+
+  # The arithmetic as a compiler without 128-bit integers gets it.
+  add_executable(differential_gmp_narrow differential/gmp.c ${PROJECT_SOURCE_DIR}/src/crypto/bignum.c)
+  target_compile_definitions(differential_gmp_narrow PRIVATE MCXSEC_NO_INT128)
+  target_link_libraries(differential_gmp_narrow PRIVATE test_support PkgConfig::gmp)
+  register(differential_gmp_narrow differential_gmp_narrow)
+endif()

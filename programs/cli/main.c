@@ -1,4 +1,5 @@
 #include "cli/command.h"
+#include "common/wiping.h"
 
 #include <sys/resource.h>
 
@@ -9,6 +10,7 @@ int main(int argc, char **argv)
     static char buffer[1 << 16];
     (void)setvbuf(stdout, buffer, _IOFBF, sizeof buffer);
     (void)setrlimit(RLIMIT_CORE, &(struct rlimit){0});
+    wiping_install();
 
     const int status = run_command_line(argc > 0 ? (size_t)argc - 1 : 0, argv + 1, stdout, stderr);
     (void)fclose(stdout);

@@ -28,6 +28,7 @@ struct sheet {
     invocation *cli;
     mcx_status (*on_row)(sheet *table);
     mcx_status status;
+    char separator;
     size_t line;
     size_t lines_in_row;
     size_t width;
@@ -82,7 +83,7 @@ static void on_end_of_row(int terminator, void *context)
     size_t first = 0;
     while (first < table->width && !*table->cells[first])
         first++;
-    /* In a sheet, "#" may head or number the first column; so a comment has no address after it. */
+    /* A "#" that heads or numbers the first column of a sheet starts no comment. */
     bool comment = first < table->width && table->cells[first][0] == '#';
     if (comment && (!table->cells[first][1] || isdigit((uint8_t)table->cells[first][1])))
         comment = first + 1 == table->width;
@@ -101,6 +102,7 @@ static mcx_status scan(sheet *table, const char *text, size_t size, char separat
     if (!table->storage || csv_init(&parser, CSV_REPALL_NL) != 0)
         return FAIL_MEMORY(&table->cli->error);
     table->line = first_line;
+    table->separator = separator;
     csv_set_delim(&parser, (unsigned char)separator);
     csv_set_blk_size(&parser, SURVEY_SIZE);
     const size_t parsed = csv_parse(&parser, text, size, on_cell, on_end_of_row, table);
@@ -261,14 +263,26 @@ static mcx_status check_member(sheet *table, const char *uri)
     return MCX_OK;
 }
 
+/* A quote that is never closed takes the rows after it into its cell. */
+static bool swallows_rows(const sheet *table, const char *cell)
+{
+    const char *const rest = strchr(cell, '\n');
+    return rest && strchr(rest, table->separator) && (strchr(rest, '@') || strstr(rest, "tel:"));
+}
+
 static mcx_status take_row(sheet *table)
 {
     invocation *const cli = table->cli;
     const char *const uri = cell_at(table, table->column);
     const char *const kms = cell_at(table, table->kms_column);
     bool has_address = scheme_length(uri) > 0;
-    for (size_t i = 0; i < table->width; i++)
+    for (size_t i = 0; i < table->width; i++) {
+        if (swallows_rows(table, table->cells[i]))
+            return REFUSE(cli, MCX_E_MALFORMED,
+                          "line %zu: a quote in column %zu is not closed before the next member",
+                          table->line, i + 1);
         has_address |= judge(table->cells[i]) != NO_ADDRESS;
+    }
     if (table->list->count == table->first_of_file && !has_address) {
         note(cli, "line %zu is taken as a title or heading: %.80s", table->line,
              *uri ? uri : table->cells[0]);

@@ -17,6 +17,12 @@ mcx_time calendar_month_start(uint64_t month);
 mcx_time ntp_to_time(uint32_t seconds);
 MCX_CHECKED mcx_status ntp_from_time(mcx_time time, uint32_t *seconds, mcx_error *error);
 
+/* `maybe` counts only if it is set. */
+static inline mcx_time earlier(mcx_time maybe, mcx_time time)
+{
+    return maybe != 0 && maybe < time ? maybe : time;
+}
+
 /* For use in an argument list: time_text(now).text */
 typedef struct {
     char text[MCX_TIME_SIZE];

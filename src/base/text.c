@@ -114,6 +114,18 @@ mcx_status mcx_uri_check(const char *uri, const char *what, mcx_error *error)
     return uri_check(span_of_text(uri), what, error);
 }
 
+bool span_is(span text, const char *lower_case)
+{
+    if (text.size != strlen(lower_case))
+        return false;
+    for (size_t i = 0; i < text.size; i++) {
+        const uint8_t c = text.data[i];
+        if ((c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c) != (uint8_t)lower_case[i])
+            return false;
+    }
+    return true;
+}
+
 bool text_equal(const char *a, const char *b)
 {
     return a && b ? strcmp(a, b) == 0 : a == b;

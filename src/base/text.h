@@ -11,6 +11,9 @@ bool text_fits_xml(span text);
 /* mcx_uri_check(), for octets that have no NUL after them. */
 MCX_CHECKED mcx_status uri_check(span uri, const char *what, mcx_error *error);
 
+/* Compares ASCII without regard to case. */
+bool span_is(span text, const char *lower_case);
+
 /* Either may be NULL, which equals only NULL. */
 bool text_equal(const char *a, const char *b);
 

@@ -1,5 +1,7 @@
 #include "crypto/aes.h"
 
+#include "base/secret.h"
+
 #include <openssl/core_names.h>
 
 enum {
@@ -16,6 +18,7 @@ mcx_status gcm_set_key(EVP_CIPHER_CTX **context, span key, size_t iv_size, mcx_e
 {
     const EVP_CIPHER *const cipher =
         key.size == AES_KEY_SIZE ? EVP_aes_128_gcm() : EVP_aes_256_gcm();
+    DECLASSIFY(key.data, key.size); /* from here on, constant time is libcrypto's to keep */
     if (!*context)
         *context = EVP_CIPHER_CTX_new();
     if (!*context || !EVP_CipherInit_ex(*context, cipher, NULL, key.data, NULL, ENCRYPT) ||

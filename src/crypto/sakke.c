@@ -314,8 +314,8 @@ SECRET_FRAME bool encapsulate_chunk(const field *f, const sakke_public *kms, spa
         start_round(f, kms, ssv, jobs + done, count - done, work, rounds++);
     if (!fe_invert_all(f, work->divisors, DIVISORS * rounds, work->scratch))
         return false;
-    for (size_t done = 0; done < count; done += f->lanes)
-        finish_round(f, ssv, jobs + done, count - done, work, done / f->lanes);
+    for (size_t round = 0; round < rounds; round++)
+        finish_round(f, ssv, jobs + round * f->lanes, count - round * f->lanes, work, round);
     return true;
 }
 

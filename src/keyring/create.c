@@ -104,7 +104,7 @@ static mcx_status fill(const mcx_keyring *ring, key *k, const char *identity,
                        const mcx_key_options *options, mcx_time now, mcx_error *error)
 {
     k->flags = KEY_INITIATOR;
-    k->issued = options->activates && options->activates < now ? options->activates : now;
+    k->issued = earlier(options->activates, now);
     TRY(set_parameters(k, options, error));
     TRY(random_secret(k->secret, k->secret_size, error));
     TRY(random_public(k->rand, k->rand_size, error));

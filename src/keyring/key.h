@@ -32,9 +32,10 @@ typedef struct {
     key_parameters parameters;
     mcx_deviations deviations;
 
-    /* Which of two keys is newer. `issued` is the earlier of the activation time and the message's
-     * timestamp, so sending an old key again does not make it new. `order` settles a tie, and
-     * travels as the timestamp's fraction. */
+    /* Which of two keys is newer. `issued` is the earliest of the activation time, the message's
+     * timestamp and the date of its key parameters, which we set to when the key was made. So
+     * sending an old key again does not make it new. `order` settles a tie, and travels as the
+     * timestamp's fraction. */
     mcx_time issued;
     uint32_t order;
 

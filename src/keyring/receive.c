@@ -141,8 +141,7 @@ static mcx_status open_parameters(reception *r, key *k, mcx_error *error)
     }
     if (parameters->revoked && r->sent > 0 && r->sent < parameters->activates)
         parameters->expires = r->sent; /* as key_revoke() does, for senders that do not */
-    k->issued =
-        parameters->activates && parameters->activates < r->sent ? parameters->activates : r->sent;
+    k->issued = earlier(parameters->created, earlier(parameters->activates, r->sent));
     k->order = r->message.fraction;
     return MCX_OK;
 }

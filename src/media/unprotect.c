@@ -88,6 +88,18 @@ static mcx_status try_stream(incoming *in, const stream_name *name, mcx_error *e
     return status;
 }
 
+/* A caller's other device, which joined by SAKKE-to-self, hears both ends of the call. */
+static mcx_status try_senders(incoming *in, stream_name name, mcx_error *error)
+{
+    const uint32_t joined = KEY_RECEIVED | KEY_INITIATOR;
+    const mcx_status first = try_stream(in, &name, error);
+    if (first == MCX_OK || type_of(in->k->id) != MCX_PCK || (in->k->flags & joined) != joined)
+        return first;
+    name.cs_id = media_cs_id(in->k, &in->options, true);
+    const mcx_status second = try_stream(in, &name, error);
+    return second == MCX_E_AUTHENTICATION ? first : second;
+}
+
 static mcx_status read_index(incoming *in, const uint8_t *mki, layout shape, mcx_error *error)
 {
     srtp_packet *const packet = &in->packet;
@@ -120,14 +132,7 @@ static mcx_status try_layout(incoming *in, const uint8_t *mki, layout shape, mcx
     else if (type_of(key_id) == MCX_GMK)
         TRY(talker_csb_id(k, in->options.talker, &name.csb_id, error));
 
-    /* A caller's other device, which joined by SAKKE-to-self, hears both ends of the call. */
-    const uint32_t joined = KEY_RECEIVED | KEY_INITIATOR;
-    mcx_status status = try_stream(in, &name, error);
-    if (status == MCX_E_AUTHENTICATION && type_of(key_id) == MCX_PCK &&
-        (k->flags & joined) == joined) {
-        name.cs_id = media_cs_id(k, &in->options, true);
-        status = try_stream(in, &name, error);
-    }
+    const mcx_status status = try_senders(in, name, error);
     if (status == MCX_E_AUTHENTICATION)
         return FAIL(error, status,
                     "authentication failed under %s %08x: the packet was altered, or is for "

@@ -14,6 +14,7 @@
 #define LEGACY_SIZE 17
 #define LEGACY_PADDED_SIZE 21
 #define LEGACY_LAST_TYPE 3
+#define PLAUSIBLE_FROM 946684800 /* 2000: one vendor dates every payload 1 s after 1970 began */
 
 void key_parameters_free(key_parameters *parameters)
 {
@@ -111,6 +112,7 @@ static mcx_status open_protected(const protected_payload *payload, span key, uin
         return FAIL(error, status,
                     "the key parameters do not decrypt under the key sent with them");
     TRY(status);
+    parameters->created = payload->header.created >= PLAUSIBLE_FROM ? payload->header.created : 0;
     status = read_content(span_of_buffer(content), type_of(csb_id), parameters, error);
     mcx_buffer_free(&content);
     return status;

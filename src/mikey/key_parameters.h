@@ -11,6 +11,7 @@ typedef struct {
     bool shared_with_gateway;
     mcx_time activates; /* 0 means from the message on */
     mcx_time expires;   /* 0 means never */
+    mcx_time created;   /* on opening: the Protected Payload's date, or 0 if it gives none */
     char *text;         /* may be NULL */
     text_set groups;
 } key_parameters;

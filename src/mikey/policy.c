@@ -228,8 +228,8 @@ static span write_parameters(mcx_key_type type, const srtp_policy *policy, uint8
     return (span){octets, (size_t)(next - octets)};
 }
 
-void policy_to_message(mcx_key_type type, const srtp_policy policies[SERVICES],
-                       policy_octets *octets, mikey_message *message)
+void policy_to_message(mcx_key_type type, const srtp_policy *policies, policy_octets *octets,
+                       mikey_message *message)
 {
     const size_t directions = type == MCX_PCK ? 2 : 1;
     for (size_t service = 0; service < SERVICES; service++) {

@@ -45,7 +45,8 @@ typedef struct {
     uint8_t parameters[SERVICES][POLICY_PARAMETERS_MAX];
 } policy_octets;
 
-void policy_to_message(mcx_key_type type, const srtp_policy policies[SERVICES],
-                       policy_octets *octets, mikey_message *message);
+/* Takes a policy for each service. */
+void policy_to_message(mcx_key_type type, const srtp_policy *policies, policy_octets *octets,
+                       mikey_message *message);
 
 #endif

@@ -54,8 +54,8 @@ static bool parse_time(const char *text, void *value)
 
 static bool parse_boolean(const char *text, void *value)
 {
-    *(bool *)value = text_equal(text, "true") || text_equal(text, "1");
-    return *(bool *)value || text_equal(text, "false") || text_equal(text, "0");
+    *(bool *)value = span_is(span_of_text(text), "true") || text_equal(text, "1");
+    return *(bool *)value || span_is(span_of_text(text), "false") || text_equal(text, "0");
 }
 
 static mcx_status read_value(xmlNode *parent, const char *name, bool required, value_parser *parse,
@@ -167,7 +167,8 @@ static mcx_status read_key_set(import *job, size_t index, key_set_fields *fields
 
     admission terms = job->terms;
     uint8_t uid[UID_SIZE];
-    const domain *const kms = table_find(&job->staged.domains, span_of_text(keys->kms_uri));
+    const domain *const kms =
+        table_find(&job->staged.domains, span_of_buffer(job->kms_uris[index]));
     if (kms && kms->scheme.format == MCX_ID_HASHED && fields->user_id.data) {
         text_decoder *const decode =
             fields->user_id.size == 2 * sizeof uid ? mcx_hex_decode : mcx_base64_decode;
@@ -221,14 +222,17 @@ static bool is_certificate(const xmlNode *node)
 static mcx_status list_items(import *job, xmlNode *root, mcx_error *error)
 {
     const char *const space = xml_namespace(root);
+    const char *const root_name = xml_name(root);
     bool descend = true;
     for (xmlNode *node = root; node; node = xml_next(node, descend)) {
         const bool item = xml_is(node, space, "KmsCertificate") || xml_is(node, space, "KmsKeySet");
         descend = !item && text_equal(xml_namespace(node), space);
         if (xml_is(node, space, "KmsError"))
             return report_kms_error(node, error);
-        if (xml_is(node, space, "KmsResponse"))
-            (void)read_value(node, "Time", false, parse_time, &job->sent, NULL); /* only a hint */
+        /* The time is only a hint, so one that cannot be read is no fault. */
+        if (xml_is(node, space, "KmsResponse") &&
+            read_value(node, "Time", false, parse_time, &job->sent, error) == MCX_E_MEMORY)
+            return MCX_E_MEMORY;
         if (item && job->count == ITEMS_MAX)
             return FAIL(error, MCX_E_LIMIT,
                         "the document has more than %d certificates and key sets", ITEMS_MAX);
@@ -237,7 +241,7 @@ static mcx_status list_items(import *job, xmlNode *root, mcx_error *error)
     }
     if (job->count == 0)
         return FAIL(error, MCX_E_NOT_FOUND,
-                    "this %s document holds no KmsCertificate and no KmsKeySet", xml_name(root));
+                    "this %s document holds no KmsCertificate and no KmsKeySet", root_name);
     job->terms.seen = text_equal(space, KMS_NAMESPACE) ? 0 : MCX_DEV_PRIVATE_NAMESPACE;
     return MCX_OK;
 }

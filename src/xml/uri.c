@@ -9,18 +9,6 @@
 #define HOST "@mc1-encryption.3gppnetwork.org"
 #define ALGORITHM "128-aes-gcm"
 
-bool span_is(span text, const char *lower_case)
-{
-    if (text.size != strlen(lower_case))
-        return false;
-    for (size_t i = 0; i < text.size; i++) {
-        const uint8_t c = text.data[i];
-        if ((c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c) != (uint8_t)lower_case[i])
-            return false;
-    }
-    return true;
-}
-
 void write_percent_encoded(writer *out, span text)
 {
     for (size_t i = 0; i < text.size; i++) {

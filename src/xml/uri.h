@@ -9,9 +9,6 @@ MCX_CHECKED mcx_status uri_encrypt(const xpk *x, const char *value, mcx_buffer *
                                    mcx_error *error);
 MCX_CHECKED mcx_status uri_decrypt(xpk *x, const char *value, mcx_buffer *result, mcx_error *error);
 
-/* Compares ASCII without regard to case. */
-bool span_is(span text, const char *lower_case);
-
 /* Encoding leaves only what needs no escaping in a URI or in XML. A stray '%' decodes as itself. */
 void write_percent_encoded(writer *out, span text);
 void write_percent_decoded(writer *out, span text);

@@ -175,7 +175,8 @@ static void check_backend(mcx_backend backend)
     if (field_choose(backend, &fields, NULL) != MCX_OK)
         skip();
     const field *const f = fields.batch;
-    assert_int_equal(f->lanes, backend == MCX_BACKEND_IFMA ? 8 : 1);
+    REQUIRE(f->lanes == 1 ? backend != MCX_BACKEND_IFMA
+                          : f->lanes == 8 && backend == MCX_BACKEND_IFMA);
     const size_t count = list_edges(edges);
     for (size_t pair = 0; pair < count * count + RANDOM_ROUNDS * f->lanes; pair++) {
         const bool edge = pair < count * count;

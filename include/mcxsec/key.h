@@ -38,6 +38,7 @@ typedef struct {
     const char *identity;     /* ours; NULL for an SPK */
     const char *from;         /* NULL if it was made here */
     const char *peer;         /* the other end of a PCK or CSK, else the sender; may be NULL */
+    const char *peer_kms_uri; /* the KMS that vouches for the peer; may be NULL */
     const char *sip_identity; /* on a server, the device that a CSK is bound to; may be NULL */
     const char *text;
     const char *const *groups;
@@ -67,6 +68,7 @@ typedef struct {
     mcx_key_type type;
     const char *group; /* a MuSiK that names the group goes before the default MuSiK */
     const char *peer;
+    const char *peer_kms_uri; /* needed if that URI has keys with us under several KMSs */
     const char *sip_identity;
 } mcx_key_query;
 

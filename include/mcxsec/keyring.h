@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
     size_t size;
     const char *from;         /* the sender, as the SIP message names it; checked if given */
+    const char *from_kms_uri; /* likewise its KMS: any trusted KMS can issue keys for any URI */
     const char *sip_identity; /* for an uploaded CSK: the device to bind it to (TS 33.180 5.4) */
 } mcx_receive_options;
 

@@ -28,6 +28,7 @@ typedef enum {
     OPT_EXPLICIT_POLICY,
     OPT_FRESHNESS,
     OPT_FROM,
+    OPT_FROM_KMS,
     OPT_GROUP,
     OPT_HIDE,
     OPT_ID_FORM,

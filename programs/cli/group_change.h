@@ -5,7 +5,8 @@
 #include "cli/home.h"
 
 /* clang-format off */
-#define NEW_KEY_OPTIONS {OPT_ACTIVATE}, {OPT_EXPIRE}, {OPT_TEXT}, {OPT_TYPE, "which keys to make: gmk, mkfc or both"}
+#define NEW_KEY_OPTIONS \
+    {OPT_ACTIVATE}, {OPT_EXPIRE}, {OPT_TEXT}, {OPT_TYPE, "which keys to make: gmk, mkfc or both"}
 /* clang-format on */
 
 typedef struct {

@@ -27,6 +27,7 @@ mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
                                          : peer_type,
         .group = value_of(cli, OPT_GROUP),
         .peer = value_of(cli, OPT_PEER),
+        .peer_kms_uri = value_of(cli, OPT_KMS),
         .sip_identity = value_of(cli, OPT_SIP_ID),
     };
     if (given(cli, OPT_TYPE))

@@ -5,6 +5,10 @@
 
 #include "cli/invocation.h"
 
+/* clang-format off */
+#define PEER_KMS_OPTION {OPT_KMS, "with --peer: only a key of that party in this domain"}
+/* clang-format on */
+
 /* Checks the options alone, before any input is read. */
 MCX_CHECKED mcx_status check_key_choice(invocation *cli);
 

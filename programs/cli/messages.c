@@ -126,8 +126,12 @@ void drop_other_members(const invocation *cli, message_entry **list)
 
 mcx_status receive_message(invocation *cli, const message_entry *entry, uint32_t *key_id)
 {
-    const mcx_receive_options options = {sizeof options, value_of(cli, OPT_FROM),
-                                         value_of(cli, OPT_SIP_ID)};
+    const mcx_receive_options options = {
+        .size = sizeof options,
+        .from = value_of(cli, OPT_FROM),
+        .from_kms_uri = value_of(cli, OPT_FROM_KMS),
+        .sip_identity = value_of(cli, OPT_SIP_ID),
+    };
     mcx_buffer decoded = {0};
     mcx_status status = entry->line
                             ? mcx_message_from_text(entry->data, entry->size, &decoded, &cli->error)

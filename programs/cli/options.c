@@ -24,6 +24,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_EXPLICIT_POLICY] = {"explicit-policy", NULL, "spell the SRTP profile out in the message"},
     [OPT_FRESHNESS] = {"freshness", "S", "how far from now a message may be dated (default: 300)"},
     [OPT_FROM] = {"from", "URI", "who sent it; needed for a hidden sender that is not trusted"},
+    [OPT_FROM_KMS] = {"from-kms", "URI", "accept it only from a sender of this domain"},
     [OPT_GROUP] = {"group", "GROUP", "use the group's current key"},
     [OPT_HIDE] = {"hide", NULL, "hide both identities (TS 33.180 E.7)"},
     [OPT_ID_FORM] = {"id-form", "FORM", "raw, hex or base64: the identifier form of a partner KMS"},

@@ -21,6 +21,18 @@ mcx_status print_json(invocation *cli, json_t *object)
     return MCX_OK;
 }
 
+json_t *json_record(const json_field *fields, size_t count)
+{
+    json_t *const object = json_object();
+    bool failed = false;
+    for (size_t i = 0; i < count; i++)
+        if (fields[i].shown == ALWAYS || !json_is_null(fields[i].value))
+            failed |= json_object_set_new(object, fields[i].name, fields[i].value) != 0;
+    if (failed)
+        json_decref(object);
+    return failed ? NULL : object;
+}
+
 json_t *json_text(const char *text)
 {
     return text ? json_string(text) : json_null();
@@ -102,15 +114,26 @@ mcx_status describe_key(invocation *cli, uint32_t key_id, json_t **object)
     secrets *hex;
     TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
     TRY(reveal(cli, key_id, &hex));
-    *object = json_pack("{ss so ss so ss so so ss* so* ss* ss* ss* ss* sb ss* ss*}", "type",
-                        mcx_key_type_name(key.type), "key_id", json_key_id(key.id), "status",
-                        mcx_key_status_name(key.status), "groups",
-                        json_texts(key.groups, key.group_count), "text", key.text, "activates",
-                        json_time(key.activates), "expires", json_time(key.expires), "from",
-                        key.from, "deviations", key.from ? json_deviations(key.deviations) : NULL,
-                        "identity", key.identity, "peer", key.peer, "sip_id", key.sip_identity,
-                        "policy_problem", key.policy_problem, "gateway", key.shared_with_gateway,
-                        "key", hex ? hex->key : NULL, "rand", hex ? hex->rand : NULL);
+    const json_field fields[] = {
+        {"type", json_text(mcx_key_type_name(key.type))},
+        {"key_id", json_key_id(key.id)},
+        {"status", json_text(mcx_key_status_name(key.status))},
+        {"groups", json_texts(key.groups, key.group_count)},
+        {"text", json_text(key.text)},
+        {"activates", json_time(key.activates)},
+        {"expires", json_time(key.expires)},
+        {"from", json_text(key.from), UNLESS_NULL},
+        {"deviations", key.from ? json_deviations(key.deviations) : json_null(), UNLESS_NULL},
+        {"identity", json_text(key.identity), UNLESS_NULL},
+        {"peer", json_text(key.peer), UNLESS_NULL},
+        {"peer_kms", json_text(key.peer_kms_uri), UNLESS_NULL},
+        {"sip_id", json_text(key.sip_identity), UNLESS_NULL},
+        {"policy_problem", json_text(key.policy_problem), UNLESS_NULL},
+        {"gateway", json_boolean(key.shared_with_gateway)},
+        {"key", json_text(hex ? hex->key : NULL), UNLESS_NULL},
+        {"rand", json_text(hex ? hex->rand : NULL), UNLESS_NULL},
+    };
+    *object = json_record(fields, COUNT_OF(fields));
     return *object ? MCX_OK : FAIL_MEMORY(&cli->error);
 }
 
@@ -132,7 +155,10 @@ static mcx_status print_key_line(invocation *cli, const mcx_key_info *key, const
             mcx_key_status_name(key->status));
     for (size_t i = 0; i < key->group_count; i++)
         print_field(out, i == 0 ? "  " : ",", key->groups[i]);
-    print_field(out, key->from ? "  from " : "  to ", key->from ? key->from : key->peer);
+    const bool from_peer = key->from && key->peer && strcmp(key->from, key->peer) == 0;
+    print_field(out, "  from ", from_peer ? NULL : key->from);
+    print_field(out, from_peer ? "  from " : "  to ", key->peer);
+    print_field(out, " of ", key->peer ? key->peer_kms_uri : NULL);
     print_field(out, "  on ", key->sip_identity);
     print_field(out, "  ", key->unconfirmed ? "until the client confirms" : NULL);
     print_time(out, "  activates ", key->activates > cli->now ? key->activates : 0);
@@ -209,6 +235,7 @@ static void print_advice(const invocation *cli)
         {"which identity to act as", "use --as URI"},
         {"other keys or periods is already held",
          "to replace it and drop its key sets, use --replace"},
+        {"which KMS is meant", "use --kms URI"},
         {"give the SIP identity", "use --sip-id URI"},
         {"the sending server must be given", "use --user URI"},
     };
@@ -230,10 +257,13 @@ void print_failure(invocation *cli)
     const mcx_error *const error = &cli->error;
     (void)fflush(cli->out);
     if (given(cli, OPT_JSON)) {
-        dump(cli->err,
-             json_pack("{ss ss si so}", "error", error->text, "class",
-                       classes[mcx_status_class(error->status)], "code", (int)error->status,
-                       "deviations", json_deviations(error->deviations)));
+        const json_field fields[] = {
+            {"error", json_text(error->text)},
+            {"class", json_text(classes[mcx_status_class(error->status)])},
+            {"code", json_integer(error->status)},
+            {"deviations", json_deviations(error->deviations)},
+        };
+        dump(cli->err, json_record(fields, COUNT_OF(fields)));
         return;
     }
     fprintf(cli->err, "mcxsec: %s\n", error->text);

@@ -9,6 +9,18 @@
 /* Prints the object on one line and frees it. NULL stands for running out of memory. */
 MCX_CHECKED mcx_status print_json(invocation *cli, json_t *object);
 
+typedef struct {
+    const char *name;
+    json_t *value;
+    enum {
+        ALWAYS,
+        UNLESS_NULL
+    } shown;
+} json_field;
+
+/* Takes the values over. NULL if any of them is, or if memory runs out. */
+json_t *json_record(const json_field *fields, size_t count);
+
 /* NULL gives null. */
 json_t *json_text(const char *text);
 json_t *json_texts(const char *const *texts, size_t count);

@@ -102,10 +102,25 @@ static mcx_status check_relay(const mcx_group *group, const char *uri, const key
     return MCX_OK;
 }
 
+/* Our members would take the key for the newest of every group that it names. */
+static mcx_status check_names_none_of_ours(const mcx_keyring *ring, const key *k, mcx_error *error)
+{
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        const key *const own = table_at(&ring->keys, i);
+        if (key_kind(own)->of_group && !(own->flags & (KEY_RECEIVED | KEY_ERASED)) &&
+            key_shares_group(own, k))
+            return FAIL(error, MCX_E_UNTRUSTED,
+                        "%s %08x of %s names %s, a group that we key ourselves", key_kind(k)->title,
+                        k->id, k->peer, own->parameters.groups.items[0]);
+    }
+    return MCX_OK;
+}
+
 /* Everything that can fail comes before the first change. */
 static mcx_status relay(mcx_group *group, mcx_keyring *ring, key *k, const mcx_recipient *members,
                         size_t count, mcx_time now, roster *next, mcx_error *error)
 {
+    TRY(check_names_none_of_ours(ring, k, error));
     TRY(group_enrol(group, ring, members, count, now, next, error));
     TRY(group_reserve_keys(group, 1, error));
     TRY(text_set_add(&k->parameters.groups, span_of_text(group->uri), error));

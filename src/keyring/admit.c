@@ -3,11 +3,14 @@
 
 #include "base/secret.h"
 
-/* Any trusted GMS may pass on a group's key. Every other key stays between its two parties. */
-static bool same_parties(const key *held, const key *fresh)
+/* Any trusted GMS may pass on a group's key. Every other key stays between its two parties, and a
+ * key made here takes news from nobody else. */
+static bool has_say(const key *held, const key *fresh)
 {
-    return key_kind(held)->of_group || !held->peer || !fresh->peer ||
-           text_equal(held->peer, fresh->peer) || text_equal(held->identity, fresh->peer);
+    if (!fresh->peer || (fresh->flags & KEY_INITIATOR) || text_equal(held->identity, fresh->peer))
+        return true;
+    return key_kind(held)->of_group ? (held->flags & KEY_RECEIVED) != 0
+                                    : key_shares_peer(held, fresh);
 }
 
 static mcx_status check_against(const key *held, const key *fresh, bool replayed, mcx_error *error)
@@ -16,9 +19,10 @@ static mcx_status check_against(const key *held, const key *fresh, bool replayed
     if (!secret_equal(held->fingerprint, fresh->fingerprint, sizeof held->fingerprint))
         return FAIL(error, MCX_E_CONFLICT, "%s ID %08x is already taken by another key", title,
                     held->id);
-    if (!same_parties(held, fresh))
-        return FAIL(error, MCX_E_CONFLICT, "%s %08x is shared with %s, not with %s", title,
-                    held->id, held->peer, fresh->peer);
+    if (!has_say(held, fresh))
+        return FAIL(error, MCX_E_CONFLICT, "%s %08x is %s%s, so %s has no say in it", title,
+                    held->id, held->peer ? "shared with " : "our own", held->peer ? held->peer : "",
+                    fresh->peer);
     if (fresh->sip_identity && !text_equal(held->sip_identity, fresh->sip_identity))
         return FAIL(error, MCX_E_CONFLICT, "%s %08x is already held, and not bound to %s", title,
                     held->id, fresh->sip_identity);

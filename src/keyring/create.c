@@ -87,6 +87,7 @@ static mcx_status set_peer(const mcx_keyring *ring, key *k, const key_set *ours,
                       &peer, error));
     TRY(roster_add(&k->recipients, &peer, error));
     TRY(text_copy(peer.uri, &k->peer, error));
+    TRY(text_copy(peer.kms_uri, &k->peer_kms, error));
     const domain *const kms = table_find(&ring->known.domains, span_of_text(peer.kms_uri));
     if (options->type == MCX_CSK)
         csk_take_side(ring, k, kms, ours->home);

@@ -13,7 +13,7 @@ static key *next_sibling(const mcx_keyring *ring, const key *csk, size_t *cursor
 {
     while (*cursor < ring->keys.count) {
         key *const k = table_at(&ring->keys, (*cursor)++);
-        if (type_of(k->id) == MCX_CSK && k->id != csk->id && text_equal(k->peer, csk->peer) &&
+        if (type_of(k->id) == MCX_CSK && k->id != csk->id && key_shares_peer(k, csk) &&
             text_equal(k->identity, csk->identity) && !((k->flags ^ csk->flags) & KEY_SERVER_SIDE))
             return k;
     }

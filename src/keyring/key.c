@@ -28,6 +28,7 @@ void key_free(void *item)
     key_parameters_free(&k->parameters);
     free(k->identity);
     free(k->peer);
+    free(k->peer_kms);
     free(k->sip_identity);
     roster_free(&k->recipients);
     streams_free(&k->streams);
@@ -89,6 +90,11 @@ bool key_shares_group(const key *a, const key *b)
     return false;
 }
 
+bool key_shares_peer(const key *a, const key *b)
+{
+    return text_equal(a->peer, b->peer) && text_equal(a->peer_kms, b->peer_kms);
+}
+
 /* A key revoked while pending gets an expiry before its activation. So everyone can tell, however
  * late the news comes, that it never displaced the key before it. */
 void key_revoke(key *k, mcx_time when)
@@ -134,6 +140,7 @@ void key_save(const key *k, writer *out)
     write_uint(out, 4, k->order);
     state_write_text(out, k->identity);
     state_write_text(out, k->peer);
+    state_write_text(out, k->peer_kms);
     state_write_text(out, k->sip_identity);
     write_uint(out, 4, k->own_csb_id);
     roster_save(&k->recipients, out);
@@ -176,6 +183,7 @@ key *key_restore(state_reader *from)
     k->order = (uint32_t)state_read_uint(from, 4);
     k->identity = state_read_text(from);
     k->peer = state_read_text(from);
+    k->peer_kms = state_read_text(from);
     k->sip_identity = state_read_text(from);
     k->own_csb_id = (uint32_t)state_read_uint(from, 4);
     roster_restore(&k->recipients, from);

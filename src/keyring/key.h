@@ -41,6 +41,7 @@ typedef struct {
 
     char *identity;
     char *peer;
+    char *peer_kms;
     char *sip_identity;
     uint32_t own_csb_id; /* of the streams that we send: under a GMK, our GUK-ID */
     roster recipients;   /* unless a group keeps them */
@@ -78,6 +79,9 @@ mcx_key_status key_status(const key *k, mcx_time now);
 bool key_has_taken_effect(const key *k, mcx_time now);
 bool key_is_newer(const key *a, const key *b);
 bool key_shares_group(const key *a, const key *b);
+
+/* The same URI under another KMS is someone else. */
+bool key_shares_peer(const key *a, const key *b);
 
 void key_revoke(key *k, mcx_time when);
 void key_erase(key *k);

@@ -83,6 +83,7 @@ mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id, mcx_time n
                 : k->flags & KEY_INITIATOR ? k->identity
                                            : k->peer,
         .peer = k->peer,
+        .peer_kms_uri = k->peer_kms,
         .sip_identity = k->sip_identity,
         .text = k->parameters.text ? k->parameters.text : "",
         .groups = (const char *const *)k->parameters.groups.items,
@@ -119,6 +120,7 @@ static bool matches(const key *k, const mcx_key_query *query)
                      : query->type == MCX_MUSIK && groups->count > 0)
         return false;
     return (!query->peer || text_equal(k->peer, query->peer)) &&
+           (!query->peer_kms_uri || text_equal(k->peer_kms, query->peer_kms_uri)) &&
            (!query->sip_identity || text_equal(k->sip_identity, query->sip_identity));
 }
 
@@ -137,6 +139,20 @@ static const key *newest(const mcx_keyring *ring, const mcx_key_query *query, mc
             best = k;
     }
     return best ? best : waiting;
+}
+
+/* Otherwise a partner KMS could take over a user's signalling by issuing keys for their URI. */
+static mcx_status check_one_peer(const mcx_keyring *ring, const mcx_key_query *query,
+                                 const key *best, mcx_error *error)
+{
+    for (size_t i = 0; query->peer && i < ring->keys.count; i++) {
+        const key *const k = table_at(&ring->keys, i);
+        if (matches(k, query) && !key_shares_peer(k, best))
+            return FAIL(error, MCX_E_CONFLICT,
+                        "%s has keys with us under several KMSs: say which KMS is meant",
+                        query->peer);
+    }
+    return MCX_OK;
 }
 
 mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now,
@@ -159,6 +175,7 @@ mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, 
         return FAIL(error, MCX_E_NO_KEY, "no %s is held%s%s", traits_of(given.type)->title,
                     subject ? " for " : "", subject ? subject : "");
     }
+    TRY(check_one_peer(ring, &given, best, error));
     TRY(key_check_usable(best, TO_PROTECT, now, error));
     *key_id = best->id;
     return MCX_OK;

@@ -54,6 +54,10 @@ static mcx_status verify_signature(reception *r, mcx_error *error)
 static mcx_status check_authority(reception *r, const key_traits *kind, mcx_error *error)
 {
     const parties *const who = &r->who;
+    const char *const kms_uri = who->sender_kms->scheme.kms_uri;
+    if (r->options.from_kms_uri && !text_equal(r->options.from_kms_uri, kms_uri))
+        return FAIL(error, MCX_E_UNTRUSTED, "the message is from %s of KMS %s, not of KMS %s",
+                    who->sender, kms_uri, r->options.from_kms_uri);
     const authority *const entry =
         keyring_authority(r->ring, kind->sender ? kind->sender : MCX_ROLE_SERVER, who->sender,
                           who->sender_kms, who->ours->home);
@@ -62,8 +66,7 @@ static mcx_status check_authority(reception *r, const key_traits *kind, mcx_erro
     else if (kind->sender)
         return FAIL(error, MCX_E_UNTRUSTED,
                     "%s of KMS %s is not trusted as a %s, so it may not send a %s", who->sender,
-                    who->sender_kms->scheme.kms_uri,
-                    kind->sender == MCX_ROLE_GMS ? "GMS" : "server", kind->title);
+                    kms_uri, kind->sender == MCX_ROLE_GMS ? "GMS" : "server", kind->title);
     return MCX_OK;
 }
 
@@ -119,6 +122,7 @@ static mcx_status set_parties(const reception *r, key *k, mcx_error *error)
                     key_kind(k)->title);
     TRY(text_copy(who->ours->uri, &k->identity, error));
     TRY(text_copy(who->peer[0] ? who->peer : NULL, &k->peer, error));
+    TRY(text_copy(who->peer_kms ? who->peer_kms->scheme.kms_uri : NULL, &k->peer_kms, error));
     if (type == MCX_CSK)
         csk_take_side(r->ring, k, who->peer_kms, who->ours->home);
     if (r->options.sip_identity && (k->flags & KEY_SERVER_SIDE)) {

@@ -19,7 +19,7 @@ static bool succeeds(const key *k, const key *other)
         return false;
     if (k->parameters.groups.count > 0)
         return key_shares_group(k, other);
-    return text_equal(k->peer, other->peer) && text_equal(k->sip_identity, other->sip_identity);
+    return key_shares_peer(k, other) && text_equal(k->sip_identity, other->sip_identity);
 }
 
 /* The ROC and the SRTCP index survive a rekey (RFC 3711 3.3.1, 3.4). */

@@ -15,9 +15,10 @@ as alice key send pck --to "$(uri bob)" --hide --to-self --sdp >offer 2>/dev/nul
 has "a=key-mgmt:mikey ARo" offer
 fails 1 "use --from URI" bob key receive offer
 AT=2027-01-15T08:05:01Z fails 1 "not fresh" bob key receive offer --from "$(uri alice)"
-pck=$(field .key_id bob key receive offer --from "$(uri alice)")
+fails 1 "not of KMS kms.other" bob key receive offer --from "$(uri alice)" --from-kms kms.other
+pck=$(field .key_id bob key receive offer --from "$(uri alice)" --from-kms "$KMS")
 same "$(field .key_id alice-tablet key receive offer)" "$pck"
-same "$(rtp 1 | as bob media protect --peer "$(uri alice)" | as alice-tablet media unprotect)" "$(rtp 1)"
+same "$(rtp 1 | as bob media protect --peer "$(uri alice)" --kms "$KMS" | as alice-tablet media unprotect)" "$(rtp 1)"
 passes alice bob "$pck" 1 --video
 printf 'gate\0 4\n' >content
 as alice data protect --key "$pck" content | as bob data unprotect - | cmp - content

@@ -139,6 +139,27 @@ TEST(a_relayed_revocation_discloses_the_key_to_nobody_new)
     mcx_delivery_free(delivery);
 }
 
+TEST(neither_gms_can_take_over_the_others_group)
+{
+    two_systems s = set_up_systems();
+    const uint32_t key_id = newest_key(s.group, s.primary);
+    relay(&s, key_id, RECIPIENTS({GMS, KMS_URI}));
+    trust(s.primary, MCX_ROLE_GMS, PARTNER_GMS, PARTNER_KMS);
+    OK(mcx_key_revoke(s.partner, key_id, NOW, &failure));
+    REFUSED(offer(s.primary, group_message(s.relayed, s.partner, key_id, GMS, NOW), NOW),
+            MCX_E_CONFLICT, "our own");
+
+    s = set_up_systems();
+    new_group(s.partner, RECIPIENTS({DAVE})); /* under the very name that the primary's key has */
+    const uint32_t foreign = receive(
+        s.partner,
+        group_message(s.group, s.primary, newest_key(s.group, s.primary), PARTNER_GMS, NOW), NOW);
+    REFUSED(mcx_group_relay(s.partner, TEMPORARY, foreign, RECIPIENTS({DAVE}), NOW, &s.relayed,
+                            &failure),
+            MCX_E_UNTRUSTED, "key ourselves");
+    assert_null(s.relayed);
+}
+
 TEST(a_key_that_leaves_its_domain_opens_for_its_sender_too)
 {
     const two_systems s = set_up_systems();
@@ -167,6 +188,7 @@ int main(void)
         CASE(a_temporary_group_follows_its_constituents_until_dissolved),
         CASE(keys_rekeys_and_revocations_pass_through_the_partner),
         CASE(a_relayed_revocation_discloses_the_key_to_nobody_new),
+        CASE(neither_gms_can_take_over_the_others_group),
         CASE(a_key_that_leaves_its_domain_opens_for_its_sender_too),
         CASE(a_policy_is_relayed_as_it_came),
     };

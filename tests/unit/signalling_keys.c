@@ -144,6 +144,38 @@ TEST(a_server_binds_a_csk_to_each_device)
     REFUSED(mcx_key_confirm(server, on_phone, &failure), MCX_E_WRONG_USE, "sent to a client");
 }
 
+TEST(the_same_uri_under_a_partner_kms_is_someone_else)
+{
+    const mcx_kms *const partner = new_kms(OPTIONS(mcx_kms_options, .uri = "kms.partner.example"));
+    mcx_keyring *const impostor = party_of(partner, ALICE);
+    mcx_keyring *const server = party(SERVER);
+    const uint32_t real = upload(party(ALICE), server, PHONE, NOW);
+    uint32_t key_id;
+    trust_domain(impostor, home_kms());
+    trust_domain(server, partner);
+    trust(impostor, MCX_ROLE_SERVER, SERVER, KMS_URI);
+    OK(mcx_key_create(
+        impostor,
+        OPTIONS(mcx_key_options, .type = MCX_CSK, .peer = SERVER, .peer_kms_uri = KMS_URI), NOW + 1,
+        &key_id, &failure));
+    const span message = key_message(impostor, key_id, SERVER, 0, NOW + 1);
+    REFUSED(try_receive(server, message,
+                        OPTIONS(mcx_receive_options, .from = ALICE, .from_kms_uri = KMS_URI), NOW,
+                        &key_id),
+            MCX_E_UNTRUSTED, "not of KMS " KMS_URI);
+    OK(try_receive(server, message, OPTIONS(mcx_receive_options, .sip_identity = PHONE), NOW,
+                   &key_id));
+    assert_string_equal(describe(restarted(server), key_id, NOW).peer_kms_uri,
+                        "kms.partner.example");
+    REFUSED(mcx_key_current(server, OPTIONS(mcx_key_query, .type = MCX_CSK, .peer = ALICE), NOW,
+                            &key_id, &failure),
+            MCX_E_CONFLICT, "several KMSs");
+    OK(mcx_key_current(
+        server, OPTIONS(mcx_key_query, .type = MCX_CSK, .peer = ALICE, .peer_kms_uri = KMS_URI),
+        NOW, &key_id, &failure));
+    assert_int_equal(key_id, real);
+}
+
 TEST(unbound_devices_keep_their_csks)
 {
     mcx_keyring *const server = party(SERVER);
@@ -317,6 +349,7 @@ int main(void)
         CASE(the_callers_other_device_joins_by_sakke_to_self),
         CASE(a_key_stays_between_its_two_parties),
         CASE(a_server_binds_a_csk_to_each_device),
+        CASE(the_same_uri_under_a_partner_kms_is_someone_else),
         CASE(unbound_devices_keep_their_csks),
         CASE(a_download_discards_earlier_csks_and_an_older_one_cannot_undo_it),
         CASE(a_musik_is_default_or_per_group_and_replaceable),

@@ -11,16 +11,22 @@ static mcx_status print_credential(invocation *cli, const mcx_credential *item)
                                : item->valid_to && cli->now > item->valid_to     ? "expired"
                                : item->valid_from && cli->now < item->valid_from ? "pending"
                                                                                  : "active";
-    if (given(cli, OPT_JSON))
-        return print_json(
-            cli,
-            json_pack("{ss ss ss* so* so* ss so so so}", "kind",
-                      item->uri ? "key_set" : "certificate", "kms_uri", item->kms_uri, "uri",
-                      item->uri, "period_number",
-                      item->uri ? json_integer((json_int_t)item->period_number) : NULL,
-                      "receive_only", item->uri ? json_boolean(item->receive_only) : NULL, "status",
-                      status, "valid_from", json_time(item->valid_from), "valid_to",
-                      json_time(item->valid_to), "deviations", json_deviations(item->deviations)));
+    if (given(cli, OPT_JSON)) {
+        const json_field fields[] = {
+            {"kind", json_text(item->uri ? "key_set" : "certificate")},
+            {"kms_uri", json_text(item->kms_uri)},
+            {"uri", json_text(item->uri), UNLESS_NULL},
+            {"period_number",
+             item->uri ? json_integer((json_int_t)item->period_number) : json_null(), UNLESS_NULL},
+            {"receive_only", item->uri ? json_boolean(item->receive_only) : json_null(),
+             UNLESS_NULL},
+            {"status", json_text(status)},
+            {"valid_from", json_time(item->valid_from)},
+            {"valid_to", json_time(item->valid_to)},
+            {"deviations", json_deviations(item->deviations)},
+        };
+        return print_json(cli, json_record(fields, COUNT_OF(fields)));
+    }
     if (item->uri)
         fprintf(cli->out, "key set      %s of %s  period %" PRIu64 "  %s%s", item->uri,
                 item->kms_uri, item->period_number, status,
@@ -89,10 +95,16 @@ static mcx_status import(invocation *cli)
 static mcx_status print_trust(invocation *cli, const mcx_trust *entry)
 {
     const char *const role = entry->role == MCX_ROLE_GMS ? "gms" : "server";
-    if (given(cli, OPT_JSON))
-        return print_json(cli, json_pack("{ss ss ss so so}", "kind", "trust", "role", role, "uri",
-                                         entry->uri, "kms_uri", json_text(entry->kms_uri), "allow",
-                                         json_deviations(entry->allow)));
+    if (given(cli, OPT_JSON)) {
+        const json_field fields[] = {
+            {"kind", json_text("trust")},
+            {"role", json_text(role)},
+            {"uri", json_text(entry->uri)},
+            {"kms_uri", json_text(entry->kms_uri)},
+            {"allow", json_deviations(entry->allow)},
+        };
+        return print_json(cli, json_record(fields, COUNT_OF(fields)));
+    }
     fprintf(cli->out, "trusted      %s %s of %s", role, entry->uri,
             entry->kms_uri ? entry->kms_uri : "the home domain");
     print_deviations(cli->out, "  allowed: ", entry->allow);

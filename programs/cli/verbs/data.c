@@ -61,7 +61,7 @@ static mcx_status unprotect(invocation *cli)
 const command data_commands[] = {
     {"data protect", "FILE", 1, 1, protect, "Wrap MCData content in a Protected Payload",
      "Encrypts FILE under a PCK or GMK (TS 33.180 8.5.4), and prints the payload in hex.",
-     .options = {{OPT_KEY}, {OPT_GROUP}, {OPT_PEER}}},
+     .options = {{OPT_KEY}, {OPT_GROUP}, {OPT_PEER}, PEER_KMS_OPTION}},
     {"data unprotect", "FILE", 1, 1, unprotect, "Open a Protected Payload",
      "Reads the payload in hex, finds the key by its DPPK-ID, and prints the content. On a "
      "terminal, control characters show as \"?\"."},

@@ -142,10 +142,15 @@ static mcx_status messages(invocation *cli)
 
 static json_t *describe_group(const mcx_group_info *info)
 {
-    return json_pack("{ss sI sb sb sb so}", "group", info->uri, "member_count",
-                     (json_int_t)info->member_count, "rekey_on_add", info->rekey_on_add, "relayed",
-                     info->relayed, "dissolved", info->dissolved, "constituents",
-                     json_texts(info->constituents, info->constituent_count));
+    const json_field fields[] = {
+        {"group", json_text(info->uri)},
+        {"member_count", json_integer((json_int_t)info->member_count)},
+        {"rekey_on_add", json_boolean(info->rekey_on_add)},
+        {"relayed", json_boolean(info->relayed)},
+        {"dissolved", json_boolean(info->dissolved)},
+        {"constituents", json_texts(info->constituents, info->constituent_count)},
+    };
+    return json_record(fields, COUNT_OF(fields));
 }
 
 static mcx_status print_group(invocation *cli, const mcx_group *group)

@@ -65,6 +65,7 @@ const command key_commands[] = {
      "skipped.\n\nA revocation, or a key that is already held, is a success. A refused message "
      "changes nothing, and gives exit status 1 after the others are stored.",
      .options = {{OPT_FROM},
+                 {OPT_FROM_KMS},
                  {OPT_SIP_ID, "on a server: bind an uploaded CSK to this device"},
                  {OPT_FRESHNESS},
                  {OPT_PERIOD_LIMIT}}},

@@ -34,11 +34,15 @@ static mcx_status init(invocation *cli)
     TRY(mcx_keyring_add_certificate(cli->ring, &certificate, &cli->error));
     TRY(home_save_kms(cli, *kms));
     TRY(home_commit(cli));
-    if (given(cli, OPT_JSON))
-        return print_json(cli, json_pack("{ss si sI sI}", "kms_uri", certificate.kms_uri,
-                                         "id_format", (int)certificate.id_format, "period",
-                                         (json_int_t)certificate.key_period, "offset",
-                                         (json_int_t)certificate.key_offset));
+    if (given(cli, OPT_JSON)) {
+        const json_field fields[] = {
+            {"kms_uri", json_text(certificate.kms_uri)},
+            {"id_format", json_integer(certificate.id_format)},
+            {"period", json_integer((json_int_t)certificate.key_period)},
+            {"offset", json_integer((json_int_t)certificate.key_offset)},
+        };
+        return print_json(cli, json_record(fields, COUNT_OF(fields)));
+    }
     fprintf(cli->out, "made the security domain %s\n", certificate.kms_uri);
     return MCX_OK;
 }

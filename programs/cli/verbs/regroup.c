@@ -128,6 +128,7 @@ const command regroup_commands[] = {
      .options = {{OPT_MEMBERS, "our members; needed the first time, and replaces them later"},
                  {OPT_COLUMN},
                  {OPT_KMS},
-                 {OPT_FROM}}},
+                 {OPT_FROM},
+                 {OPT_FROM_KMS}}},
     {0},
 };

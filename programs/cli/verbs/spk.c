@@ -55,9 +55,8 @@ static mcx_status export(invocation *cli)
     TRY(home_read(cli));
     TRY(mcx_key_describe(cli->ring, key.id, cli->now, &key, &cli->error));
     if (key.type != MCX_SPK || key.status != MCX_KEY_ACTIVE)
-        return REFUSE(cli, MCX_E_WRONG_USE, "only an active SPK is exported, and %s %08x is %s",
-                      mcx_key_type_name(key.type), key.id,
-                      key.type == MCX_SPK ? mcx_key_status_name(key.status) : "none");
+        return REFUSE(cli, MCX_E_WRONG_USE, "only an active SPK is exported, not the %s %s %08x",
+                      mcx_key_status_name(key.status), mcx_key_type_name(key.type), key.id);
     TRY(mcx_key_reveal(cli->ring, key.id, secret, rand, &cli->error));
     mcx_hex_encode(secret->data, secret->size, hex[0]);
     mcx_hex_encode(rand->data, rand->size, hex[1]);

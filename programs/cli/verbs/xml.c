@@ -112,7 +112,9 @@ static mcx_status items(invocation *cli)
 }
 
 /* clang-format off */
-#define SENDING_OPTIONS {OPT_KEY, "this CSK or SPK"}, {OPT_PEER, "the current CSK of this party"}, {OPT_SIP_ID}, {OPT_USER}
+#define SENDING_OPTIONS \
+    {OPT_KEY, "this CSK or SPK"}, {OPT_PEER, "the current CSK of this party"}, PEER_KMS_OPTION, \
+    {OPT_SIP_ID}, {OPT_USER}
 #define RECEIVING_OPTIONS {OPT_KEY, "accept only this key"}, {OPT_USER}
 /* clang-format on */
 

@@ -11,6 +11,7 @@
 
 #define OPTIONS (XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_NODICT)
 #define ATTRIBUTES_MAX 256
+#define NAMESPACES_MAX 64 /* in scope at once; libxml2 searches them all for each element */
 #define BLANKS " \t\r\n"
 
 /* Some of libxml2's errors bypass the parser's handlers and go to stderr. While we call it, its
@@ -77,9 +78,14 @@ static mcx_status check_attributes(span text, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status too_deep(mcx_error *error)
+static mcx_status check_scope(size_t depth, size_t namespaces, mcx_error *error)
 {
-    return FAIL(error, MCX_E_LIMIT, "the XML is nested more than %d deep", MCX_XML_DEPTH_MAX);
+    if (depth > MCX_XML_DEPTH_MAX)
+        return FAIL(error, MCX_E_LIMIT, "the XML is nested more than %d deep", MCX_XML_DEPTH_MAX);
+    if (namespaces > NAMESPACES_MAX)
+        return FAIL(error, MCX_E_LIMIT, "the XML has more than %d namespace declarations in scope",
+                    NAMESPACES_MAX);
+    return MCX_OK;
 }
 
 static void on_element(void *context, const xmlChar *name, const xmlChar *prefix,
@@ -88,11 +94,14 @@ static void on_element(void *context, const xmlChar *name, const xmlChar *prefix
 {
     xmlParserCtxt *const parser = context;
     trap *const caught = parser->_private;
-    if (parser->nodeNr < MCX_XML_DEPTH_MAX) {
+    /* The parser's stack of namespaces has two slots for each, the prefix and the URI. */
+    const mcx_status status =
+        check_scope((size_t)parser->nodeNr + 1, (size_t)parser->nsNr / 2, caught->error);
+    if (status == MCX_OK) {
         xmlSAX2StartElementNs(context, name, prefix, space, namespace_count, namespaces,
                               attribute_count, defaulted_count, attributes);
     } else {
-        caught->status = too_deep(caught->error);
+        caught->status = status;
         xmlStopParser(parser);
     }
 }
@@ -143,17 +152,31 @@ mcx_status xml_parse(span text, size_t limit, xmlDoc **document, mcx_error *erro
     return status;
 }
 
-static mcx_status check_depth(xmlNode *parent, mcx_error *error)
+static mcx_status check_scopes(xmlNode *parent, mcx_error *error)
 {
     const xmlNode *const end = xml_next(parent, false);
     for (xmlNode *node = parent; node != end; node = xml_next(node, true)) {
         size_t depth = 0;
-        for (const xmlNode *above = node; above->type == XML_ELEMENT_NODE; above = above->parent)
+        size_t namespaces = 0;
+        for (const xmlNode *above = node; above->type == XML_ELEMENT_NODE; above = above->parent) {
             depth++;
-        if (depth > MCX_XML_DEPTH_MAX)
-            return too_deep(error);
+            for (const xmlNs *declared = above->nsDef; declared; declared = declared->next)
+                namespaces++;
+        }
+        TRY(check_scope(depth, namespaces, error));
     }
     return MCX_OK;
+}
+
+/* Content is parsed without our handlers, so its declarations are counted first, in scope or not.
+ */
+static mcx_status check_declarations(span text, mcx_error *error)
+{
+    const size_t size = strlen("xmlns");
+    size_t count = 0;
+    for (size_t i = 0; i + size <= text.size; i++)
+        count += memcmp(text.data + i, "xmlns", size) == 0;
+    return check_scope(0, count, error);
 }
 
 mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
@@ -165,6 +188,7 @@ mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
     if (!text_is_utf8(text))
         return FAIL(error, MCX_E_MALFORMED, "the decrypted content is not UTF-8 text");
     TRY(check_attributes(text, error));
+    TRY(check_declarations(text, error));
     trap_set(&caught, error);
     const xmlParserErrors result =
         xmlParseInNodeContext(parent, (const char *)text.data, (int)text.size, OPTIONS, &list);
@@ -175,7 +199,7 @@ mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
         return FAIL(error, status, "the decrypted content of %s is not well-formed XML",
                     xml_name(parent));
     TRY(status);
-    return check_depth(parent, error);
+    return check_scopes(parent, error);
 }
 
 void xml_free(xmlDoc *document)

@@ -1,5 +1,5 @@
 /* libxml2, held to a safe subset: no DOCTYPE, nothing fetched, nothing printed, and bounds on
- * size, depth and attributes. */
+ * size, depth, attributes and namespaces. */
 #ifndef MCXSEC_XML_DOCUMENT_H
 #define MCXSEC_XML_DOCUMENT_H
 

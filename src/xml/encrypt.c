@@ -10,6 +10,10 @@
 #define TYPE "type"
 #define ENCRYPTED "Encrypted"
 
+/* Encrypting makes an item over 100 octets long, so no more than this many can fit the result.
+ * Counting them stops a body of tiny items before it is blown up in memory. */
+#define ITEMS_MAX (MCX_XML_MAX / 100)
+
 static mcx_status set_type(xmlNode *node, const char *type, mcx_error *error)
 {
     return xmlSetNsProp(node, NULL, BAD_CAST TYPE, (const xmlChar *)type) ? MCX_OK
@@ -78,7 +82,12 @@ static mcx_status already_protected(const xmlNode *node, mcx_error *error)
 static mcx_status encrypt_all(xpk *x, xmlNode *root, mcx_error *error)
 {
     bool sensitive = false;
+    size_t count = 0;
     for (xmlNode *node = root; node; node = xml_next(node, !sensitive)) {
+        if (count > ITEMS_MAX)
+            return FAIL(error, MCX_E_LIMIT,
+                        "encrypted, the body's many items would exceed the limit of %zu octets",
+                        MCX_XML_MAX);
         if (is_encrypted(node))
             return already_protected(node, error);
         for (xmlAttr *attribute = node->properties; attribute; attribute = attribute->next) {
@@ -87,6 +96,7 @@ static mcx_status encrypt_all(xpk *x, xmlNode *root, mcx_error *error)
                 return already_protected(node, error);
             if (!items_contain(&x->options, xml_name(node), (const char *)attribute->name))
                 continue;
+            count++;
             TRY(uri_encrypt(x, xml_value(attribute), &value, error));
             TRY(set_attribute(node, attribute, &value, error));
         }
@@ -96,6 +106,7 @@ static mcx_status encrypt_all(xpk *x, xmlNode *root, mcx_error *error)
             return FAIL(error, MCX_E_UNSUPPORTED,
                         "%s has type=\"%.40s\", which marking it as encrypted would lose",
                         xml_name(node), type);
+        count += sensitive;
         if (sensitive)
             TRY(encrypt_content(x, node, error));
     }

@@ -26,7 +26,7 @@ cat >info.xml <<END
 </mcptt-Params></mcpttinfo>
 END
 as alice xml protect --key "$id" info.xml >ours.xml
-lacks bob ours.xml
+lacks sip:bob ours.xml
 xmlsec1 --decrypt "--aeskey:$name" cipher.key ours.xml >opened.xml
 has "<mcptt-request-uri type=\"Encrypted\">$content</mcptt-request-uri>" opened.xml
 as server xml unprotect ours.xml | cmp - info.xml
@@ -39,7 +39,7 @@ cat >template.xml <<END
 END
 xmlsec1 --encrypt "--aeskey:$name" cipher.key --xml-data info.xml --node-name "$namespace:mcptt-request-uri" template.xml |
     sed 's/type="Normal"/type="Encrypted"/' >theirs.xml
-lacks bob theirs.xml
+lacks sip:bob theirs.xml
 as server xml unprotect theirs.xml | xmllint --c14n - | cmp - <(xmllint --c14n info.xml)
 sed 's/<CipherValue>/&AAAA/' theirs.xml | fails 1 "unable to decrypt" server xml unprotect -
 same "$(cat out)" ""

@@ -211,6 +211,17 @@ TEST(the_parser_is_bounded_and_fetches_nothing)
             "64 deep");
     REFUSED(try_protect(CSK, NULL, replaced_text(deepest, "<a></a>", "<latitude/>")), MCX_E_LIMIT,
             "64 deep");
+    REFUSED(try_protect(CSK, NULL,
+                        replaced_text("<a>{}</a>", "{}", repeated("<entry uri=''/>", 50000))),
+            MCX_E_LIMIT, "many items");
+    const char *const crowded =
+        replaced_text(replaced_text("{}", "{", repeated("<a xmlns:p='u:p' xmlns:q='u:q'>", 32)),
+                      "}", repeated("</a>", 32));
+    unprotect(crowded);
+    REFUSED(try_unprotect(NULL, replaced_text(crowded, "</a>", "<b xmlns='u:b'/></a>")),
+            MCX_E_LIMIT, "namespace");
+    REFUSED(try_protect(CSK, NULL, replaced_text(crowded, "</a>", "<latitude/></a>")), MCX_E_LIMIT,
+            "namespace");
     REFUSED(try_unprotect(NULL, "<!DOCTYPE a><a/>"), MCX_E_UNSUPPORTED, "DOCTYPE");
     REFUSED(try_unprotect(NULL, "<!DOCTYPE a [<!ENTITY x SYSTEM 'missing.xml'>]><a>&x;</a>"),
             MCX_E_UNSUPPORTED, "DOCTYPE");

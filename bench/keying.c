@@ -20,6 +20,9 @@
 #define CHUNK 256
 #define WOLF_MEMBERS 16
 
+static const double targets[] = {
+    [MCX_BACKEND_PORTABLE] = 5, [MCX_BACKEND_ADX] = 10, [MCX_BACKEND_IFMA] = 50};
+
 static size_t run_wolf(void *peer)
 {
     static uint64_t serial;
@@ -65,8 +68,6 @@ static size_t run_library(void *context)
 
 static void bench_library(const mcx_kms *kms, workload reference)
 {
-    static const double targets[] = {
-        [MCX_BACKEND_PORTABLE] = 5, [MCX_BACKEND_ADX] = 10, [MCX_BACKEND_IFMA] = 50};
     static char uris[MEMBERS][40];
     static mcx_recipient members[MEMBERS];
     library_run run = {.ring = bench_party(kms, BENCH_GMS)};
@@ -155,10 +156,7 @@ static void report_program(program_run *run, const char *size, workload referenc
     char name[64];
     (void)snprintf(name, sizeof name, "group rekey + messages, %s, %s", size,
                    mcx_backend_name(run->backend));
-    const double target = run->backend == MCX_BACKEND_IFMA  ? 50
-                          : run->backend == MCX_BACKEND_ADX ? 10
-                                                            : 5;
-    report(name, compare((workload){run_program, run}, reference, rounds), target);
+    report(name, compare((workload){run_program, run}, reference, rounds), targets[run->backend]);
     printf("    last round %.2f s on the clock; peak memory %ld MB\n", run->wall_seconds,
            run->peak_kilobytes / 1024);
 }

@@ -67,12 +67,7 @@ mcx_status change_commit(invocation *cli, const group_change *change)
 static mcx_status report(invocation *cli, const mcx_group *group, size_t first_key)
 {
     const mcx_group_info info = group_info(group);
-    uint32_t key_id;
-    for (size_t i = first_key; mcx_group_key_at(group, i, &key_id); i++) {
-        const mcx_status status = print_key(cli, key_id);
-        if (status != MCX_E_NO_KEY) /* forgotten since */
-            TRY(status);
-    }
+    TRY(print_group_keys(cli, group, first_key));
     if (!given(cli, OPT_JSON) && !info.dissolved)
         note(cli, "%s has %zu member%s", info.uri, info.member_count,
              info.member_count == 1 ? "" : "s");

@@ -4,8 +4,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define RAND_SIZE_MAX 255
-
 static void dump(FILE *out, json_t *object)
 {
     json_dumpf(object, out, JSON_COMPACT | JSON_ENSURE_ASCII);
@@ -85,18 +83,10 @@ void print_time(FILE *out, const char *label, mcx_time time)
         fprintf(out, "%s%s", label, text);
 }
 
-typedef struct {
-    char key[MCX_HEX_SIZE(2 * MCX_KEY_SIZE)];
-    char rand[MCX_HEX_SIZE(RAND_SIZE_MAX)];
-} secrets;
-
-static mcx_status reveal(invocation *cli, uint32_t key_id, secrets **hex)
+mcx_status reveal_key(invocation *cli, uint32_t key_id, key_in_hex **hex)
 {
     mcx_buffer key;
     mcx_buffer rand;
-    *hex = NULL;
-    if (!given(cli, OPT_SHOW_SECRETS))
-        return MCX_OK;
     *hex = own(cli, sizeof **hex, NULL);
     if (!*hex)
         return MCX_E_MEMORY;
@@ -111,9 +101,10 @@ static mcx_status reveal(invocation *cli, uint32_t key_id, secrets **hex)
 mcx_status describe_key(invocation *cli, uint32_t key_id, json_t **object)
 {
     mcx_key_info key = MCX_INIT(mcx_key_info);
-    secrets *hex;
+    key_in_hex *hex = NULL;
     TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
-    TRY(reveal(cli, key_id, &hex));
+    if (given(cli, OPT_SHOW_SECRETS))
+        TRY(reveal_key(cli, key_id, &hex));
     const json_field fields[] = {
         {"type", json_text(mcx_key_type_name(key.type))},
         {"key_id", json_key_id(key.id)},
@@ -143,7 +134,7 @@ static void print_field(FILE *out, const char *label, const char *value)
         fprintf(out, "%s%s", label, value);
 }
 
-static mcx_status print_key_line(invocation *cli, const mcx_key_info *key, const secrets *hex)
+static mcx_status print_key_line(invocation *cli, const mcx_key_info *key, const key_in_hex *hex)
 {
     FILE *const out = cli->out;
     const size_t length = strlen(key->text);
@@ -182,10 +173,22 @@ mcx_status print_key(invocation *cli, uint32_t key_id)
         return print_json(cli, object);
     }
     mcx_key_info key = MCX_INIT(mcx_key_info);
-    secrets *hex;
+    key_in_hex *hex = NULL;
     TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
-    TRY(reveal(cli, key_id, &hex));
+    if (given(cli, OPT_SHOW_SECRETS))
+        TRY(reveal_key(cli, key_id, &hex));
     return print_key_line(cli, &key, hex);
+}
+
+mcx_status print_group_keys(invocation *cli, const mcx_group *group, size_t first)
+{
+    uint32_t key_id;
+    for (size_t i = first; mcx_group_key_at(group, i, &key_id); i++) {
+        const mcx_status status = print_key(cli, key_id);
+        if (status != MCX_E_NO_KEY)
+            TRY(status);
+    }
+    return MCX_OK;
 }
 
 mcx_status print_document(invocation *cli, const mcx_buffer *document)

@@ -32,8 +32,19 @@ json_t *json_deviations(mcx_deviations set);
 void print_deviations(FILE *out, const char *label, mcx_deviations set);
 void print_time(FILE *out, const char *label, mcx_time time);
 
+typedef struct {
+    char key[MCX_HEX_SIZE(2 * MCX_KEY_SIZE)];
+    char rand[MCX_HEX_SIZE(UINT8_MAX)];
+} key_in_hex;
+
+/* The invocation owns the result, and wipes it. */
+MCX_CHECKED mcx_status reveal_key(invocation *cli, uint32_t key_id, key_in_hex **hex);
+
 MCX_CHECKED mcx_status describe_key(invocation *cli, uint32_t key_id, json_t **object);
 MCX_CHECKED mcx_status print_key(invocation *cli, uint32_t key_id);
+
+/* The group's keys from that index on, less those that were forgotten. */
+MCX_CHECKED mcx_status print_group_keys(invocation *cli, const mcx_group *group, size_t first);
 
 /* As it is, or with --json as the one field of an object. */
 MCX_CHECKED mcx_status print_document(invocation *cli, const mcx_buffer *document);

@@ -99,6 +99,19 @@ void table_filter(table *list, bool (*keep)(void *item, void *context), void *co
             table_add(list, list->entries[i].key, list->entries[i].item);
 }
 
+static bool is_other(void *item, void *dropped)
+{
+    return item != dropped;
+}
+
+void table_remove(table *list, void *item, void (*free_item)(void *item))
+{
+    if (!item)
+        return;
+    table_filter(list, is_other, item);
+    free_item(item);
+}
+
 void table_free(table *list, void (*free_item)(void *item))
 {
     for (size_t i = 0; free_item && i < list->count; i++)

@@ -32,6 +32,9 @@ void table_add(table *list, span key, void *item);
 /* Keeps the items for which `keep` is true. `keep` may free the others. */
 void table_filter(table *list, bool (*keep)(void *item, void *context), void *context);
 
+/* Takes one item out and frees it. Does nothing for NULL. */
+void table_remove(table *list, void *item, void (*free_item)(void *item));
+
 void table_free(table *list, void (*free_item)(void *item));
 
 #endif

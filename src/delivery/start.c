@@ -25,20 +25,21 @@ const char *mcx_delivery_recipient(const mcx_delivery *delivery, size_t index)
     return index < delivery->count ? delivery->addressees[index].uri : NULL;
 }
 
-static mcx_status check_domain(const mcx_delivery *d, const domain *kms, mcx_error *error)
+static mcx_status check_can_hide(const mcx_delivery *d, const domain *kms, mcx_error *error)
 {
     if ((d->flags & MCX_SEND_HIDDEN) && kms->scheme.format != MCX_ID_HASHED)
         return FAIL(error, MCX_E_UNSUPPORTED,
                     "KMS %s uses UserIdFormat 1, which cannot hide an identity",
                     kms->scheme.kms_uri);
-    return domain_check(kms, d->now, error);
+    return MCX_OK;
 }
 
 static mcx_status find_signer(const mcx_keyring *ring, mcx_delivery *d, mcx_error *error)
 {
     const key_set *any;
     TRY(directory_identity(&ring->known, d->sent->identity, &any, error));
-    TRY(check_domain(d, any->home, error));
+    TRY(check_can_hide(d, any->home, error));
+    TRY(domain_check(any->home, d->now, error));
     TRY(directory_key_set(&ring->known, any->home, any->uri, d->now, &d->signer, error));
     if (d->signer->receive_only)
         return FAIL(error, MCX_E_NO_IDENTITY, "the key set of %s has no signing key", any->uri);
@@ -55,7 +56,7 @@ static mcx_status list_addressees(const mcx_keyring *ring, mcx_delivery *d, cons
         domain *kms;
         addressee *const next = &d->addressees[d->count++];
         TRY(directory_domain(&ring->known, span_of_text(each->kms_uri), d->now, &kms, error));
-        TRY(check_domain(d, kms, error));
+        TRY(check_can_hide(d, kms, error));
         *next = (addressee){.uri = each->uri, .kms = kms};
         TRY(period_at(&kms->scheme, d->now, &next->period, error));
     }

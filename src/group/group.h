@@ -31,6 +31,11 @@ struct mcx_group {
     text_set constituents;
 };
 
+static inline uint32_t type_bit(mcx_key_type type)
+{
+    return type == MCX_GMK ? MCX_GROUP_GMK : MCX_GROUP_MKFC;
+}
+
 /* group.c */
 
 /* An empty group. `identity` may be NULL, as in directory_identity(). */

@@ -3,11 +3,6 @@
 
 #include "delivery/delivery.h"
 
-static uint32_t type_bit(mcx_key_type type)
-{
-    return type == MCX_GMK ? MCX_GROUP_GMK : MCX_GROUP_MKFC;
-}
-
 mcx_status group_check_ours(const mcx_group *group, mcx_error *error)
 {
     if (group->dissolved)

@@ -126,10 +126,10 @@ static mcx_status relay(mcx_group *group, mcx_keyring *ring, key *k, const mcx_r
     TRY(text_set_add(&k->parameters.groups, span_of_text(group->uri), error));
     if (!k->parameters.activates && k->issued > 0) /* or our later timestamp would make it newer */
         k->parameters.activates = k->issued;
-    if (!group_find_key(group,
-                        k->id)) /* a revocation must not be the first that members see of it */
+    /* A revocation must not be the first that members see of a key. */
+    if (!group_find_key(group, k->id))
         group->keys[group->key_count++] = (group_key){k->id, k->parameters.revoked ? 0 : KEY_OPEN};
-    group->types |= type_of(k->id) == MCX_GMK ? MCX_GROUP_GMK : MCX_GROUP_MKFC;
+    group->types |= type_bit(type_of(k->id));
     group_close_past_keys(group, ring, now);
     return count > 0 ? group_adopt(group, ring, next, MCX_REKEY_NEVER, now, error) : MCX_OK;
 }

@@ -33,19 +33,12 @@ static mcx_status read_certificate(const mcx_certificate *given, const admission
     return sakke_point_read(terms->f, given->encryption_key, "PubEncKey", &kms->sakke.z, error);
 }
 
-static bool keep_other_key_set(void *item, void *dropped)
+static bool keep_unless_issued_by(void *item, void *kms)
 {
-    const bool keep = item != dropped && ((const key_set *)item)->home != dropped;
+    const bool keep = ((const key_set *)item)->home != kms;
     if (!keep)
         key_set_free(item);
     return keep;
-}
-
-static bool keep_other_domain(void *item, void *dropped)
-{
-    if (item == dropped)
-        domain_free(item);
-    return item != dropped;
 }
 
 static mcx_status renew(domain *held, const domain *fresh, mcx_error *error)
@@ -75,8 +68,8 @@ static mcx_status place_domain(directory *known, domain *fresh, bool replace, co
         return FAIL(error, MCX_E_CONFLICT,
                     "a certificate with other keys or periods is already held for KMS %s", uri);
     TRY(table_reserve(&known->domains, 1, error));
-    table_filter(&known->key_sets, keep_other_key_set, held);
-    table_filter(&known->domains, keep_other_domain, held);
+    table_filter(&known->key_sets, keep_unless_issued_by, held);
+    table_remove(&known->domains, held, domain_free);
     table_add(&known->domains, span_of_text(uri), fresh);
     *added = fresh;
     return MCX_OK;
@@ -189,7 +182,7 @@ static mcx_status place_key_set(directory *known, key_set *fresh, mcx_error *err
         WIPE(fresh->pair);
     }
     fresh->home->form = fresh->sakke_form;
-    table_filter(&known->key_sets, keep_other_key_set, held);
+    table_remove(&known->key_sets, held, key_set_free);
     table_add(&known->key_sets, identifier_span(&fresh->uid), fresh);
     return MCX_OK;
 }

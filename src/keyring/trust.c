@@ -71,13 +71,6 @@ mcx_status mcx_keyring_trust(mcx_keyring *ring, const mcx_trust *trust, mcx_erro
     return MCX_OK;
 }
 
-static bool keep_others(void *item, void *dropped)
-{
-    if (item == dropped)
-        authority_free(item);
-    return item != dropped;
-}
-
 mcx_status mcx_keyring_distrust(mcx_keyring *ring, const mcx_trust *trust, mcx_error *error)
 {
     mcx_trust given;
@@ -86,7 +79,7 @@ mcx_status mcx_keyring_distrust(mcx_keyring *ring, const mcx_trust *trust, mcx_e
     if (!held)
         return FAIL(error, MCX_E_NOT_FOUND, "%s of %s is not trusted in that role", given.uri,
                     given.kms_uri ? given.kms_uri : "the home domain");
-    table_filter(&ring->authorities, keep_others, held);
+    table_remove(&ring->authorities, held, authority_free);
     return MCX_OK;
 }
 

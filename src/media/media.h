@@ -4,7 +4,6 @@
 
 #include "keyring/keyring.h"
 
-#define ROC_SIZE 4
 #define KEY_ID_SIZE 4
 #define LONG_MKI_SIZE 8
 

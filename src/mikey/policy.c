@@ -28,7 +28,6 @@ enum {
 
 #define AES_GCM 6
 #define RCC_MODE_3 4
-#define ROC_SIZE 4
 #define ABSENT UINT64_MAX
 
 /* Parameters that have only one value here. */

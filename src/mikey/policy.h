@@ -6,6 +6,8 @@
 #include "mikey/key_type.h"
 #include "mikey/message.h"
 
+#define ROC_SIZE 4
+
 /* These numbers are saved. */
 typedef enum {
     POLICY_SUPPORTED,

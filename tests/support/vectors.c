@@ -12,8 +12,9 @@ bool vectors_present(void)
     return false;
 }
 
-span read_whole_file(const char *folder, const char *name)
+span vector_file(const char *name)
 {
+    const char *const folder = getenv("MCXSEC_VECTORS");
     const size_t capacity = (size_t)1 << 17;
     char path[PATH_MAX];
     REQUIRE(folder);
@@ -25,11 +26,6 @@ span read_whole_file(const char *folder, const char *name)
     (void)fclose(file);
     REQUIRE(size < capacity);
     return (span){data, size};
-}
-
-span vector_file(const char *name)
-{
-    return read_whole_file(getenv("MCXSEC_VECTORS"), name);
 }
 
 section sections_of(const char *file)

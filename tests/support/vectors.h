@@ -10,7 +10,6 @@
 /* Says so if the folder is absent. */
 bool vectors_present(void);
 
-span read_whole_file(const char *folder, const char *name);
 span vector_file(const char *name);
 
 typedef struct {

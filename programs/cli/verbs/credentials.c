@@ -136,13 +136,18 @@ static mcx_status trust_server(invocation *cli)
     return trust(cli, MCX_ROLE_SERVER);
 }
 
-static mcx_status trust_list(invocation *cli)
+static mcx_status print_trusted(invocation *cli)
 {
     mcx_trust entry = MCX_INIT(mcx_trust);
-    TRY(home_read(cli));
     for (size_t i = 0; mcx_keyring_trust_at(cli->ring, i, &entry); i++)
         TRY(print_trust(cli, &entry));
     return MCX_OK;
+}
+
+static mcx_status trust_list(invocation *cli)
+{
+    TRY(home_read(cli));
+    return print_trusted(cli);
 }
 
 static mcx_status status(invocation *cli)
@@ -154,7 +159,7 @@ static mcx_status status(invocation *cli)
         TRY(print_credential(cli, &item));
     if (count == 1)
         note(cli, "nothing is imported yet; see 'mcxsec import --help'");
-    return trust_list(cli);
+    return print_trusted(cli);
 }
 
 static mcx_status deviations(invocation *cli)

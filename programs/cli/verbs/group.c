@@ -217,18 +217,13 @@ static mcx_status show(invocation *cli)
 {
     mcx_group *group;
     mcx_recipient member;
-    uint32_t key_id;
     TRY(home_begin(cli, READING));
     TRY(home_load_group(cli, cli->operands.items[0], &group));
     TRY(home_commit(cli));
     if (given(cli, OPT_JSON))
         return show_as_json(cli, group);
     TRY(print_group(cli, group));
-    for (size_t i = 0; mcx_group_key_at(group, i, &key_id); i++) {
-        const mcx_status status = print_key(cli, key_id);
-        if (status != MCX_E_NO_KEY)
-            TRY(status);
-    }
+    TRY(print_group_keys(cli, group, 0));
     for (size_t i = 0; mcx_group_member_at(group, i, &member); i++)
         fprintf(cli->out, "member %s of %s\n", member.uri, member.kms_uri);
     return MCX_OK;

@@ -44,12 +44,10 @@ static mcx_status create(invocation *cli)
 static mcx_status export(invocation *cli)
 {
     mcx_key_info key = MCX_INIT(mcx_key_info);
-    const size_t capacity = 256;
-    mcx_buffer *const secret = own_buffer(cli);
-    mcx_buffer *const rand = own_buffer(cli);
-    char(*const hex)[MCX_HEX_SIZE(MCX_KEY_SIZE)] = own(cli, 2 * sizeof *hex, NULL);
+    key_in_hex *hex;
+    const size_t capacity = 128 + sizeof *hex;
     char *const text = own(cli, capacity, NULL);
-    if (!secret || !rand || !hex || !text)
+    if (!text)
         return MCX_E_MEMORY;
     TRY(parse_key_id(cli, cli->operands.items[0], &key.id));
     TRY(home_read(cli));
@@ -57,12 +55,10 @@ static mcx_status export(invocation *cli)
     if (key.type != MCX_SPK || key.status != MCX_KEY_ACTIVE)
         return REFUSE(cli, MCX_E_WRONG_USE, "only an active SPK is exported, not the %s %s %08x",
                       mcx_key_status_name(key.status), mcx_key_type_name(key.type), key.id);
-    TRY(mcx_key_reveal(cli->ring, key.id, secret, rand, &cli->error));
-    mcx_hex_encode(secret->data, secret->size, hex[0]);
-    mcx_hex_encode(rand->data, rand->size, hex[1]);
+    TRY(reveal_key(cli, key.id, &hex));
     (void)snprintf(text, capacity,
                    FORMAT_NAME " = " FORMAT_VERSION "\nspk-id = %08x\nspk = %s\nspk-rand = %s\n",
-                   key.id, hex[0], hex[1]);
+                   key.id, hex->key, hex->rand);
     warn_if_exposed(cli);
     return print_document(cli, &(mcx_buffer){(uint8_t *)text, strlen(text)});
 }

@@ -1,12 +1,19 @@
-pkg_check_modules(program_needs REQUIRED IMPORTED_TARGET sqlite3>=3.35 jansson>=2.11 libxml-2.0)
+pkg_check_modules(program_needs REQUIRED IMPORTED_TARGET GLOBAL
+  sqlite3>=3.35 jansson>=2.11 libxml-2.0 libssl libcrypto libmicrohttpd libcurl jose sofia-sip-ua
+  libpcap)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_package(Threads REQUIRED)
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS common/*.c store/*.c cli/*.c)
-add_executable(mcxsec ${sources})
-set_target_properties(mcxsec PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-target_include_directories(mcxsec PRIVATE .)
-target_compile_definitions(mcxsec PRIVATE _GNU_SOURCE)
-target_link_libraries(mcxsec PRIVATE
+# All but main(), so that tests, fuzzers and benchmarks can link the parts.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+list(FILTER sources EXCLUDE REGEX "/cli/main\\.c$")
+add_library(mcxsec_programs STATIC ${sources})
+target_include_directories(mcxsec_programs PUBLIC .)
+target_compile_definitions(mcxsec_programs PUBLIC _GNU_SOURCE)
+target_link_libraries(mcxsec_programs PUBLIC
   mcxsec_static PkgConfig::program_needs ${CSV_LIBRARY} Threads::Threads)
+
+add_executable(mcxsec cli/main.c)
+set_target_properties(mcxsec PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_link_libraries(mcxsec PRIVATE mcxsec_programs)
 install(TARGETS mcxsec)

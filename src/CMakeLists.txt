@@ -1,13 +1,11 @@
-set(layers base crypto identity mcdata mikey srtp kms keyring delivery group media)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 set(requires libcrypto>=3)
 if(MCXSEC_XML)
-  list(APPEND layers xml)
   list(APPEND requires libxml-2.0)
+else()
+  list(FILTER sources EXCLUDE REGEX "/src/xml/")
 endif()
 pkg_check_modules(library_needs REQUIRED IMPORTED_TARGET GLOBAL ${requires})
-
-list(TRANSFORM layers APPEND /*.c)
-file(GLOB sources CONFIGURE_DEPENDS ${layers})
 
 # With every symbol visible. Only the tests and the benchmark link this.
 add_library(mcxsec_internals STATIC ${sources})

@@ -42,6 +42,12 @@ foreach(script ${scripts})
   register(cli_${name} ${script})
 endforeach()
 
+# A part that needs tools of its own has a folder, with its rules in part.cmake.
+file(GLOB parts CONFIGURE_DEPENDS */part.cmake)
+foreach(part ${parts})
+  include(${part})
+endforeach()
+
 # These build the library again in their own way, so a sanitized build has nothing to add to them.
 if(NOT MCXSEC_SANITIZE)
   add_subdirectory(taint)

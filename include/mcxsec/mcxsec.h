@@ -17,17 +17,20 @@
 #ifndef MCXSEC_H
 #define MCXSEC_H
 
+#include <mcxsec/bodies.h>
 #include <mcxsec/common.h>
 #include <mcxsec/credentials.h>
 #include <mcxsec/delivery.h>
 #include <mcxsec/deviation.h>
 #include <mcxsec/encoding.h>
 #include <mcxsec/group.h>
+#include <mcxsec/inspect.h>
 #include <mcxsec/key.h>
 #include <mcxsec/keyring.h>
 #include <mcxsec/kms.h>
 #include <mcxsec/mcdata.h>
 #include <mcxsec/media.h>
+#include <mcxsec/provisioning.h>
 #include <mcxsec/xml.h>
 
 #endif

@@ -9,6 +9,12 @@
 
 #define KEY_ID_DIGITS 8
 
+struct given_option {
+    given_option *next;
+    option id;
+    word_list values;
+};
+
 static mcx_status append(invocation *cli, word_list *list, const char *word, size_t most)
 {
     if (!list->items)
@@ -19,26 +25,87 @@ static mcx_status append(invocation *cli, word_list *list, const char *word, siz
     return MCX_OK;
 }
 
+static given_option *find_given(const invocation *cli, option id)
+{
+    given_option *each = cli->options;
+    while (each && strcmp(each->id->name, id->name) != 0)
+        each = each->next;
+    return each;
+}
+
+word_list values_of(const invocation *cli, option id)
+{
+    const given_option *const found = find_given(cli, id);
+    return found ? found->values : (word_list){0};
+}
+
+const char *value_of(const invocation *cli, option id)
+{
+    const word_list values = values_of(cli, id);
+    return values.count > 0 ? values.items[values.count - 1] : NULL;
+}
+
+static mcx_status add_value(invocation *cli, option id, const char *value, size_t most)
+{
+    given_option *entry = find_given(cli, id);
+    if (!entry) {
+        entry = own(cli, sizeof *entry, NULL);
+        if (!entry)
+            return MCX_E_MEMORY;
+        *entry = (given_option){cli->options, id};
+        cli->options = entry;
+    }
+    return append(cli, &entry->values, value, most);
+}
+
+static bool is_named(option id, const char *name, size_t length)
+{
+    return strlen(id->name) == length && strncmp(id->name, name, length) == 0;
+}
+
+static option global_named(const char *name, size_t length)
+{
+    const option *each = GLOBAL_OPTIONS;
+    while (*each && !is_named(*each, name, length))
+        each++;
+    return *each;
+}
+
+static const option_use *use_named(const command *by, const char *name, size_t length)
+{
+    for (const option_use *use = by->options; use->id; use++)
+        if (is_named(use->id, name, length))
+            return use;
+    return NULL;
+}
+
+static option option_named(const char *name, size_t length)
+{
+    for (size_t i = 0; command_at(i); i++) {
+        const option_use *const use = use_named(command_at(i), name, length);
+        if (use)
+            return use->id;
+    }
+    return global_named(name, length);
+}
+
 /* Moves `*next` past the option and its value. */
 static mcx_status take_option(invocation *cli, size_t count, char *const *words, size_t *next)
 {
     const char *const word = words[(*next)++];
     const char *const name = strcmp(word, "-h") == 0 ? "help" : word[1] == '-' ? word + 2 : word;
     const size_t length = strcspn(name, "=");
-    for (option id = OPT_HOME; id < OPTION_COUNT; id++) {
-        const option_spec *const spec = &option_specs[id];
-        if (strlen(spec->name) != length || strncmp(spec->name, name, length) != 0)
-            continue;
-        const char *value = name[length] ? name + length + 1 : NULL;
-        if (!spec->value && value)
-            return MISUSE(cli, "--%s takes no value", spec->name);
-        if (spec->value && !value && *next == count)
-            return MISUSE(cli, "--%s needs its %s", spec->name, spec->value);
-        if (spec->value && !value)
-            value = words[(*next)++];
-        return append(cli, &cli->options[id], value ? value : "", count);
-    }
-    return MISUSE(cli, "there is no option %.*s", (int)strcspn(word, "="), word);
+    const option id = option_named(name, length);
+    if (!id)
+        return MISUSE(cli, "there is no option %.*s", (int)strcspn(word, "="), word);
+    const char *value = name[length] ? name + length + 1 : NULL;
+    if (!id->value && value)
+        return MISUSE(cli, "--%s takes no value", id->name);
+    if (id->value && !value && *next == count)
+        return MISUSE(cli, "--%s needs its %s", id->name, id->value);
+    if (id->value && !value)
+        value = words[(*next)++];
+    return add_value(cli, id, value ? value : "", count);
 }
 
 static void drop_operands(invocation *cli, size_t count)
@@ -70,8 +137,8 @@ mcx_status parse_arguments(invocation *cli, size_t count, char *const *words)
         const char *const word = words[next];
         if (only_operands || word[0] != '-' || word[1] == '\0') {
             const bool asks_for_help = cli->operands.count == 0 && strcmp(word, "help") == 0;
-            status =
-                append(cli, asks_for_help ? &cli->options[OPT_HELP] : &cli->operands, word, count);
+            status = asks_for_help ? add_value(cli, OPT_HELP, word, count)
+                                   : append(cli, &cli->operands, word, count);
             next++;
         } else if (strcmp(word, "--") == 0) {
             only_operands = true;
@@ -84,18 +151,20 @@ mcx_status parse_arguments(invocation *cli, size_t count, char *const *words)
     return status;
 }
 
-static mcx_status check_option(invocation *cli, option id)
+static mcx_status check_options(invocation *cli)
 {
-    const option_use *use = cli->chosen->options;
-    while (use->id != OPT_NONE && use->id != id)
-        use++;
-    const char *const name = option_specs[id].name;
-    if (given(cli, id) && use->id != id)
-        return MISUSE(cli, "'%s' does not take --%s", cli->chosen->name, name);
-    if (!given(cli, id) && use->required)
-        return MISUSE(cli, "'%s' needs --%s %s", cli->chosen->name, name, option_specs[id].value);
-    if (cli->options[id].count > 1 && option_specs[id].value && !use->repeatable)
-        return MISUSE(cli, "--%s is given more than once", name);
+    const command *const chosen = cli->chosen;
+    for (const given_option *each = cli->options; each; each = each->next) {
+        const char *const name = each->id->name;
+        const option_use *const use = use_named(chosen, name, strlen(name));
+        if (!use && !global_named(name, strlen(name)))
+            return MISUSE(cli, "'%s' does not take --%s", chosen->name, name);
+        if (use && each->values.count > 1 && each->id->value && !use->repeatable)
+            return MISUSE(cli, "--%s is given more than once", name);
+    }
+    for (const option_use *use = chosen->options; use->id; use++)
+        if (use->required && !given(cli, use->id))
+            return MISUSE(cli, "'%s' needs --%s %s", chosen->name, use->id->name, use->id->value);
     return MCX_OK;
 }
 
@@ -141,8 +210,8 @@ static mcx_status read_settings(invocation *cli)
     };
     if (given(cli, OPT_STRICT) && given(cli, OPT_ALLOW))
         return MISUSE(cli, "--strict and --allow contradict each other");
-    for (size_t i = 0; i < cli->options[OPT_ALLOW].count; i++) {
-        const char *names = cli->options[OPT_ALLOW].items[i];
+    for (size_t i = 0; i < values_of(cli, OPT_ALLOW).count; i++) {
+        const char *names = values_of(cli, OPT_ALLOW).items[i];
         do {
             const size_t length = strcspn(names, ",");
             TRY(allow(cli, names, length));
@@ -155,8 +224,7 @@ static mcx_status read_settings(invocation *cli)
 mcx_status check_arguments(invocation *cli)
 {
     const command *const chosen = cli->chosen;
-    for (option id = FIRST_LOCAL_OPTION; id < OPTION_COUNT; id++)
-        TRY(check_option(cli, id));
+    TRY(check_options(cli));
     if (cli->operands.count < chosen->least_operands)
         return MISUSE(cli, "'%s' needs %s", chosen->name, chosen->operands);
     if (cli->operands.count > chosen->most_operands)
@@ -183,7 +251,7 @@ mcx_status option_number(invocation *cli, option id, uint64_t least, uint64_t mo
     *number = strtoull(text, NULL, 10);
     if (!*text || text[strspn(text, "0123456789")] || *number < least || *number > most)
         return MISUSE(cli, "--%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"",
-                      option_specs[id].name, least, most, text);
+                      id->name, least, most, text);
     return MCX_OK;
 }
 
@@ -192,9 +260,9 @@ mcx_status option_time(invocation *cli, option id, mcx_time *time)
     if (!given(cli, id))
         return MCX_OK;
     if (mcx_time_parse(value_of(cli, id), time, &cli->error) != MCX_OK)
-        return MISUSE(cli, "--%s: %s", option_specs[id].name, cli->error.text);
+        return MISUSE(cli, "--%s: %s", id->name, cli->error.text);
     if (*time <= 0) /* to the library, 0 means that no time was given */
-        return MISUSE(cli, "--%s must be after 1970-01-01T00:00:00Z", option_specs[id].name);
+        return MISUSE(cli, "--%s must be after 1970-01-01T00:00:00Z", id->name);
     return MCX_OK;
 }
 
@@ -213,8 +281,7 @@ mcx_status option_choice(invocation *cli, option id, const char *const *names, s
         const size_t used = strlen(list);
         (void)snprintf(list + used, sizeof list - used, "%s%s", used ? ", " : "", names[i]);
     }
-    return MISUSE(cli, "--%s takes one of %s, not \"%s\"", option_specs[id].name, list,
-                  value_of(cli, id));
+    return MISUSE(cli, "--%s takes one of %s, not \"%s\"", id->name, list, value_of(cli, id));
 }
 
 /* The text is not echoed: it might be a key, pasted where its ID belongs. */

@@ -2,78 +2,12 @@
 #ifndef MCXSEC_CLI_COMMAND_H
 #define MCXSEC_CLI_COMMAND_H
 
+#include "cli/options.h"
 #include "common/failure.h"
 #include <stdio.h>
 
-typedef enum {
-    OPT_NONE,
-    /* Every command takes these. */
-    OPT_HOME,
-    OPT_JSON,
-    OPT_SHOW_SECRETS,
-    OPT_AT,
-    OPT_AS,
-    OPT_ALLOW,
-    OPT_STRICT,
-    OPT_BACKEND,
-    OPT_HELP,
-    OPT_VERSION,
-    /* A command lists those of these that it takes. */
-    OPT_ACTIVATE,
-    OPT_ALL,
-    OPT_CID,
-    OPT_COLUMN,
-    OPT_CS_ID,
-    OPT_EXPIRE,
-    OPT_EXPLICIT_POLICY,
-    OPT_FRESHNESS,
-    OPT_FROM,
-    OPT_FROM_KMS,
-    OPT_GROUP,
-    OPT_HIDE,
-    OPT_ID_FORM,
-    OPT_ID_FORMAT,
-    OPT_ITEM,
-    OPT_KEY,
-    OPT_KMS,
-    OPT_MEMBER,
-    OPT_MEMBERS,
-    OPT_NO_REKEY,
-    OPT_OFFSET,
-    OPT_PEER,
-    OPT_PERIOD,
-    OPT_PERIOD_LIMIT,
-    OPT_PERIODS,
-    OPT_REKEY,
-    OPT_REKEY_ON_ADD,
-    OPT_REMOVE,
-    OPT_REPLACE,
-    OPT_RTCP,
-    OPT_SDP,
-    OPT_SHORT_MKI,
-    OPT_SIP_ID,
-    OPT_TALKER,
-    OPT_TEXT,
-    OPT_TO,
-    OPT_TO_SELF,
-    OPT_TYPE,
-    OPT_URI,
-    OPT_USER,
-    OPT_VIDEO,
-    OPTION_COUNT
-} option;
-
-#define FIRST_LOCAL_OPTION OPT_ACTIVATE
-#define COMMAND_OPTIONS_MAX 16
+#define COMMAND_OPTIONS_MAX 40
 #define UNLIMITED SIZE_MAX
-
-typedef struct {
-    const char *name;
-    const char *value; /* NULL for a flag */
-    const char *help;  /* unless the command has its own words for it */
-} option_spec;
-
-extern const option_spec option_specs[OPTION_COUNT];
 
 typedef struct {
     option id;
@@ -98,7 +32,8 @@ typedef struct {
 /* Each list ends with a command that has no name. */
 extern const command demo_commands[], kms_commands[], credential_commands[], group_commands[],
     regroup_commands[], key_commands[], send_commands[], spk_commands[], media_commands[],
-    xml_commands[], data_commands[];
+    xml_commands[], data_commands[], kms_server_commands[], enroll_commands[], gms_commands[],
+    server_commands[], agent_commands[], inspect_commands[];
 
 /* All commands, in the order of the help. NULL past the last. */
 const command *command_at(size_t index);

@@ -18,10 +18,9 @@ static void print_wrapped(FILE *out, const char *text)
 
 static void print_option(FILE *out, option id, const char *help)
 {
-    const option_spec *const spec = &option_specs[id];
     char label[64];
-    (void)snprintf(label, sizeof label, "--%s %s", spec->name, spec->value ? spec->value : "");
-    fprintf(out, "  %-19s %s\n", label, help ? help : spec->help);
+    (void)snprintf(label, sizeof label, "--%s %s", id->name, id->value ? id->value : "");
+    fprintf(out, "  %-19s %s\n", label, help ? help : id->help);
 }
 
 void help_overview(FILE *out, const char *family)
@@ -35,8 +34,8 @@ void help_overview(FILE *out, const char *family)
             fprintf(out, "  %-19s %s\n", command_at(i)->name, command_at(i)->summary);
     if (!family) {
         fputs("\nOptions of every command:\n", out);
-        for (option id = OPT_HOME; id < FIRST_LOCAL_OPTION; id++)
-            print_option(out, id, NULL);
+        for (const option *each = GLOBAL_OPTIONS; *each; each++)
+            print_option(out, *each, NULL);
         fputs("\nA FILE may be - for standard input.\n"
               "Exit status: 0 done, 1 input refused, 2 wrong usage, 3 the environment failed.\n",
               out);
@@ -48,14 +47,14 @@ void help_command(FILE *out, const command *chosen)
 {
     fprintf(out, "Usage: mcxsec %s%s%s", chosen->name, *chosen->operands ? " " : "",
             chosen->operands);
-    for (const option_use *use = chosen->options; use->id != OPT_NONE; use++)
+    for (const option_use *use = chosen->options; use->id; use++)
         if (use->required)
-            fprintf(out, " --%s %s", option_specs[use->id].name, option_specs[use->id].value);
+            fprintf(out, " --%s %s", use->id->name, use->id->value);
     fprintf(out, " [OPTION]...\n\n%s.\n\n", chosen->summary);
     print_wrapped(out, chosen->details);
-    if (chosen->options[0].id != OPT_NONE)
+    if (chosen->options[0].id)
         fputs("\nOptions:\n", out);
-    for (const option_use *use = chosen->options; use->id != OPT_NONE; use++)
+    for (const option_use *use = chosen->options; use->id; use++)
         print_option(out, use->id, use->help);
     fputs("\n'mcxsec --help' lists the options of every command, such as --home and --json.\n",
           out);

@@ -20,15 +20,11 @@ MCX_CHECKED mcx_status home_commit(invocation *cli);
 /* Both in one, for a command that only looks at the ring. */
 MCX_CHECKED mcx_status home_read(invocation *cli);
 
-/* `*kms` is NULL if this home is no KMS. The invocation owns it. */
-MCX_CHECKED mcx_status home_load_kms(invocation *cli, mcx_kms **kms);
-MCX_CHECKED mcx_status home_save_kms(invocation *cli, const mcx_kms *kms);
+/* Stores a value, and frees it. */
+MCX_CHECKED mcx_status home_put(invocation *cli, const char *kind, const char *name,
+                                mcx_buffer *state);
 
-/* If this home is also the KMS of its identities, issues their key sets for the present period. */
-MCX_CHECKED mcx_status home_renew_identities(invocation *cli);
-
-/* Slots whose content is freed with the invocation. NULL if memory runs out. */
-mcx_kms **own_kms(invocation *cli);
+/* A slot whose content is freed with the invocation. NULL if memory runs out. */
 mcx_group **own_group(invocation *cli);
 
 /* Leaves the slot NULL if there is no such group. */

@@ -10,6 +10,7 @@ typedef struct {
     size_t count;
 } word_list;
 
+typedef struct given_option given_option;
 typedef struct possession possession;
 
 /* Output that waits for a commit. */
@@ -23,7 +24,7 @@ typedef struct {
 struct invocation {
     const command *chosen;
     word_list operands;
-    word_list options[OPTION_COUNT]; /* a flag has one item for each time it was given */
+    given_option *options;
     FILE *out;
     FILE *err;
     held_output held;
@@ -39,17 +40,6 @@ struct invocation {
 
 #define REFUSE(cli, status, ...) FAIL(&(cli)->error, status, __VA_ARGS__)
 #define MISUSE(cli, ...) REFUSE(cli, MCX_E_ARGUMENT, __VA_ARGS__)
-
-static inline bool given(const invocation *cli, option id)
-{
-    return cli->options[id].count > 0;
-}
-
-/* The last value given, or NULL. */
-static inline const char *value_of(const invocation *cli, option id)
-{
-    return given(cli, id) ? cli->options[id].items[cli->options[id].count - 1] : NULL;
-}
 
 /* invocation.c. Whatever a command acquires is released when it ends, however it ends. */
 
@@ -67,6 +57,17 @@ MCX_CHECKED mcx_status flush_output(invocation *cli);
 void invocation_end(invocation *cli);
 
 /* arguments.c */
+
+/* A flag has one item for each time that it was given. */
+word_list values_of(const invocation *cli, option id);
+
+/* The last value given, or NULL. */
+const char *value_of(const invocation *cli, option id);
+
+static inline bool given(const invocation *cli, option id)
+{
+    return values_of(cli, id).count > 0;
+}
 
 /* Leaves `chosen` NULL if the words name no whole command. */
 MCX_CHECKED mcx_status parse_arguments(invocation *cli, size_t count, char *const *words);

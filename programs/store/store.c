@@ -33,6 +33,7 @@ static const char schema[] =
 
 struct store {
     sqlite3 *handle;
+    int64_t data_version;
     char path[PATH_MAX];
 };
 
@@ -159,6 +160,23 @@ mcx_status store_begin(store *db, bool for_writing, mcx_error *error)
 mcx_status store_commit(store *db, mcx_error *error)
 {
     return execute(db, "COMMIT", error);
+}
+
+void store_rollback(store *db)
+{
+    if (!sqlite3_get_autocommit(db->handle))
+        (void)sqlite3_exec(db->handle, "ROLLBACK", NULL, NULL, NULL);
+}
+
+mcx_status store_changed(store *db, bool *changed, mcx_error *error)
+{
+    sqlite3_stmt *statement;
+    const int result = step(db, "PRAGMA data_version", NULL, NULL, NULL, &statement);
+    const int64_t version = sqlite3_column_int64(statement, 0);
+    TRY(finish(db, statement, result, error));
+    *changed = version != db->data_version;
+    db->data_version = version;
+    return MCX_OK;
 }
 
 mcx_status store_get(store *db, const char *kind, const char *name, mcx_buffer *value,

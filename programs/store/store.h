@@ -19,6 +19,13 @@ void store_close(store *db);
 MCX_CHECKED mcx_status store_begin(store *db, bool for_writing, mcx_error *error);
 MCX_CHECKED mcx_status store_commit(store *db, mcx_error *error);
 
+/* Ends a transaction, if there is one, and undoes it. */
+void store_rollback(store *db);
+
+/* Whether anyone else has committed since the last call; true on the first. It costs microseconds,
+ * so a server can ask on each request. Call it outside a transaction. */
+MCX_CHECKED mcx_status store_changed(store *db, bool *changed, mcx_error *error);
+
 /* `value->data` is NULL if there is no such value. Release it with store_release(). */
 MCX_CHECKED mcx_status store_get(store *db, const char *kind, const char *name, mcx_buffer *value,
                                  mcx_error *error);

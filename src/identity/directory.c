@@ -22,6 +22,12 @@ void key_set_free(void *item)
     secret_free(keys, sizeof *keys);
 }
 
+void directory_release_tables(const directory *known)
+{
+    for (size_t i = 0; i < known->domains.count; i++)
+        sakke_release(&((domain *)table_at(&known->domains, i))->sakke);
+}
+
 void directory_free(directory *known)
 {
     table_free(&known->key_sets, key_set_free);

@@ -76,6 +76,7 @@ void directory_restore(directory *known, state_reader *from);
 
 /* `copy` starts zeroed, and needs freeing even after a failure. */
 MCX_CHECKED mcx_status directory_copy(const directory *known, directory *copy, mcx_error *error);
+void directory_release_tables(const directory *known);
 void directory_free(directory *known);
 
 void domain_free(void *item);

@@ -40,9 +40,8 @@ mcx_status mcx_keyring_configure(mcx_keyring *ring, const mcx_settings *settings
     TRY(sized_read(&given, sizeof given, settings, error));
     TRY(field_choose(given.backend, &fields, error));
     TRY(text_copy(given.identity, &identity, error));
-    for (size_t i = 0; i < ring->known.domains.count; i++)
-        if (given.no_tables || fields.batch != ring->fields.batch)
-            sakke_release(&((domain *)table_at(&ring->known.domains, i))->sakke);
+    if (given.no_tables || fields.batch != ring->fields.batch)
+        directory_release_tables(&ring->known);
     free(ring->identity);
     ring->identity = identity;
     ring->fields = fields;

@@ -6,11 +6,12 @@
 "$MCXSEC" --help >overview
 sed -n '/^Commands:/,/^$/s/^  \([a-z]*\( [a-z]\+\)\?\)  .*/\1/p' overview >commands
 [ "$(wc -l <commands)" -gt 30 ] || die "the overview lists too few commands"
+cat "$MCXSEC_SOURCE"/docs/*.md >manual
 while read -ra words; do
     "$MCXSEC" "${words[@]}" --help >help
     has "Usage: mcxsec ${words[*]}" help
     lacks "(null)" help
-    has "\`${words[*]}" "$MCXSEC_SOURCE/docs/command-line.md"
+    has "\`${words[*]}" manual
 done <commands
 for name in $(field .name home deviations); do
     has "\`$name\`" "$MCXSEC_SOURCE/docs/interoperability.md"

@@ -1,5 +1,5 @@
 get_target_property(library_sources mcxsec_internals SOURCES)
-list(FILTER library_sources EXCLUDE REGEX "/xml/[^/]*$")
+list(FILTER library_sources EXCLUDE REGEX "/src/xml/")
 set(runner ${CMAKE_CURRENT_SOURCE_DIR}/run.sh)
 set(folders ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
 

@@ -1,7 +1,14 @@
 #include "cli/batch.h"
 #include "cli/group_change.h"
+#include "cli/home_kms.h"
 #include "cli/members.h"
 #include "cli/output.h"
+
+static const option_spec OPT_ALL[] = {{"all", NULL, NULL}};
+static const option_spec OPT_MEMBER[] = {{"member", "URI", "only this member"}};
+static const option_spec OPT_NO_REKEY[] = {{"no-rekey", NULL, "keep the present key"}};
+static const option_spec OPT_REKEY[] = {
+    {"rekey", NULL, "make a new key, whatever the group's policy"}};
 
 static mcx_status create(invocation *cli)
 {

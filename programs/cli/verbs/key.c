@@ -1,5 +1,5 @@
 /* The keys that a party holds. */
-#include "cli/home.h"
+#include "cli/home_kms.h"
 #include "cli/messages.h"
 #include "cli/output.h"
 

@@ -1,7 +1,14 @@
-#include "cli/home.h"
+#include "cli/home_kms.h"
 #include "cli/output.h"
 
 #define SECONDS_MAX UINT64_C(100000000000)
+
+static const option_spec OPT_ID_FORMAT[] = {
+    {"id-format", "N", "2 for hashed UIDs (default), 1 for RFC 6509's monthly form"}};
+static const option_spec OPT_OFFSET[] = {
+    {"offset", "S", "when key periods start, in seconds from 1900 (default: 0)"}};
+static const option_spec OPT_PERIODS[] = {
+    {"periods", "N", "issue for this many periods, from the present on (default: 1)"}};
 
 static mcx_status read_options(invocation *cli, mcx_kms_options *options)
 {

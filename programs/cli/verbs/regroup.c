@@ -1,5 +1,6 @@
 /* Groups that come and go, and groups whose keys come from another system. */
 #include "cli/group_change.h"
+#include "cli/home_kms.h"
 #include "cli/members.h"
 #include "cli/messages.h"
 #include "cli/output.h"

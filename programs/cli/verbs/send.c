@@ -1,6 +1,6 @@
 /* Keys that go from one party to others without a group: PCK, CSK, MuSiK and MSCCK. */
 #include "cli/batch.h"
-#include "cli/home.h"
+#include "cli/home_kms.h"
 #include "cli/members.h"
 #include "cli/output.h"
 
@@ -19,8 +19,8 @@ static mcx_status read_key_options(invocation *cli, const member_list *to, mcx_k
         options->peer_kms_uri = to->items->kms_uri;
     }
     options->sip_identity = value_of(cli, OPT_SIP_ID);
-    options->groups = cli->options[OPT_GROUP].items;
-    options->group_count = cli->options[OPT_GROUP].count;
+    options->groups = values_of(cli, OPT_GROUP).items;
+    options->group_count = values_of(cli, OPT_GROUP).count;
     options->text = value_of(cli, OPT_TEXT);
     TRY(option_time(cli, OPT_ACTIVATE, &options->activates));
     return option_time(cli, OPT_EXPIRE, &options->expires);
@@ -52,7 +52,7 @@ static mcx_status send_key(invocation *cli)
     mcx_delivery **const delivery = own_delivery(cli);
     if (!delivery)
         return MCX_E_MEMORY;
-    TRY(gather_members(cli, cli->options[OPT_TO].items, cli->options[OPT_TO].count, &to));
+    TRY(gather_members(cli, values_of(cli, OPT_TO).items, values_of(cli, OPT_TO).count, &to));
     TRY(read_key_options(cli, &to, &options));
     TRY(home_begin(cli, WRITING));
     TRY(home_renew_identities(cli));

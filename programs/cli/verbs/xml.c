@@ -5,6 +5,13 @@
 
 #include <string.h>
 
+static const option_spec OPT_CID[] = {
+    {"cid", "ID", "each FILE's Content-ID, in order (default: the file's name)"}};
+static const option_spec OPT_ITEM[] = {
+    {"item", "NAME", "also encrypt this element, or element/@attribute"}};
+static const option_spec OPT_USER[] = {
+    {"user", "URI", "the ID in the key derivation; under an SPK, the sending server's"}};
+
 typedef struct {
     mcx_xml_options options;
     mcx_body bodies[MCX_XML_BODIES_MAX + 1];
@@ -19,16 +26,16 @@ typedef enum {
 
 static mcx_status read_files(invocation *cli, size_t first_body, xml_job *job)
 {
-    const word_list *const ids = &cli->options[OPT_CID];
-    if (ids->count > 0 && ids->count != cli->operands.count - first_body)
+    const word_list ids = values_of(cli, OPT_CID);
+    if (ids.count > 0 && ids.count != cli->operands.count - first_body)
         return MISUSE(cli, "give --cid once for each body, or not at all");
     for (size_t i = 0; i < cli->operands.count; i++) {
         input file;
         const char *const path = cli->operands.items[i];
         const char *const slash = strrchr(path, '/');
-        const char *const id = ids->count > 0 && i >= first_body ? ids->items[i - first_body]
-                               : slash                           ? slash + 1
-                                                                 : path;
+        const char *const id = ids.count > 0 && i >= first_body ? ids.items[i - first_body]
+                               : slash                          ? slash + 1
+                                                                : path;
         TRY(input_read(cli, path, MCX_XML_MAX, &file));
         job->bodies[i] = (mcx_body){id, (const uint8_t *)file.data, file.size};
     }
@@ -41,8 +48,8 @@ static mcx_status begin(invocation *cli, side we_are, size_t first_body, xml_job
     *job = (xml_job){
         .options = {.size = sizeof job->options,
                     .user_id = value_of(cli, OPT_USER),
-                    .items = cli->options[OPT_ITEM].items,
-                    .item_count = cli->options[OPT_ITEM].count},
+                    .items = values_of(cli, OPT_ITEM).items,
+                    .item_count = values_of(cli, OPT_ITEM).count},
         .result = own_buffer(cli),
     };
     if (!job->result)

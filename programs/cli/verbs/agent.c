@@ -1,0 +1,3 @@
+#include "cli/command.h"
+
+const command agent_commands[] = {{0}};

@@ -1,0 +1,3 @@
+#include "cli/command.h"
+
+const command enroll_commands[] = {{0}};

@@ -1,0 +1,3 @@
+#include "cli/command.h"
+
+const command gms_commands[] = {{0}};

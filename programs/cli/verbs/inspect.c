@@ -1,0 +1,3 @@
+#include "cli/command.h"
+
+const command inspect_commands[] = {{0}};

@@ -1,0 +1,3 @@
+#include "cli/command.h"
+
+const command kms_server_commands[] = {{0}};

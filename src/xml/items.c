@@ -28,6 +28,7 @@ static const char *const items[] = {
     "user/@entity", "conference-info/@entity",
     /* xcap-diff */
     "document/@sel", "element/@sel", "attribute/@sel",
+    "on-network-regrouped-GKTPs/@temporary-MCPTT-group-ID",
 };
 /* clang-format on */
 

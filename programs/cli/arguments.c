@@ -1,11 +1,13 @@
 /* From words to a command, its operands and its options, which may stand anywhere. */
 #include "cli/invocation.h"
 
+#include "cli/config.h"
+#include "service/clock.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <time.h>
 
 #define KEY_ID_DIGITS 8
 
@@ -45,7 +47,7 @@ const char *value_of(const invocation *cli, option id)
     return values.count > 0 ? values.items[values.count - 1] : NULL;
 }
 
-static mcx_status add_value(invocation *cli, option id, const char *value, size_t most)
+mcx_status add_option(invocation *cli, option id, const char *value, size_t most)
 {
     given_option *entry = find_given(cli, id);
     if (!entry) {
@@ -79,6 +81,12 @@ static const option_use *use_named(const command *by, const char *name, size_t l
     return NULL;
 }
 
+option command_option(const command *by, const char *name)
+{
+    const option_use *const use = use_named(by, name, strlen(name));
+    return use ? use->id : global_named(name, strlen(name));
+}
+
 static option option_named(const char *name, size_t length)
 {
     for (size_t i = 0; command_at(i); i++) {
@@ -105,7 +113,7 @@ static mcx_status take_option(invocation *cli, size_t count, char *const *words,
         return MISUSE(cli, "--%s needs its %s", id->name, id->value);
     if (id->value && !value)
         value = words[(*next)++];
-    return add_value(cli, id, value ? value : "", count);
+    return add_option(cli, id, value ? value : "", count);
 }
 
 static void drop_operands(invocation *cli, size_t count)
@@ -137,7 +145,7 @@ mcx_status parse_arguments(invocation *cli, size_t count, char *const *words)
         const char *const word = words[next];
         if (only_operands || word[0] != '-' || word[1] == '\0') {
             const bool asks_for_help = cli->operands.count == 0 && strcmp(word, "help") == 0;
-            status = asks_for_help ? add_value(cli, OPT_HELP, word, count)
+            status = asks_for_help ? add_option(cli, OPT_HELP, word, count)
                                    : append(cli, &cli->operands, word, count);
             next++;
         } else if (strcmp(word, "--") == 0) {
@@ -157,7 +165,7 @@ static mcx_status check_options(invocation *cli)
     for (const given_option *each = cli->options; each; each = each->next) {
         const char *const name = each->id->name;
         const option_use *const use = use_named(chosen, name, strlen(name));
-        if (!use && !global_named(name, strlen(name)))
+        if (!command_takes(chosen, each->id))
             return MISUSE(cli, "'%s' does not take --%s", chosen->name, name);
         if (use && each->values.count > 1 && each->id->value && !use->repeatable)
             return MISUSE(cli, "--%s is given more than once", name);
@@ -224,6 +232,7 @@ static mcx_status read_settings(invocation *cli)
 mcx_status check_arguments(invocation *cli)
 {
     const command *const chosen = cli->chosen;
+    TRY(read_config(cli));
     TRY(check_options(cli));
     if (cli->operands.count < chosen->least_operands)
         return MISUSE(cli, "'%s' needs %s", chosen->name, chosen->operands);
@@ -236,9 +245,7 @@ mcx_status check_arguments(invocation *cli)
 
 mcx_status refresh_time(invocation *cli)
 {
-    struct timespec now = {0};
-    clock_gettime(CLOCK_REALTIME, &now);
-    cli->now = now.tv_sec;
+    cli->now = clock_date(0);
     return option_time(cli, OPT_AT, &cli->now);
 }
 

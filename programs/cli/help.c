@@ -20,7 +20,7 @@ static void print_option(FILE *out, option id, const char *help)
 {
     char label[64];
     (void)snprintf(label, sizeof label, "--%s %s", id->name, id->value ? id->value : "");
-    fprintf(out, "  %-19s %s\n", label, help ? help : id->help);
+    fprintf(out, "  %-21s %s\n", label, help ? help : id->help);
 }
 
 void help_overview(FILE *out, const char *family)

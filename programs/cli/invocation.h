@@ -69,6 +69,17 @@ static inline bool given(const invocation *cli, option id)
     return values_of(cli, id).count > 0;
 }
 
+/* `most` bounds how many values the option will get. */
+MCX_CHECKED mcx_status add_option(invocation *cli, option id, const char *value, size_t most);
+
+/* The option of that name, global or the command's own. NULL if it has none. */
+option command_option(const command *by, const char *name);
+
+static inline bool command_takes(const command *by, option id)
+{
+    return command_option(by, id->name) != NULL;
+}
+
 /* Leaves `chosen` NULL if the words name no whole command. */
 MCX_CHECKED mcx_status parse_arguments(invocation *cli, size_t count, char *const *words);
 MCX_CHECKED mcx_status check_arguments(invocation *cli);

@@ -6,6 +6,9 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
+/* A file, the network or a peer failed. The library has one status of that class to offer. */
+#define E_ENVIRONMENT MCX_E_STORAGE
+
 #define TRY(call)                             \
     do {                                      \
         const mcx_status try_status = (call); \

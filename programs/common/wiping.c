@@ -7,14 +7,14 @@
 #include <sqlite3.h>
 #include <string.h>
 
-static void wiping_free(void *memory)
+void wiping_free(void *memory)
 {
     mcx_wipe(memory, malloc_usable_size(memory));
     free(memory);
 }
 
 /* It grows by at least half, so that many small steps do not each copy everything. */
-static void *wiping_realloc(void *memory, size_t size)
+void *wiping_realloc(void *memory, size_t size)
 {
     const size_t held = malloc_usable_size(memory);
     if (memory && size <= held)

@@ -2,7 +2,13 @@
 #ifndef MCXSEC_COMMON_WIPING_H
 #define MCXSEC_COMMON_WIPING_H
 
+#include <stddef.h>
+
 /* Gives all three an allocator that does. Call it before any of them is used. */
 void wiping_install(void);
+
+/* That allocator, for memory from malloc(). */
+void wiping_free(void *memory);
+void *wiping_realloc(void *memory, size_t size);
 
 #endif

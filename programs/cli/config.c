@@ -1,0 +1,160 @@
+#include "cli/config.h"
+
+#include "cli/input.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#define CONFIG_MAX ((size_t)1 << 20)
+#define SETTINGS_MAX 1024
+
+typedef struct {
+    option id;
+    const char *value; /* NULL for a flag that is switched off */
+    bool in_section;
+} setting;
+
+typedef struct {
+    const char *path;
+    const char *section; /* NULL before the first */
+    size_t count;
+    setting settings[SETTINGS_MAX];
+} config;
+
+static char *lower_case(char *name)
+{
+    for (char *c = name; *c; c++)
+        *c = (char)(*c == '_' ? '-' : tolower((unsigned char)*c));
+    return name;
+}
+
+static bool is_in_section(const command *each, const char *section)
+{
+    return !section || command_is_in(each, section) || strcmp(each->name, section) == 0;
+}
+
+static mcx_status read_section(invocation *cli, config *file, char *line)
+{
+    const size_t last = strlen(line) - 1;
+    if (line[last] != ']')
+        return MISUSE(cli, "a section's name ends with ]");
+    line[last] = '\0';
+    file->section = lower_case(trim(line + 1));
+    for (size_t i = 0; command_at(i); i++)
+        if (is_in_section(command_at(i), file->section))
+            return MCX_OK;
+    return MISUSE(cli, "[%s] names no command", file->section);
+}
+
+/* A # starts a comment at the start of a line, or after a space outside quotes. */
+static char *cut_comment(char *line)
+{
+    bool quoted = false;
+    for (char *c = line; *c; c++) {
+        quoted ^= *c == '"';
+        if (!quoted && *c == '#' && (c == line || isspace((unsigned char)c[-1]))) {
+            *c = '\0';
+            break;
+        }
+    }
+    return trim(line);
+}
+
+static char *unquote(char *value)
+{
+    const size_t length = strlen(value);
+    if (length < 2 || !strchr("\"'", *value) || value[length - 1] != *value)
+        return value;
+    value[length - 1] = '\0';
+    return value + 1;
+}
+
+static mcx_status read_flag(invocation *cli, setting *entry)
+{
+    static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1"};
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        if (strcasecmp(entry->value, words[i]) == 0) {
+            entry->value = i % 2 ? "" : NULL;
+            return MCX_OK;
+        }
+    }
+    return MISUSE(cli, "%s is yes or no", entry->id->name);
+}
+
+static mcx_status resolve_path(invocation *cli, const config *file, setting *entry)
+{
+    const char *const slash = strrchr(file->path, '/');
+    const char *const kind = entry->id->value;
+    const char *const value = entry->value;
+    if ((strncmp(kind, "FILE", strlen("FILE")) != 0 && strcmp(kind, "DIR") != 0) || !slash ||
+        *value == '/' || strcmp(value, "-") == 0 || strstr(value, "://"))
+        return MCX_OK;
+    const size_t size = strlen(file->path) + strlen(value) + 1;
+    char *const path = own(cli, size, NULL);
+    if (!path)
+        return MCX_E_MEMORY;
+    (void)snprintf(path, size, "%.*s/%s", (int)(slash - file->path), file->path, value);
+    entry->value = path;
+    return MCX_OK;
+}
+
+static mcx_status read_setting(invocation *cli, config *file, char *line)
+{
+    char *const sign = strchr(line, '=');
+    if (sign)
+        *sign = '\0';
+    const char *const name = lower_case(trim(line + strspn(line, "-")));
+    setting entry = {.value = sign ? unquote(trim(sign + 1)) : "yes", .in_section = file->section};
+    for (size_t i = 0; command_at(i) && !entry.id; i++)
+        if (is_in_section(command_at(i), file->section))
+            entry.id = command_option(command_at(i), name);
+    /* The line is not echoed: the file might be a key, named by mistake. */
+    if (!entry.id || entry.id == OPT_CONFIG)
+        return sign && strlen(name) < 24
+                   ? MISUSE(cli, "there is no option \"%s\" for this section", name)
+                   : MISUSE(cli, "expected OPTION = VALUE");
+    if (entry.id->value && (!sign || !*entry.value))
+        return MISUSE(cli, "%s needs its %s", name, entry.id->value);
+    TRY(entry.id->value ? resolve_path(cli, file, &entry) : read_flag(cli, &entry));
+    if (file->count == SETTINGS_MAX)
+        return MISUSE(cli, "there are more than %d settings", SETTINGS_MAX);
+    if (is_in_section(cli->chosen, file->section) && command_takes(cli->chosen, entry.id) &&
+        !given(cli, entry.id))
+        file->settings[file->count++] = entry;
+    return MCX_OK;
+}
+
+static bool is_overridden(const config *file, const setting *entry)
+{
+    for (size_t i = 0; i < file->count && !entry->in_section; i++)
+        if (file->settings[i].in_section &&
+            strcmp(file->settings[i].id->name, entry->id->name) == 0)
+            return true;
+    return false;
+}
+
+mcx_status read_config(invocation *cli)
+{
+    input text;
+    if (!given(cli, OPT_CONFIG))
+        return MCX_OK;
+    config *const file = own(cli, sizeof *file, NULL);
+    if (!file)
+        return MCX_E_MEMORY;
+    file->path = value_of(cli, OPT_CONFIG);
+    TRY(input_read(cli, file->path, CONFIG_MAX, &text));
+    TRY(input_as_text(cli, &text));
+    size_t number = 1;
+    for (char *line; (line = input_next_line(&text.data)) != NULL; number++) {
+        line = cut_comment(line);
+        const mcx_status status = !*line || *line == ';' ? MCX_OK
+                                  : *line == '['         ? read_section(cli, file, line)
+                                                         : read_setting(cli, file, line);
+        if (status != MCX_OK)
+            return REFUSE(cli, status, "%s, line %zu: %s", text.name, number, cli->error.text);
+    }
+    for (const setting *each = file->settings; each < file->settings + file->count; each++)
+        if (each->value && !is_overridden(file, each))
+            TRY(add_option(cli, each->id, each->value, file->count));
+    return MCX_OK;
+}

@@ -1,0 +1,92 @@
+#include "service/log.h"
+
+#include "common/files.h"
+#include "service/clock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <jansson.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+struct event_log {
+    const char *path;
+    mcx_time stand_in;
+    pthread_mutex_t lock;
+    int descriptor;
+};
+
+static int open_file(const char *path)
+{
+    return open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+}
+
+mcx_status log_open(const char *path, mcx_time stand_in, event_log **log, mcx_error *error)
+{
+    *log = malloc(sizeof **log);
+    if (!*log)
+        return FAIL_MEMORY(error);
+    **log = (event_log){path, stand_in, PTHREAD_MUTEX_INITIALIZER,
+                        path ? open_file(path) : STDERR_FILENO};
+    if ((*log)->descriptor >= 0)
+        return MCX_OK;
+    const mcx_status status =
+        FAIL(error, E_ENVIRONMENT, "cannot write the log %s: %s", path, strerror(errno));
+    free(*log);
+    *log = NULL;
+    return status;
+}
+
+void log_close(event_log *log)
+{
+    if (log && log->path)
+        close(log->descriptor);
+    free(log);
+}
+
+void log_reopen(event_log *log)
+{
+    if (!log->path)
+        return;
+    const int descriptor = open_file(log->path);
+    if (descriptor < 0) {
+        LOG(log, "log_not_reopened", {"reason", strerror(errno)});
+        return;
+    }
+    pthread_mutex_lock(&log->lock);
+    close(log->descriptor);
+    log->descriptor = descriptor;
+    pthread_mutex_unlock(&log->lock);
+}
+
+static json_t *field_value(const log_field *field)
+{
+    char text[MCX_URI_MAX + 1];
+    if (!field->text)
+        return json_integer(field->number);
+    mcx_text_printable(field->text, strnlen(field->text, MCX_URI_MAX), text);
+    return json_string(text);
+}
+
+bool log_write(event_log *log, const char *event, const log_field *fields, size_t count)
+{
+    char time[MCX_TIME_SIZE];
+    char line[16 * MCX_URI_MAX];
+    mcx_time_format(clock_date(log->stand_in), time);
+    json_t *const object = json_pack("{ss ss}", "time", time, "event", event);
+    bool whole = true;
+    for (size_t i = 0; i < count; i++)
+        if (fields[i].text || fields[i].number)
+            whole &= json_object_set_new(object, fields[i].name, field_value(&fields[i])) == 0;
+    const size_t size = json_dumpb(object, line, sizeof line, JSON_COMPACT | JSON_ENSURE_ASCII);
+    json_decref(object);
+    if (!whole || size == 0 || size >= sizeof line)
+        return false;
+    line[size] = '\n';
+    pthread_mutex_lock(&log->lock);
+    whole = file_write_all(log->descriptor, line, size + 1);
+    pthread_mutex_unlock(&log->lock);
+    return whole;
+}

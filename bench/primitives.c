@@ -42,9 +42,10 @@ static void encapsulate(bool ours)
 
 static void decapsulate(bool ours)
 {
-    bool unpadded;
-    NEED(ours ? sakke_decapsulate(the.f, &the.kms, ID, &the.rsk, SPAN_OF(the.data), the.ssv,
-                                  &unpadded, NULL) == MCX_OK
+    sakke_opening opening = {SPAN_OF(the.data), the.ssv};
+    if (ours)
+        sakke_decapsulate(the.f, &(sakke_receiver){ID, &the.rsk}, &opening, 1);
+    NEED(ours ? opening.opened
               : wolf_decapsulate(the.peer, ID, the.rsk_octets, SPAN_OF(the.data), the.ssv));
 }
 

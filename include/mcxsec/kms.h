@@ -37,6 +37,16 @@ MCX_API void mcx_kms_certificate(const mcx_kms *kms, mcx_certificate *certificat
 MCX_API MCX_CHECKED mcx_status mcx_kms_issue(const mcx_kms *kms, const char *uri, mcx_time time,
                                              mcx_key_set *keys, mcx_error *error);
 
+/* The same for `count` users, for less than the cost of each alone. The first of `keys` gives the
+ * size of all. */
+MCX_API MCX_CHECKED mcx_status mcx_kms_issue_batch(const mcx_kms *kms, const char *const *uris,
+                                                   size_t count, mcx_time time, mcx_key_set *keys,
+                                                   mcx_error *error);
+
+/* Spends up to 3 MB on a table that makes issuing at least five times faster. It pays from about
+ * ten key sets on. */
+MCX_API MCX_CHECKED mcx_status mcx_kms_prepare(mcx_kms *kms, mcx_error *error);
+
 /* The same as KmsResponse documents (TS 33.180 D.3), with key sets for `periods` periods from
  * `now` on. Keys are in clear. */
 MCX_API MCX_CHECKED mcx_status mcx_kms_write_certificate(const mcx_kms *kms, mcx_time now,

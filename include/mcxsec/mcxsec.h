@@ -31,6 +31,7 @@
 #include <mcxsec/mcdata.h>
 #include <mcxsec/media.h>
 #include <mcxsec/provisioning.h>
+#include <mcxsec/reception.h>
 #include <mcxsec/xml.h>
 
 #endif

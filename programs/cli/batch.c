@@ -1,14 +1,13 @@
 #include "cli/batch.h"
 
 #include "cli/output.h"
+#include "common/cores.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #define CHUNK 256
-#define THREADS_MAX 64
 #define PROGRESS_FROM 2000
 
 typedef struct {
@@ -101,12 +100,6 @@ static void *run_worker(void *context)
     return NULL;
 }
 
-static size_t usable_cores(void)
-{
-    cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
-}
-
 mcx_status print_delivery(invocation *cli, const mcx_delivery *delivery, uint32_t key_id,
                           bool labelled)
 {
@@ -127,15 +120,7 @@ mcx_status print_delivery(invocation *cli, const mcx_delivery *delivery, uint32_
     if (given(cli, OPT_JSON))
         TRY(describe_key(cli, key_id, &work.description));
 
-    pthread_t helpers[THREADS_MAX];
-    const size_t cores = usable_cores();
-    size_t started = 0;
-    while (started < THREADS_MAX && started + 1 < cores && (started + 1) * CHUNK < count &&
-           pthread_create(&helpers[started], NULL, run_worker, &work) == 0)
-        started++;
-    run_worker(&work);
-    while (started > 0)
-        pthread_join(helpers[--started], NULL);
+    run_on_cores((count + CHUNK - 1) / CHUNK, run_worker, &work);
     if (work.show_progress)
         fputs("\r\033[K", cli->err);
     json_decref(work.description);

@@ -124,7 +124,7 @@ void drop_other_members(const invocation *cli, message_entry **list)
     }
 }
 
-mcx_status receive_message(invocation *cli, const message_entry *entry, uint32_t *key_id)
+mcx_status add_message(invocation *cli, mcx_reception *reception, const message_entry *entry)
 {
     const mcx_receive_options options = {
         .size = sizeof options,
@@ -133,15 +133,39 @@ mcx_status receive_message(invocation *cli, const message_entry *entry, uint32_t
         .sip_identity = value_of(cli, OPT_SIP_ID),
     };
     mcx_buffer decoded = {0};
-    mcx_status status = entry->line
-                            ? mcx_message_from_text(entry->data, entry->size, &decoded, &cli->error)
-                            : MCX_OK;
-    if (status == MCX_OK)
-        status = mcx_keyring_receive(
-            cli->ring, entry->line ? decoded.data : (const uint8_t *)entry->data,
-            entry->line ? decoded.size : entry->size, &options, cli->now, key_id, &cli->error);
+    /* A line that is no message goes in empty, to keep its place. */
+    if (entry->line &&
+        mcx_message_from_text(entry->data, entry->size, &decoded, &cli->error) == MCX_E_MEMORY)
+        return MCX_E_MEMORY;
+    const mcx_status status =
+        mcx_reception_add(reception, entry->line ? decoded.data : (const uint8_t *)entry->data,
+                          entry->line ? decoded.size : entry->size, &options, &cli->error);
     mcx_buffer_free(&decoded);
-    if (status != MCX_OK && entry->line)
-        failure_set(&cli->error, status, "line %zu: %s", entry->line, cli->error.text);
+    return status;
+}
+
+mcx_status accept_message(invocation *cli, mcx_reception *reception, size_t index,
+                          const message_entry *entry, uint32_t *key_id)
+{
+    mcx_status status = mcx_reception_accept(reception, index, NULL, key_id, &cli->error);
+    if (status != MCX_OK && entry->line) {
+        mcx_buffer decoded = {0};
+        const mcx_status spelling =
+            mcx_message_from_text(entry->data, entry->size, &decoded, &cli->error);
+        mcx_buffer_free(&decoded);
+        status = FAIL(&cli->error, spelling ? spelling : status, "line %zu: %s", entry->line,
+                      cli->error.text);
+    }
     return failure_in(entry->file, status, &cli->error);
+}
+
+mcx_status receive_message(invocation *cli, const message_entry *entry, uint32_t *key_id)
+{
+    mcx_reception *reception;
+    TRY(mcx_reception_new(cli->ring, cli->now, &reception, &cli->error));
+    mcx_status status = add_message(cli, reception, entry);
+    if (status == MCX_OK)
+        status = accept_message(cli, reception, 0, entry, key_id);
+    mcx_reception_free(reception);
+    return status;
 }

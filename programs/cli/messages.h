@@ -24,7 +24,12 @@ MCX_CHECKED mcx_status read_messages(invocation *cli, const char *const *paths, 
  * labelled lines go; if none is, one stays, to be refused with its reason. Needs the ring. */
 void drop_other_members(const invocation *cli, message_entry **list);
 
-/* A failure's text starts with the file and line. */
+/* The two ends of a reception, and all of it for one message. A failure's text starts with the
+ * file and line. */
+MCX_CHECKED mcx_status add_message(invocation *cli, mcx_reception *reception,
+                                   const message_entry *entry);
+MCX_CHECKED mcx_status accept_message(invocation *cli, mcx_reception *reception, size_t index,
+                                      const message_entry *entry, uint32_t *key_id);
 MCX_CHECKED mcx_status receive_message(invocation *cli, const message_entry *entry,
                                        uint32_t *key_id);
 

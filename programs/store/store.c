@@ -108,23 +108,33 @@ static mcx_status make_folder(const char *folder, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status connect_to(store *db, const char *folder, mcx_error *error)
+static mcx_status locate(store *db, const char *folder, mcx_error *error)
 {
     /* With "./" in front, SQLite cannot take a folder named "file:..." for a URI. */
     const int length =
         snprintf(db->path, sizeof db->path, "%s%s/" FILE_NAME, *folder == '/' ? "" : "./", folder);
     if (length < 0 || (size_t)length >= sizeof db->path)
         return FAIL(error, MCX_E_STORAGE, "the home folder's path is too long");
+    return MCX_OK;
+}
+
+static mcx_status attach(store *db, int flags, bool *empty, mcx_error *error)
+{
+    TRY(check(db, sqlite3_open_v2(db->path, &db->handle, flags, NULL), error));
+    sqlite3_busy_timeout(db->handle, BUSY_MILLISECONDS);
+    return check_schema(db, empty, error);
+}
+
+static mcx_status connect_to(store *db, const char *folder, mcx_error *error)
+{
+    bool empty;
+    TRY(locate(db, folder, error));
     TRY(make_folder(folder, error));
     const int descriptor = open(db->path, O_RDONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (descriptor < 0)
         return FAIL(error, MCX_E_STORAGE, "cannot open %s: %s", db->path, strerror(errno));
     close(descriptor);
-    TRY(check(db, sqlite3_open_v2(db->path, &db->handle, SQLITE_OPEN_READWRITE, NULL), error));
-    sqlite3_busy_timeout(db->handle, BUSY_MILLISECONDS);
-
-    bool empty;
-    TRY(check_schema(db, &empty, error));
+    TRY(attach(db, SQLITE_OPEN_READWRITE, &empty, error));
     TRY(execute(db, settings, error));
     if (!empty)
         return MCX_OK;
@@ -142,6 +152,19 @@ mcx_status store_open(const char *folder, store **opened, mcx_error *error)
     if (status != MCX_OK)
         store_close(db);
     *opened = status == MCX_OK ? db : NULL;
+    return status;
+}
+
+mcx_status store_open_existing(const char *folder, store **opened, mcx_error *error)
+{
+    store *const db = calloc(1, sizeof *db);
+    bool empty = true;
+    mcx_status status = db ? locate(db, folder, error) : FAIL_MEMORY(error);
+    if (status == MCX_OK && (access(db->path, F_OK) == 0 || errno != ENOENT))
+        status = attach(db, SQLITE_OPEN_READONLY, &empty, error);
+    *opened = status == MCX_OK && !empty ? db : NULL;
+    if (!*opened)
+        store_close(db);
     return status;
 }
 

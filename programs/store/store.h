@@ -12,6 +12,9 @@ typedef struct store store;
 /* Makes the folder, with mode 0700, and the file, with mode 0600, if they are missing. */
 MCX_CHECKED mcx_status store_open(const char *folder, store **opened, mcx_error *error);
 
+/* Makes and writes nothing. `*opened` is NULL if there is no store. */
+MCX_CHECKED mcx_status store_open_existing(const char *folder, store **opened, mcx_error *error);
+
 /* Rolls back what was not committed. */
 void store_close(store *db);
 

@@ -15,6 +15,11 @@ typedef struct {
 
 #define SPAN_OF(array) ((span){(array), sizeof(array)})
 
+static inline size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
 static inline span span_of_text(const char *text)
 {
     return (span){(const uint8_t *)text, strlen(text)};

@@ -147,25 +147,6 @@ void mod_add(const modulus *m, bignum *r, const bignum *a, const bignum *b)
     *r = sum;
 }
 
-/* a^(m - 2). Both moduli are prime, and the exponent is public. */
-void mod_invert(const modulus *m, bignum *r, const bignum *a)
-{
-    const bignum one = {{1}};
-    bignum base = {0};
-    bignum power = {0};
-    uint64_t exponent[LIMBS];
-    subtract(exponent, m->value, (const uint64_t[LIMBS]){2}, LIMBS);
-    montgomery_mul(m, base.limb, a->limb, m->r_squared);
-    montgomery_mul(m, power.limb, one.limb, m->r_squared);
-    for (size_t bit = 64 * m->limbs; bit-- > 0;) {
-        montgomery_mul(m, power.limb, power.limb, power.limb);
-        if (limbs_bit(exponent, bit))
-            montgomery_mul(m, power.limb, power.limb, base.limb);
-    }
-    montgomery_mul(m, power.limb, power.limb, one.limb);
-    *r = power;
-}
-
 mcx_status mod_random(const modulus *m, bignum *r, mcx_error *error)
 {
     for (;;) {

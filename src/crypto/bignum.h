@@ -41,11 +41,10 @@ void montgomery_mul(const modulus *m, uint64_t *r, const uint64_t *a, const uint
 void limbs_add_mod(const modulus *m, uint64_t *r, const uint64_t *a, const uint64_t *b);
 void limbs_sub_mod(const modulus *m, uint64_t *r, const uint64_t *a, const uint64_t *b);
 
-/* On ordinary residues. mod_reduce() and mod_mul() take anything below R. The inverse of 0 is 0. */
+/* On ordinary residues. mod_reduce() and mod_mul() take anything below R. */
 void mod_reduce(const modulus *m, bignum *r, const bignum *a);
 void mod_add(const modulus *m, bignum *r, const bignum *a, const bignum *b);
 void mod_mul(const modulus *m, bignum *r, const bignum *a, const bignum *b);
-void mod_invert(const modulus *m, bignum *r, const bignum *a);
 
 /* Uniform in 2..m-1. */
 MCX_CHECKED mcx_status mod_random(const modulus *m, bignum *r, mcx_error *error);

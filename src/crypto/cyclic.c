@@ -10,10 +10,11 @@ static void element_copy(const cyclic_group *g, const field *f, element *r, cons
         fe_copy(f, &r->at[i], &a->at[i]);
 }
 
-static void shift_window(const cyclic_group *g, const field *f, element *a)
+static void element_swap_if(const cyclic_group *g, const field *f, element *a, element *b,
+                            size_t lanes)
 {
-    for (size_t i = 0; i < WINDOW_BITS; i++)
-        g->twice(f, a, a);
+    for (size_t i = 0; i < g->coordinates; i++)
+        f->swap_if(&a->at[i], &b->at[i], (lane_mask)lanes);
 }
 
 /* An even k becomes k + q, which is odd and below 2^1023. For odd k, let u be the six bits from
@@ -51,7 +52,8 @@ void cyclic_multiply(const cyclic_group *g, const field *f, element *r, const el
 
     g->identity(f, r);
     for (size_t window = WINDOWS; window-- > 0;) {
-        shift_window(g, f, r);
+        for (size_t i = 0; i < WINDOW_BITS; i++)
+            g->twice(f, r, r);
         for (size_t i = 0; i < g->coordinates; i++)
             f->row_get(&multiple.at[i], rows[i], digits->index[window]);
         g->negate_if(f, &multiple, digits->negative[window]);
@@ -87,32 +89,35 @@ static void spread_over_lanes(const cyclic_group *g, const field *f, element *fi
         for (size_t lane = 0; lane < f->lanes; lane++)
             lanes |= (uint32_t)((lane & bit) != 0) << lane;
         g->add(f, &next, first, step);
-        for (size_t i = 0; i < g->coordinates; i++)
-            f->swap_if(&first->at[i], &next.at[i], (lane_mask)lanes);
+        element_swap_if(g, f, first, &next, lanes);
         g->twice(f, step, step);
     }
 }
 
-/* Fills one packed array of `count` elements for each coordinate, window after window. */
+/* Fills one packed array of `count` entries for each coordinate, window after window. */
 static void list_multiples(const cyclic_group *g, const field *f, uint64_t *arrays, size_t count,
                            const element *base)
 {
-    element first;
+    element unit;
     element step;
     element multiple;
-    spread_over_lanes(g, f, &first, &step, base);
+    element entry;
+    element_copy(g, f, &unit, base);
     for (size_t n = 0; n < count; n++) {
-        if (n * f->lanes % ROW_ENTRIES != 0) {
+        if (n * f->lanes % ROW_ENTRIES == 0)
+            spread_over_lanes(g, f, &multiple, &step, &unit);
+        else
             g->add(f, &multiple, &multiple, &step);
-        } else {
-            if (n > 0) {
-                shift_window(g, f, &first);
-                shift_window(g, f, &step);
-            }
-            element_copy(g, f, &multiple, &first);
-        }
+        element_copy(g, f, &entry, &multiple);
+        g->to_entry(f, &entry);
         for (size_t i = 0; i < g->coordinates; i++)
-            fe_pack(f, arrays, i * count + n, &multiple.at[i]);
+            fe_pack(f, arrays, i * count + n, &entry.at[i]);
+        if ((n + 1) * f->lanes % ROW_ENTRIES != 0)
+            continue;
+        /* The next window's unit is this one's plus its last multiple, which is 63 times it. */
+        for (size_t i = 0; i < g->coordinates; i++)
+            fe_broadcast(f, &multiple.at[i], &multiple.at[i], f->lanes - 1);
+        g->add(f, &unit, &unit, &multiple);
     }
 }
 
@@ -126,42 +131,98 @@ static bool fill_rows(const cyclic_group *g, const field *f, uint64_t *rows, uin
     if (!fe_invert_all(f, divisors, count, rows))
         return false;
     for (size_t n = 0; n < count; n++) {
-        element entry;
+        const size_t window = n * f->lanes / ROW_ENTRIES;
+        fe value;
         fe inverse;
         fe_unpack(f, &inverse, divisors, n);
         for (size_t i = 0; i < kept; i++) {
-            fe_unpack(f, &entry.at[i], arrays, i * count + n);
-            f->mul(&entry.at[i], &entry.at[i], &inverse);
-        }
-        g->to_entry(f, &entry);
-        const size_t window = n * f->lanes / ROW_ENTRIES;
-        for (size_t i = 0; i < kept; i++)
+            fe_unpack(f, &value, arrays, i * count + n);
+            f->mul(&value, &value, &inverse);
             f->row_put(rows + (window * kept + i) * row_words(f), n * f->lanes % ROW_ENTRIES,
-                       &entry.at[i]);
+                       &value);
+        }
     }
     return true;
 }
 
-uint64_t *cyclic_tabulate(const cyclic_group *g, const field *f, const element *base)
+mcx_status cyclic_tabulate(const cyclic_group *g, const field *f, const element *base,
+                           cyclic_table **table, mcx_error *error)
 {
     const size_t coordinate_size = WINDOWS * row_words(f) * sizeof(uint64_t);
-    uint64_t *rows = aligned_alloc(_Alignof(fe), (g->coordinates - 1) * coordinate_size);
+    cyclic_table *const made =
+        aligned_alloc(_Alignof(fe), sizeof *made + (g->coordinates - 1) * coordinate_size);
     uint64_t *const arrays = malloc(g->coordinates * coordinate_size);
-    if (!rows || !arrays || !fill_rows(g, f, rows, arrays, base)) {
-        free(rows);
-        rows = NULL;
-    }
+    mcx_status status = made && arrays ? MCX_OK : FAIL_MEMORY(error);
+    if (status == MCX_OK && !fill_rows(g, f, made->rows, arrays, base))
+        status = FAIL(error, MCX_E_MALFORMED, "a SAKKE point is outside the subgroup of order q");
     free(arrays);
-    return rows;
+    if (status != MCX_OK) {
+        free(made);
+        return status;
+    }
+    made->g = g;
+    made->f = f;
+    *table = made;
+    return MCX_OK;
 }
 
-void cyclic_accumulate(const cyclic_group *g, const field *f, element *sum, const uint64_t *rows,
-                       const recoded *digits)
+static void pick(const cyclic_table *table, element *entry, const recoded *digits, size_t window)
 {
+    const size_t kept = table->g->coordinates - 1;
+    for (size_t i = 0; i < kept; i++)
+        table->f->row_get(&entry->at[i], table->rows + (window * kept + i) * row_words(table->f),
+                          digits->index[window]);
+}
+
+/* Lane l adds the entry of window `first` + l, if there is such a window. */
+static void add_across(const cyclic_table *table, element *sum, const recoded *digits, size_t first)
+{
+    const field *const f = table->f;
     element entry;
+    element other;
+    size_t busy = 1;
+    size_t negative = digits->negative[first] & 1U;
+    pick(table, &entry, digits, first);
+    for (size_t lane = 1; lane < f->lanes && first + lane < WINDOWS; lane++) {
+        const size_t bit = (size_t)1 << lane;
+        pick(table, &other, digits, first + lane);
+        for (size_t i = 0; i + 1 < table->g->coordinates; i++)
+            f->swap_if(&entry.at[i], &other.at[i], (lane_mask)bit);
+        negative |= digits->negative[first + lane] & bit;
+        busy |= bit;
+    }
+    element_copy(table->g, f, &other, sum);
+    table->g->add_entry(f, &other, &entry, (lane_mask)negative);
+    element_swap_if(table->g, f, sum, &other, busy);
+}
+
+/* Leaves the sum of all lanes in each. */
+static void fold_lanes(const cyclic_group *g, const field *f, element *sum)
+{
+    for (size_t bit = 1; bit < f->lanes; bit *= 2) {
+        uint8_t partner[LANES_MAX];
+        element other;
+        for (size_t lane = 0; lane < f->lanes; lane++)
+            partner[lane] = (uint8_t)(lane ^ bit);
+        for (size_t i = 0; i < g->coordinates; i++)
+            f->shuffle(&other.at[i], &sum->at[i], partner);
+        g->add(f, sum, sum, &other);
+    }
+}
+
+void cyclic_look_up(const cyclic_table *table, element *r, const recoded *digits, bool alone)
+{
+    const field *const f = table->f;
+    table->g->identity(f, r);
+    if (alone && f->lanes > 1) {
+        for (size_t first = 0; first < WINDOWS; first += f->lanes)
+            add_across(table, r, digits, first);
+        fold_lanes(table->g, f, r);
+        return;
+    }
     for (size_t window = 0; window < WINDOWS; window++) {
-        for (size_t i = 0; i + 1 < g->coordinates; i++, rows += row_words(f))
-            f->row_get(&entry.at[i], rows, digits->index[window]);
-        g->add_entry(f, sum, &entry, digits->negative[window]);
+        element entry;
+        pick(table, &entry, digits, window);
+        table->g->add_entry(f, r, &entry, digits->negative[window]);
     }
 }

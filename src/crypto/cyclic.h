@@ -18,7 +18,7 @@ typedef struct {
     void (*add)(const field *f, element *r, const element *a, const element *b);
     void (*twice)(const field *f, element *r, const element *a);
     void (*negate_if)(const field *f, element *a, lane_mask lanes);
-    /* Turns an element whose last coordinate is 1 into a table entry, which omits that one. */
+    /* Makes a table entry, which is finished once the last coordinate has divided the others. */
     void (*to_entry)(const field *f, element *a);
     /* Adds an entry, or subtracts it in the lanes given. The entry is spoiled. */
     void (*add_entry)(const field *f, element *sum, element *entry, lane_mask negative);
@@ -45,12 +45,19 @@ void cyclic_multiply(const cyclic_group *g, const field *f, element *r, const el
 void cyclic_multiply_var(const cyclic_group *g, const field *f, element *r, const element *base,
                          const uint64_t scalar[LIMBS]);
 
-/* Tabulates every digit's multiples of a public base of order q, given in all lanes. The caller
- * frees the table. NULL if memory runs out. */
-uint64_t *cyclic_tabulate(const cyclic_group *g, const field *f, const element *base);
+/* Every digit's multiples of a public base of order q. */
+typedef struct cyclic_table {
+    const cyclic_group *g;
+    const field *f;
+    _Alignas(fe) uint64_t rows[];
+} cyclic_table;
 
-/* sum += [digits] base, from its table: additions only. */
-void cyclic_accumulate(const cyclic_group *g, const field *f, element *sum, const uint64_t *rows,
-                       const recoded *digits);
+/* The base is given in all lanes. The table goes to free(). */
+MCX_CHECKED mcx_status cyclic_tabulate(const cyclic_group *g, const field *f, const element *base,
+                                       cyclic_table **table, mcx_error *error);
+
+/* r = [digits] base, by additions only. With `alone`, all lanes have the same scalar, and so they
+ * share the additions out. */
+void cyclic_look_up(const cyclic_table *table, element *r, const recoded *digits, bool alone);
 
 #endif

@@ -2,11 +2,12 @@
 
 #include "base/secret.h"
 #include "crypto/hash.h"
+#include "crypto/inverse.h"
 #include "crypto/p256.h"
 #include "crypto/parameters.h"
 
 /* Signatures that share one inversion. */
-#define CHUNK 32
+#define CHUNK INVERT_TOGETHER_MAX
 
 /* A signature is r, s and the PVT. */
 #define S_OFFSET ECCSI_SCALAR_SIZE
@@ -90,12 +91,15 @@ SECRET_FRAME mcx_status issue(p256 *curve, const bignum *ksak, const eccsi_point
     return MCX_OK;
 }
 
-mcx_status eccsi_issue(const bignum *ksak, const eccsi_point *kpak, span id, scalar_source *draw,
-                       eccsi_pair *pair, mcx_error *error)
+mcx_status eccsi_issue_batch(const bignum *ksak, const eccsi_point *kpak, const span *ids,
+                             size_t count, scalar_source *draw, eccsi_pair *pairs, mcx_error *error)
 {
     p256 curve;
     TRY(p256_open(&curve, error));
-    return finish(&curve, issue(&curve, ksak, kpak, id, draw, pair, error));
+    mcx_status status = MCX_OK;
+    for (size_t i = 0; status == MCX_OK && i < count; i++)
+        status = issue(&curve, ksak, kpak, ids[i], draw, &pairs[i], error);
+    return finish(&curve, status);
 }
 
 SECRET_FRAME mcx_status validate(p256 *curve, const eccsi_point *kpak, span id,
@@ -152,23 +156,16 @@ static mcx_status start_signature(p256 *curve, const signer *by, const eccsi_job
     return MCX_OK;
 }
 
-/* Each j is scaled by the t before it. Walking back, `product` is then the inverse of all the t
- * up to and including its own. */
 SECRET_FRAME mcx_status sign_chunk(p256 *curve, const signer *by, const eccsi_job *jobs,
                                    size_t count, mcx_error *error)
 {
     bignum j[CHUNK];
     bignum t[CHUNK];
-    bignum product = {{1}};
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count; i++)
         TRY(start_signature(curve, by, &jobs[i], &j[i], &t[i], error));
-        mod_mul(q, &j[i], &j[i], &product);
-        mod_mul(q, &product, &product, &t[i]);
-    }
-    mod_invert(q, &product, &product);
-    for (size_t i = count; i-- > 0;) {
-        mod_mul(q, &j[i], &j[i], &product);
-        mod_mul(q, &product, &product, &t[i]);
+    mod_invert_all(q, t, count);
+    for (size_t i = 0; i < count; i++) {
+        mod_mul(q, &j[i], &j[i], &t[i]);
         bignum_write(&j[i], jobs[i].signature + S_OFFSET, ECCSI_SCALAR_SIZE);
         DECLASSIFY(jobs[i].signature, ECCSI_SIGNATURE_SIZE);
     }
@@ -184,8 +181,7 @@ mcx_status eccsi_sign(const eccsi_point *kpak, span id, const eccsi_pair *pair, 
     TRY(p256_open(&curve, error));
     mcx_status status = MCX_OK;
     for (size_t done = 0; status == MCX_OK && done < count; done += CHUNK)
-        status = sign_chunk(&curve, &by, jobs + done, count - done < CHUNK ? count - done : CHUNK,
-                            error);
+        status = sign_chunk(&curve, &by, jobs + done, smaller(count - done, CHUNK), error);
     return finish(&curve, status);
 }
 

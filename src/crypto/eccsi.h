@@ -31,8 +31,16 @@ MCX_CHECKED mcx_status eccsi_point_check(const eccsi_point *point, const char *w
 
 /* The KMS's side (4.2, 5.1.1). */
 MCX_CHECKED mcx_status eccsi_public_key(const bignum *ksak, eccsi_point *kpak, mcx_error *error);
-MCX_CHECKED mcx_status eccsi_issue(const bignum *ksak, const eccsi_point *kpak, span id,
-                                   scalar_source *draw, eccsi_pair *pair, mcx_error *error);
+MCX_CHECKED mcx_status eccsi_issue_batch(const bignum *ksak, const eccsi_point *kpak,
+                                         const span *ids, size_t count, scalar_source *draw,
+                                         eccsi_pair *pairs, mcx_error *error);
+
+MCX_CHECKED static inline mcx_status eccsi_issue(const bignum *ksak, const eccsi_point *kpak,
+                                                 span id, scalar_source *draw, eccsi_pair *pair,
+                                                 mcx_error *error)
+{
+    return eccsi_issue_batch(ksak, kpak, &id, 1, draw, pair, error);
+}
 
 /* 5.1.2. A pair that does not fit gives MCX_E_AUTHENTICATION. */
 MCX_CHECKED mcx_status eccsi_validate(const eccsi_point *kpak, span id, const eccsi_pair *pair,

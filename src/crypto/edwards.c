@@ -10,7 +10,7 @@ enum {
     Z
 };
 
-/* An entry is v + u, v - u and 2uv. */
+/* An entry is (v + u) / 2, (v - u) / 2 and uv. */
 enum {
     SUM,
     DIFFERENCE,
@@ -41,10 +41,11 @@ static void to_entry(const field *f, element *a)
     f->add(&sum, &a->at[Y], &a->at[X]);
     f->sub(&a->at[DIFFERENCE], &a->at[Y], &a->at[X]);
     f->add(&a->at[PRODUCT], &a->at[T], &a->at[T]);
+    f->add(&a->at[Z], &a->at[Z], &a->at[Z]);
     fe_copy(f, &a->at[SUM], &sum);
 }
 
-/* `z` is the product of the two Z coordinates. Negating the entry swaps its sum and difference,
+/* `z` is our Z times the entry's divisor. Negating the entry swaps its sum and difference,
  * and flips the sign of its product, which swaps the two divisors. */
 static void combine(const field *f, element *r, const element *a, element *entry, const fe *z,
                     lane_mask negative)
@@ -55,19 +56,15 @@ static void combine(const field *f, element *r, const element *a, element *entry
     fe u_over;
     fe v_over;
     f->swap_if(sum, difference, negative);
-    f->add(&u_over, &a->at[Y], &a->at[X]);
-    f->sub(&v_over, &a->at[Y], &a->at[X]);
+    f->butterfly(&u_over, &v_over, &a->at[Y], &a->at[X]);
     f->mul(sum, sum, &u_over);
     f->mul(difference, difference, &v_over);
     f->mul(product, product, &a->at[T]);
-    f->sub(&u_over, sum, difference);
-    f->add(&v_over, sum, difference);
+    f->butterfly(&v_over, &u_over, sum, difference);
 
     fe *const u_under = sum;
     fe *const v_under = difference;
-    f->add(v_under, z, z);
-    f->add(u_under, v_under, product);
-    f->sub(v_under, v_under, product);
+    f->butterfly(u_under, v_under, z, product);
     f->swap_if(u_under, v_under, negative);
     from_fractions(f, r, &u_over, u_under, &v_over, v_under);
 }
@@ -80,10 +77,10 @@ static void add_entry(const field *f, element *sum, element *entry, lane_mask ne
 static void add(const field *f, element *r, const element *a, const element *b)
 {
     element entry;
-    for (size_t i = X; i <= T; i++)
+    for (size_t i = X; i <= Z; i++)
         fe_copy(f, &entry.at[i], &b->at[i]);
     to_entry(f, &entry);
-    f->mul(&entry.at[Z], &a->at[Z], &b->at[Z]);
+    f->mul(&entry.at[Z], &a->at[Z], &entry.at[Z]);
     combine(f, r, a, &entry, &entry.at[Z], 0);
 }
 
@@ -153,8 +150,9 @@ void edwards_to_fraction(const field *f, fe *x, fe *y, fe *divisor, const elemen
     f->mul(divisor, divisor, &a->at[X]);
 }
 
-bool edwards_to_affine(const field *f, affine_point *point, const element *a)
+bool edwards_to_affine(const field *f, affine_point *points, const element *a)
 {
+    bignum values[2][LANES_MAX];
     fe x;
     fe y;
     fe divisor;
@@ -162,9 +160,11 @@ bool edwards_to_affine(const field *f, affine_point *point, const element *a)
     fe_invert(f, &divisor, &divisor);
     f->mul(&x, &x, &divisor);
     f->mul(&y, &y, &divisor);
-    f->store(&point->x, &x);
-    f->store(&point->y, &y);
-    return !ct_reveal(fe_zero_lanes(f, &divisor));
+    f->store(values[0], &x);
+    f->store(values[1], &y);
+    for (size_t lane = 0; lane < f->lanes; lane++)
+        points[lane] = (affine_point){values[0][lane], values[1][lane]};
+    return ct_reveal(ct_is_zero(fe_zero_lanes(f, &divisor)));
 }
 
 bool curve_contains(const field *f, const affine_point *point)

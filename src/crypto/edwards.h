@@ -16,8 +16,10 @@ void edwards_from_affine(const field *f, element *r, const affine_point *point);
 /* The affine point is (x / divisor, y / divisor). The divisor is zero for the identity. */
 void edwards_to_fraction(const field *f, fe *x, fe *y, fe *divisor, const element *a);
 
-/* These take a field with a single lane. The first is false, in public, for the identity. */
-MCX_CHECKED bool edwards_to_affine(const field *f, affine_point *point, const element *a);
+/* Gives a point for each lane. False, in public, if any is the identity. */
+MCX_CHECKED bool edwards_to_affine(const field *f, affine_point *points, const element *a);
+
+/* These take a field with a single lane. */
 bool curve_contains(const field *f, const affine_point *point);
 bool curve_has_order_q(const field *f, const affine_point *point);
 

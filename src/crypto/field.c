@@ -2,6 +2,7 @@
 #include "crypto/field.h"
 
 #include "base/secret.h"
+#include "crypto/inverse.h"
 
 #ifdef FIELD_HAS_X86
 #include <cpuid.h>
@@ -73,6 +74,24 @@ void fe_set_small(const field *f, fe *r, uint64_t value)
     fe_set(f, r, &(const bignum){{value}});
 }
 
+void fe_load_points(const field *f, fe *x, fe *y, const affine_point *points)
+{
+    bignum values[2][LANES_MAX];
+    for (size_t lane = 0; lane < f->lanes; lane++) {
+        values[0][lane] = points[lane].x;
+        values[1][lane] = points[lane].y;
+    }
+    f->load(x, values[0]);
+    f->load(y, values[1]);
+}
+
+void fe_broadcast(const field *f, fe *r, const fe *a, size_t lane)
+{
+    uint8_t source[LANES_MAX];
+    memset(source, (int)lane, sizeof source);
+    f->shuffle(r, a, source);
+}
+
 void fe_negate_if(const field *f, fe *a, lane_mask lanes)
 {
     static const fe zero;
@@ -91,35 +110,19 @@ lane_mask fe_zero_lanes(const field *f, const fe *a)
     return (lane_mask)lanes;
 }
 
-uint64_t fe_equal(const field *f, const fe *a, const fe *b)
+lane_mask fe_equal(const field *f, const fe *a, const fe *b)
 {
     fe difference;
     f->sub(&difference, a, b);
-    return fe_zero_lanes(f, &difference) & 1U;
+    return fe_zero_lanes(f, &difference);
 }
 
-/* a^(p - 2), three bits of the public exponent at a time. */
 void fe_invert(const field *f, fe *r, const fe *a)
 {
-    fe powers[8];
-    fe_set_small(f, &powers[0], 1);
-    for (size_t i = 1; i < COUNT_OF(powers); i++)
-        f->mul(&powers[i], &powers[i - 1], a);
-
-    uint64_t exponent[LIMBS];
-    memcpy(exponent, SAKKE_P.value, sizeof exponent);
-    exponent[0] -= 2; /* p ends in 0xeb, so nothing is borrowed */
-
-    fe_copy(f, r, &powers[0]);
-    uint64_t digit = 0;
-    for (size_t bit = (size_t)64 * LIMBS; bit-- > 0;) {
-        f->mul(r, r, r);
-        digit = digit << 1 | limbs_bit(exponent, bit);
-        if (digit >= COUNT_OF(powers) / 2 || bit == 0) {
-            f->mul(r, r, &powers[digit]);
-            digit = 0;
-        }
-    }
+    bignum values[LANES_MAX];
+    f->store(values, a);
+    mod_invert_all(&SAKKE_P, values, f->lanes);
+    f->load(r, values);
 }
 
 bool fe_invert_all(const field *f, uint64_t *array, size_t count, uint64_t *scratch)

@@ -24,6 +24,7 @@ typedef struct {
 
 /* One bit for each lane. */
 typedef uint8_t lane_mask;
+#define ALL_LANES UINT8_MAX
 
 typedef struct {
     size_t lanes;
@@ -31,7 +32,12 @@ typedef struct {
     void (*mul)(fe *r, const fe *a, const fe *b);
     void (*add)(fe *r, const fe *a, const fe *b);
     void (*sub)(fe *r, const fe *a, const fe *b);
+    /* a + b and a - b, for less than either alone: they may be left unreduced, and so are fit only
+     * for mul() and swap_if(). Here the outputs must not alias the inputs. */
+    void (*butterfly)(fe *sum, fe *difference, const fe *a, const fe *b);
     void (*swap_if)(fe *a, fe *b, lane_mask lanes);
+    /* Gives each lane the value of the lane that it names. */
+    void (*shuffle)(fe *r, const fe *a, const uint8_t *source);
     /* From and to ordinary integers below p, one for each lane. */
     void (*load)(fe *r, const bignum *values);
     void (*store)(bignum *values, const fe *a);
@@ -57,6 +63,7 @@ MCX_CHECKED mcx_status field_choose(mcx_backend backend, field_choice *choice, m
 
 /* Shared by the two single-lane back ends. */
 void scalar_swap_if(fe *a, fe *b, lane_mask lanes);
+void scalar_shuffle(fe *r, const fe *a, const uint8_t *source);
 void scalar_load(fe *r, const bignum *values);
 void scalar_store(bignum *values, const fe *a);
 void scalar_row_put(uint64_t *row, size_t first, const fe *a);
@@ -87,13 +94,19 @@ static inline void fe_unpack(const field *f, fe *r, const uint64_t *array, size_
 void fe_set(const field *f, fe *r, const bignum *value);
 void fe_set_small(const field *f, fe *r, uint64_t value);
 
+/* A point for each lane. */
+void fe_load_points(const field *f, fe *x, fe *y, const affine_point *points);
+
+/* One lane's value in every lane. */
+void fe_broadcast(const field *f, fe *r, const fe *a, size_t lane);
+
 void fe_negate_if(const field *f, fe *a, lane_mask lanes);
 
 /* The lanes in which the element is zero. The result is as secret as the element. */
 lane_mask fe_zero_lanes(const field *f, const fe *a);
 
-/* 1 if the first lanes are equal, else 0. */
-uint64_t fe_equal(const field *f, const fe *a, const fe *b);
+/* The lanes in which the two are equal. */
+lane_mask fe_equal(const field *f, const fe *a, const fe *b);
 
 /* The inverse of 0 is 0. */
 void fe_invert(const field *f, fe *r, const fe *a);

@@ -1,5 +1,6 @@
 /* The AVX-512 IFMA back end: eight lanes of twenty 52-bit digits, one vector to a digit, with
- * R = 2^1040. Between operations every digit is below 2^52 and every value below 2p. */
+ * R = 2^1040. Between operations every digit is below 2^52 and every value below 2p;
+ * after a butterfly, below 4p. */
 #include "crypto/field.h"
 
 #ifdef FIELD_HAS_X86
@@ -55,7 +56,7 @@ IFMA static inline vector settle(vector value, vector *carry)
 }
 
 /* Carries wait until the end: each of the 20 rounds adds four 52-bit terms to a digit, which so
- * stays below 2^59. The result is below (4p^2 + R p) / R < 2p, with no final subtraction. */
+ * stays below 2^59. The result is below (16p^2 + R p) / R < 2p, with no final subtraction. */
 IFMA static void mul(fe *r, const fe *a, const fe *b)
 {
     const vector zero = _mm512_setzero_si512();
@@ -130,6 +131,32 @@ IFMA static void sub(fe *r, const fe *a, const fe *b)
     reduce(r, sum, TWICE_PRIME);
 }
 
+IFMA static void butterfly(fe *sum, fe *difference, const fe *a, const fe *b)
+{
+    vector carry = _mm512_setzero_si512();
+    vector borrow = carry;
+#pragma GCC unroll 20
+    for (size_t j = 0; j < DIGITS; j++) {
+        const vector left = get(a, j);
+        const vector right = get(b, j);
+        const vector raised = _mm512_add_epi64(left, spread(TWICE_PRIME[j]));
+        put(sum, j, settle(_mm512_add_epi64(left, right), &carry));
+        put(difference, j, settle(_mm512_sub_epi64(raised, right), &borrow));
+    }
+}
+
+IFMA static inline vector widen(const uint8_t *octets)
+{
+    return _mm512_cvtepu8_epi64(_mm_loadl_epi64((const void *)octets));
+}
+
+IFMA static void shuffle(fe *r, const fe *a, const uint8_t *source)
+{
+    const vector wanted = widen(source);
+    for (size_t j = 0; j < DIGITS; j++)
+        put(r, j, _mm512_permutexvar_epi64(wanted, get(a, j)));
+}
+
 IFMA static void swap_if(fe *a, fe *b, lane_mask lanes)
 {
     for (size_t j = 0; j < DIGITS; j++) {
@@ -196,7 +223,7 @@ IFMA static void row_put(uint64_t *row, size_t first, const fe *a)
 /* Every entry is loaded, and the choice is made among registers. */
 IFMA static void row_get(fe *r, const uint64_t *row, const uint8_t *index)
 {
-    const vector wanted = _mm512_cvtepu8_epi64(_mm_loadl_epi64((const void *)index));
+    const vector wanted = widen(index);
     const __mmask8 upper = _mm512_test_epi64_mask(wanted, spread(ROW_ENTRIES / 2));
     for (size_t j = 0; j < DIGITS; j++, row += ROW_ENTRIES) {
         const vector low =
@@ -213,7 +240,9 @@ const field FIELD_IFMA = {
     .mul = mul,
     .add = add,
     .sub = sub,
+    .butterfly = butterfly,
     .swap_if = swap_if,
+    .shuffle = shuffle,
     .load = load,
     .store = store,
     .row_put = row_put,

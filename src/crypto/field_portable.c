@@ -18,6 +18,18 @@ static void sub(fe *r, const fe *a, const fe *b)
     limbs_sub_mod(&SAKKE_P, r->word, a->word, b->word);
 }
 
+static void butterfly(fe *sum, fe *difference, const fe *a, const fe *b)
+{
+    add(sum, a, b);
+    sub(difference, a, b);
+}
+
+void scalar_shuffle(fe *r, const fe *a, const uint8_t *source)
+{
+    (void)source;
+    memmove(r->word, a->word, LIMBS * sizeof *r->word);
+}
+
 void scalar_swap_if(fe *a, fe *b, lane_mask lanes)
 {
     const uint64_t mask = ct_mask(lanes & 1U);
@@ -61,7 +73,9 @@ const field FIELD_PORTABLE = {
     .mul = mul,
     .add = add,
     .sub = sub,
+    .butterfly = butterfly,
     .swap_if = scalar_swap_if,
+    .shuffle = scalar_shuffle,
     .load = scalar_load,
     .store = scalar_store,
     .row_put = scalar_row_put,

@@ -1,26 +1,25 @@
-/* The group PF_p and the Tate-Lichtenbaum pairing into it (RFC 6508 2.1, 3.2).
- *
- * An element is a + ib, with i^2 = -1, up to a factor in F_p. Its written value is b / a. */
+/* The Tate-Lichtenbaum pairing into PF_p (RFC 6508 3.2). It is symmetric on points of order q.
+ * Results are written values, and the time depends on no point. */
 #ifndef MCXSEC_CRYPTO_PAIRING_H
 #define MCXSEC_CRYPTO_PAIRING_H
 
-#include "crypto/cyclic.h"
+#include "crypto/pf.h"
 
-enum {
-    PF_IMAGINARY,
-    PF_REAL
-};
+/* <looped, other> for two points of the curve, in a field with a single lane. Gives 1 if `looped`
+ * has order q. Otherwise it gives 0, and the value means nothing. */
+uint64_t pairing(const field *f, bignum *value, const affine_point *looped,
+                 const affine_point *other);
 
-extern const cyclic_group PF;
+/* All that pairing() works out from a looped point of order q. As secret as that point. */
+typedef struct pairing_table pairing_table;
 
-/* Puts the element with this written value into every lane. */
-void pf_from_value(const field *f, element *r, const bignum *value);
+MCX_CHECKED mcx_status pairing_tabulate(field_choice fields, const affine_point *looped,
+                                        pairing_table **table, mcx_error *error);
+void pairing_table_free(pairing_table *table);
 
-/* The first lane's written value. */
-void pf_to_value(const field *f, bignum *value, const element *a);
-
-/* The written value of <looped, other>, in a field with a single lane. `looped` has order q.
- * `other` may be any point of the curve. The time depends on neither. */
-void pairing(const field *f, bignum *value, const affine_point *looped, const affine_point *other);
+/* Pairs the table's point with a point of the curve for each lane of the batch field. With `alone`
+ * they are all the same point, and the lanes share the loop out. */
+void pairing_look_up(const pairing_table *table, bignum *values, const affine_point *others,
+                     bool alone);
 
 #endif

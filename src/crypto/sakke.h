@@ -11,7 +11,11 @@
 #define SAKKE_DATA_MAX (SAKKE_POINT_SIZE + SAKKE_SSV_MAX)
 #define SAKKE_ID_MAX 127 /* any identifier this long is below q */
 
+#define SAKKE_ISSUE_MAX 32
+
+typedef struct cyclic_table cyclic_table;
 typedef struct sakke_tables sakke_tables;
+typedef struct sakke_rsk_tables sakke_rsk_tables;
 
 /* A KMS's public key, of order q. */
 typedef struct {
@@ -19,11 +23,26 @@ typedef struct {
     sakke_tables *tables; /* NULL until sakke_prepare() */
 } sakke_public;
 
+/* The RSK has passed sakke_rsk_is_valid() for this identifier. */
+typedef struct {
+    span id;
+    const affine_point *rsk;
+    const sakke_rsk_tables *tables; /* may be NULL */
+} sakke_receiver;
+
 /* One receiver of a batch. */
 typedef struct {
     span id;
     uint8_t *data; /* gets R and the hint */
 } sakke_job;
+
+/* One message of a batch. */
+typedef struct {
+    span data;    /* R and the hint */
+    uint8_t *ssv; /* gets as many octets as the hint has, if it opens */
+    bool opened;
+    bool unpadded; /* the sender hashed g^r without its leading zeros */
+} sakke_opening;
 
 void sakke_point_write(const affine_point *point, uint8_t octets[SAKKE_POINT_SIZE]);
 
@@ -37,8 +56,20 @@ MCX_CHECKED mcx_status sakke_point_read(const field *f, const uint8_t octets[SAK
 /* The KMS's side (6.1). `master` is z, in 2..q-1. */
 MCX_CHECKED mcx_status sakke_public_key(const field *f, const bignum *master, affine_point *z,
                                         mcx_error *error);
-MCX_CHECKED mcx_status sakke_issue(const field *f, const bignum *master, span id, affine_point *rsk,
-                                   mcx_error *error);
+
+/* The table of P, which goes to free(). */
+MCX_CHECKED mcx_status sakke_tabulate_base(const field *f, cyclic_table **base, mcx_error *error);
+
+/* For up to SAKKE_ISSUE_MAX identifiers. Without a table it runs in `f`, which has one lane. */
+MCX_CHECKED mcx_status sakke_issue_batch(const field *f, const cyclic_table *base,
+                                         const bignum *master, const span *ids, size_t count,
+                                         affine_point *rsks, mcx_error *error);
+
+MCX_CHECKED static inline mcx_status sakke_issue(const field *f, const bignum *master, span id,
+                                                 affine_point *rsk, mcx_error *error)
+{
+    return sakke_issue_batch(f, NULL, master, &id, 1, rsk, error);
+}
 
 /* 6.1.2. */
 bool sakke_rsk_is_valid(const field *f, const sakke_public *kms, span id, const affine_point *rsk);
@@ -55,10 +86,17 @@ MCX_CHECKED mcx_status sakke_encapsulate(const field *f, const sakke_public *kms
  * public, so the caller must throw such an SSV away. */
 bool sakke_has_leading_zero(const field *f, span ssv, span id);
 
-/* 6.2.2. The SSV is as long as the hint. `*unpadded` tells that the sender hashed g^r without its
- * leading zeros. Every failure of well-sized data gives the same error. */
-MCX_CHECKED mcx_status sakke_decapsulate(const field *f, const sakke_public *kms, span id,
-                                         const affine_point *rsk, span data, uint8_t *ssv,
-                                         bool *unpadded, mcx_error *error);
+/* The tables are as secret as the RSK. */
+MCX_CHECKED mcx_status sakke_tabulate_rsk(field_choice fields, const sakke_public *kms, span id,
+                                          const affine_point *rsk, sakke_rsk_tables **tables,
+                                          mcx_error *error);
+void sakke_rsk_tables_free(sakke_rsk_tables *tables);
+
+/* 6.2.2, of many messages, of which each fails alone. `f` has a single lane. */
+void sakke_decapsulate(const field *f, const sakke_receiver *receiver, sakke_opening *openings,
+                       size_t count);
+
+/* Every failure of well-sized data gives the same error. */
+MCX_CHECKED mcx_status sakke_opening_check(const sakke_opening *opening, mcx_error *error);
 
 #endif

@@ -102,9 +102,8 @@ mcx_status mcx_delivery_seal(const mcx_delivery *delivery, size_t first, size_t 
     work->message = delivery->common;
     mcx_status status = MCX_OK;
     for (size_t done = 0; status == MCX_OK && done < count; done += BATCH)
-        status =
-            seal_batch(delivery, delivery->addressees + first + done,
-                       count - done < BATCH ? count - done : BATCH, work, messages + done, error);
+        status = seal_batch(delivery, delivery->addressees + first + done,
+                            smaller(count - done, BATCH), work, messages + done, error);
     free(work);
     for (size_t i = 0; status != MCX_OK && i < count; i++)
         mcx_buffer_free(&messages[i]);

@@ -18,6 +18,7 @@ void domain_free(void *item)
 void key_set_free(void *item)
 {
     key_set *const keys = item;
+    sakke_rsk_tables_free(keys->tables);
     free(keys->uri);
     secret_free(keys, sizeof *keys);
 }
@@ -26,6 +27,12 @@ void directory_release_tables(const directory *known)
 {
     for (size_t i = 0; i < known->domains.count; i++)
         sakke_release(&((domain *)table_at(&known->domains, i))->sakke);
+    for (size_t i = 0; i < known->key_sets.count; i++) {
+        key_set *const keys = table_at(&known->key_sets, i);
+        sakke_rsk_tables_free(keys->tables);
+        keys->tables = NULL;
+        keys->messages_seen = 0;
+    }
 }
 
 void directory_free(directory *known)

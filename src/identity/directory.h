@@ -31,6 +31,10 @@ typedef struct {
     bool receive_only;
     bool revoked;
     mcx_deviations deviations;
+
+    /* Not saved. The count tells when tables would pay. */
+    sakke_rsk_tables *tables;
+    size_t messages_seen;
 } key_set;
 
 /* Starts zeroed. */

@@ -1,204 +1,261 @@
-/* Opening an I_MESSAGE (TS 33.180 5.2, RFC 6509 2.2.2). The ring is only read until the last step.
- */
-#include "keyring/parties.h"
+/* Taking I_MESSAGEs through their steps, in batches. The ring's keys change only in the last. */
+#include "keyring/arrival.h"
 
-#include "base/calendar.h"
 #include "base/secret.h"
 
-#define SHORT_HINT_MIN (SAKKE_SSV_SIZE - 4)
-#define STATUS_ZERO_EXPIRY INT64_C(0xffffffff)
+#include <mcxsec/reception.h>
+#include <stdlib.h>
+
+/* A key set's tables cost about what they save on this many messages, without IFMA. */
+#define TABLES_FROM 8
 
 typedef struct {
-    const mcx_keyring *ring;
-    mcx_receive_options options;
-    mikey_message message;
-    mcx_time sent;
-    parties who;
-    tolerance limits;
-    mcx_deviations seen;
-} reception;
+    arrival steps;
+    bool opened;
+    mcx_error verdict;
+    char *from_kms_uri;
+    char *sip_identity;
+    uint8_t octets[];
+} item;
 
-static mcx_status check_purpose(uint32_t csb_id, mcx_error *error)
+struct mcx_reception {
+    mcx_keyring *ring;
+    mcx_time now;
+    size_t count;
+    size_t capacity;
+    item **items;
+};
+
+mcx_status mcx_reception_new(mcx_keyring *ring, mcx_time now, mcx_reception **reception,
+                             mcx_error *error)
 {
-    if (!type_is_known(type_of(csb_id)))
-        return FAIL(error, MCX_E_UNSUPPORTED, "the CSB ID %08x has an undefined purpose tag",
-                    csb_id);
-    if (type_of(csb_id) == MCX_SPK)
-        return FAIL(error, MCX_E_WRONG_USE,
-                    "the message carries an SPK, which is only ever provisioned by hand");
+    *reception = malloc(sizeof **reception);
+    if (!*reception)
+        return FAIL_MEMORY(error);
+    **reception = (mcx_reception){ring, now};
     return MCX_OK;
 }
 
-/* The identifier forms differ in length, so a signature under one says nothing under another. */
-static mcx_status verify_signature(reception *r, mcx_error *error)
+static void note_verdict(item *each, mcx_status status)
 {
-    const domain *const kms = r->who.sender_kms;
-    for (size_t cut = 0; cut <= MIKEY_SIGN_HEADER_SIZE; cut += MIKEY_SIGN_HEADER_SIZE) {
-        const span covered = {r->message.signed_part.data, r->message.signed_part.size - cut};
-        for (mcx_id_form form = MCX_FORM_RAW; form <= id_last_form(&kms->scheme); form++) {
-            const identifier id = uid_in_form(&r->who.sender_uid, form);
-            const mcx_status status = eccsi_verify(&kms->kpak, identifier_span(&id), covered,
-                                                   r->message.signature.data, error);
-            if (status == MCX_E_AUTHENTICATION)
-                continue;
-            r->seen |= id_form_deviation(form) | (cut ? MCX_DEV_SHORT_SIGNATURE : 0);
-            return status;
-        }
-    }
-    return FAIL(error, MCX_E_AUTHENTICATION,
-                "the signature does not verify: the message was altered, or not signed by %s under "
-                "the certificate of KMS %s",
-                r->who.sender, kms->scheme.kms_uri);
+    each->verdict.status = status;
 }
 
-static mcx_status check_authority(reception *r, const key_traits *kind, mcx_error *error)
+static void item_free(item *each)
 {
-    const parties *const who = &r->who;
-    const char *const kms_uri = who->sender_kms->scheme.kms_uri;
-    if (r->options.from_kms_uri && !text_equal(r->options.from_kms_uri, kms_uri))
-        return FAIL(error, MCX_E_UNTRUSTED, "the message is from %s of KMS %s, not of KMS %s",
-                    who->sender, kms_uri, r->options.from_kms_uri);
-    const authority *const entry =
-        keyring_authority(r->ring, kind->sender ? kind->sender : MCX_ROLE_SERVER, who->sender,
-                          who->sender_kms, who->ours->home);
-    if (entry)
-        r->limits.allow |= entry->allow;
-    else if (kind->sender)
-        return FAIL(error, MCX_E_UNTRUSTED,
-                    "%s of KMS %s is not trusted as a %s, so it may not send a %s", who->sender,
-                    kms_uri, kind->sender == MCX_ROLE_GMS ? "GMS" : "server", kind->title);
-    return MCX_OK;
+    key_free(each->steps.k);
+    free(each->from_kms_uri);
+    free(each->sip_identity);
+    free(each);
 }
 
-/* Copies the SAKKE data, with a shortened hint padded back to its size. */
-static mcx_status read_encapsulation(reception *r, uint8_t data[SAKKE_DATA_MAX], size_t *key_size,
-                                     mcx_error *error)
+void mcx_reception_free(mcx_reception *reception)
 {
-    const mikey_sakke *const sakke = r->who.to_self ? &r->message.to_self : &r->message.sakke;
-    const id_scheme *const scheme = &r->who.ours->home->scheme;
-    if (sakke->id_scheme != scheme->format)
-        return FAIL(error, MCX_E_MALFORMED,
-                    "the SAKKE payload has ID scheme %u, but KMS %s uses %d", sakke->id_scheme,
-                    scheme->kms_uri, (int)scheme->format);
-    const size_t hint_size = sakke->data.size - SAKKE_POINT_SIZE;
-    if (hint_size != SAKKE_SSV_MAX && (hint_size < SHORT_HINT_MIN || hint_size > SAKKE_SSV_SIZE))
-        return FAIL(error, MCX_E_MALFORMED, "the SAKKE data has %zu octets, not 273",
-                    sakke->data.size);
-    *key_size = hint_size == SAKKE_SSV_MAX ? SAKKE_SSV_MAX : SAKKE_SSV_SIZE;
-    r->seen |= hint_size > SAKKE_SSV_SIZE   ? MCX_DEV_LONG_KEY
-               : hint_size < SAKKE_SSV_SIZE ? MCX_DEV_SHORT_HINT
-                                            : 0;
-    memset(data, 0, SAKKE_DATA_MAX);
-    memcpy(data, sakke->data.data, SAKKE_POINT_SIZE);
-    memcpy(data + SAKKE_POINT_SIZE + *key_size - hint_size, sakke->data.data + SAKKE_POINT_SIZE,
-           hint_size);
-    return MCX_OK;
+    if (!reception)
+        return;
+    for (size_t i = 0; i < reception->count; i++)
+        item_free(reception->items[i]);
+    free(reception->items);
+    free(reception);
 }
 
-static mcx_status decapsulate(reception *r, key *k, mcx_error *error)
+static mcx_status make_room(mcx_reception *reception, mcx_error *error)
 {
-    const key_set *const ours = r->who.ours;
-    const identifier id = uid_in_form(&ours->uid, ours->sakke_form);
-    uint8_t data[SAKKE_DATA_MAX];
-    bool unpadded;
-    r->seen |= id_form_deviation(ours->sakke_form);
-    TRY(read_encapsulation(r, data, &k->secret_size, error));
-    TRY(tolerance_check(r->limits, r->seen, error));
-    TRY(sakke_decapsulate(r->ring->fields.single, &ours->home->sakke, identifier_span(&id),
-                          &ours->rsk, (span){data, SAKKE_POINT_SIZE + k->secret_size}, k->secret,
-                          &unpadded, error));
-    r->seen |= unpadded ? MCX_DEV_UNPADDED_PAIRING : 0;
-    return MCX_OK;
-}
-
-static mcx_status set_parties(const reception *r, key *k, mcx_error *error)
-{
-    const parties *const who = &r->who;
-    const mcx_key_type type = type_of(k->id);
-    k->flags = KEY_RECEIVED | (who->to_self ? KEY_INITIATOR : 0);
-    if ((type == MCX_GMK || type == MCX_CSK) && !(who->peer[0] && who->peer_kms))
-        return FAIL(error, MCX_E_NOT_ADDRESSED,
-                    "a %s opens by SAKKE-to-self only if its addressee is named and of a known KMS",
-                    key_kind(k)->title);
-    TRY(text_copy(who->ours->uri, &k->identity, error));
-    TRY(text_copy(who->peer[0] ? who->peer : NULL, &k->peer, error));
-    TRY(text_copy(who->peer_kms ? who->peer_kms->scheme.kms_uri : NULL, &k->peer_kms, error));
-    if (type == MCX_CSK)
-        csk_take_side(r->ring, k, who->peer_kms, who->ours->home);
-    if (r->options.sip_identity && (k->flags & KEY_SERVER_SIDE)) {
-        TRY(mcx_uri_check(r->options.sip_identity, "the SIP identity", error));
-        TRY(text_copy(r->options.sip_identity, &k->sip_identity, error));
-    }
-    return MCX_OK;
-}
-
-static mcx_status open_parameters(reception *r, key *k, mcx_error *error)
-{
-    key_parameters *const parameters = &k->parameters;
-    if (r->message.key_parameters.data)
-        TRY(key_parameters_open(r->message.key_parameters, key_secret(k), r->message.csb_id,
-                                parameters, &r->seen, error));
-    if (parameters->revoked && parameters->expires == STATUS_ZERO_EXPIRY &&
-        tolerance_covers(r->limits, MCX_DEV_STATUS_ZERO_LIVE)) {
-        r->seen |= MCX_DEV_STATUS_ZERO_LIVE;
-        parameters->revoked = false;
-    }
-    if (parameters->revoked && r->sent > 0 && r->sent < parameters->activates)
-        parameters->expires = r->sent; /* as key_revoke() does, for senders that do not */
-    k->issued = earlier(parameters->created, earlier(parameters->activates, r->sent));
-    k->order = r->message.fraction;
-    return MCX_OK;
-}
-
-static mcx_status extract(reception *r, key *k, mcx_error *error)
-{
-    TRY(policy_from_message(&r->message, k->policies, error));
-    for (size_t i = 0; i < SERVICES; i++)
-        r->seen |= k->policies[i].problem ? MCX_DEV_UNSUPPORTED_POLICY : 0;
-    k->prf = r->message.prf;
-    k->rand_size = r->message.rand.size;
-    memcpy(k->rand, r->message.rand.data, k->rand_size);
-    TRY(set_parties(r, k, error));
-    TRY(decapsulate(r, k, error));
-    /* The salt is an xor, so applying it to the GUK-ID gives the GMK-ID. */
-    TRY(key_csb_id(k, r->who.to_self ? k->peer : k->identity, &k->id, error));
-    TRY(key_complete(k, error));
-    TRY(open_parameters(r, k, error));
-    k->deviations = r->seen;
-    return tolerance_check(r->limits, r->seen, error);
-}
-
-static mcx_status authenticate(reception *r, span octets, mcx_time now, mcx_error *error)
-{
-    TRY(mikey_read(octets, &r->message, error));
-    TRY(check_purpose(r->message.csb_id, error));
-    const key_traits *const kind = traits_of(type_of(r->message.csb_id));
-    r->sent = ntp_to_time(r->message.seconds);
-    TRY(parties_resolve(r->ring, &r->message, r->options.from, &r->who, error));
-    r->seen = r->message.deviations | r->who.deviations;
-    TRY(verify_signature(r, error));
-    TRY(check_authority(r, kind, error));
-    if (kind->of_group)
+    if (reception->count == MCX_RECEPTION_MAX)
+        return FAIL(error, MCX_E_LIMIT, "a reception takes at most %d messages", MCX_RECEPTION_MAX);
+    if (reception->count < reception->capacity)
         return MCX_OK;
-    return replay_check_fresh(&r->ring->replays, r->sent, now, r->ring->freshness, error);
+    const size_t capacity = 2 * reception->capacity + 1;
+    item **const items = realloc(reception->items, capacity * sizeof(item *));
+    if (!items)
+        return FAIL_MEMORY(error);
+    reception->items = items;
+    reception->capacity = capacity;
+    return MCX_OK;
+}
+
+static mcx_status consider_tables(mcx_keyring *ring, const key_set *addressed, mcx_error *error)
+{
+    key_set *const keys = directory_find_key_set(&ring->known, addressed->home, &addressed->uid);
+    if (ring->no_tables || keys->tables || ++keys->messages_seen < TABLES_FROM)
+        return MCX_OK;
+    const identifier id = uid_in_form(&keys->uid, keys->sakke_form);
+    return sakke_tabulate_rsk(ring->fields, &keys->home->sakke, identifier_span(&id), &keys->rsk,
+                              &keys->tables, error);
+}
+
+static mcx_status start_item(mcx_keyring *ring, item *each, size_t size,
+                             const mcx_receive_options *options, mcx_error *error)
+{
+    mcx_receive_options *const given = &each->steps.options;
+    each->steps.ring = ring;
+    each->steps.limits = ring->limits;
+    TRY(sized_read(given, sizeof *given, options, error));
+    TRY(text_copy(given->from_kms_uri, &each->from_kms_uri, error));
+    TRY(text_copy(given->sip_identity, &each->sip_identity, error));
+    const mcx_status status =
+        arrival_read(&each->steps, (span){each->octets, size}, &each->verdict);
+    note_verdict(each, status);
+    *given = (mcx_receive_options){.from_kms_uri = each->from_kms_uri};
+    return status == MCX_OK ? consider_tables(ring, each->steps.who.ours, error) : MCX_OK;
+}
+
+mcx_status mcx_reception_add(mcx_reception *reception, const uint8_t *message, size_t size,
+                             const mcx_receive_options *options, mcx_error *error)
+{
+    const size_t kept = size > MCX_MESSAGE_MAX ? 0 : size; /* a longer one is refused unread */
+    TRY(make_room(reception, error));
+    item *const each = calloc(1, sizeof *each + kept);
+    if (!each)
+        return FAIL_MEMORY(error);
+    if (kept > 0)
+        memcpy(each->octets, message, kept);
+    const mcx_status status = start_item(reception->ring, each, size, options, error);
+    if (status == MCX_OK)
+        reception->items[reception->count++] = each;
+    else
+        item_free(each);
+    return status;
+}
+
+/* Items that are ready for their pairing, all under one key set. */
+typedef struct {
+    size_t count;
+    item *items[ARRIVALS_TOGETHER_MAX];
+    arrival *steps[ARRIVALS_TOGETHER_MAX];
+} queue;
+
+static void drain(queue *waiting)
+{
+    if (waiting->count > 0)
+        arrivals_decapsulate(waiting->steps, waiting->count);
+    for (size_t i = 0; i < waiting->count; i++)
+        note_verdict(waiting->items[i],
+                     arrival_finish_key(waiting->steps[i], &waiting->items[i]->verdict));
+    waiting->count = 0;
+}
+
+static mcx_status approach(item *each, mcx_time now)
+{
+    TRY(each->verdict.status);
+    TRY(arrival_authenticate(&each->steps, now, &each->verdict));
+    return arrival_begin_key(&each->steps, &each->verdict);
+}
+
+/* Around a period's boundary two key sets are in use. Each gets a pass of its own, so that mixed
+ * messages still fill the lanes. */
+void mcx_reception_open(const mcx_reception *reception, size_t first, size_t count)
+{
+    const size_t end =
+        first < reception->count ? first + smaller(count, reception->count - first) : first;
+    queue waiting = {0};
+    for (size_t start = first; start < end; start++) {
+        if (reception->items[start]->opened)
+            continue;
+        const key_set *const keys = reception->items[start]->steps.who.ours;
+        for (size_t i = start; i < end; i++) {
+            item *const each = reception->items[i];
+            if (each->opened || each->steps.who.ours != keys)
+                continue;
+            each->opened = true;
+            note_verdict(each, approach(each, reception->now));
+            if (each->verdict.status != MCX_OK)
+                continue;
+            waiting.items[waiting.count] = each;
+            waiting.steps[waiting.count++] = &each->steps;
+            if (waiting.count == ARRIVALS_TOGETHER_MAX)
+                drain(&waiting);
+        }
+        drain(&waiting);
+    }
+}
+
+static mcx_status opened_item(const mcx_reception *reception, size_t index, item **found,
+                              mcx_error *error)
+{
+    if (index >= reception->count)
+        return FAIL(error, MCX_E_ARGUMENT, "the reception has only %zu messages", reception->count);
+    mcx_reception_open(reception, index, 1);
+    *found = reception->items[index];
+    if ((*found)->verdict.status != MCX_OK && error)
+        *error = (*found)->verdict;
+    return (*found)->verdict.status;
+}
+
+/* A saved key holds all that a key has. */
+static mcx_status copy_key(const key *k, key **copy, mcx_error *error)
+{
+    writer out = {0};
+    mcx_buffer saved;
+    key_save(k, &out);
+    TRY(writer_finish(&out, &saved, error));
+    state_reader from = {.in.rest = span_of_buffer(saved)};
+    *copy = key_restore(&from);
+    mcx_buffer_free(&saved);
+    return state_close(&from, error);
+}
+
+mcx_status mcx_reception_preview(const mcx_reception *reception, size_t index,
+                                 mcx_keyring **preview, uint32_t *key_id, mcx_error *error)
+{
+    item *each;
+    key *copy = NULL;
+    *preview = NULL;
+    TRY(opened_item(reception, index, &each, error));
+    TRY(mcx_keyring_new(preview, error));
+    (*preview)->limits = reception->ring->limits;
+    mcx_status status = copy_key(each->steps.k, &copy, error);
+    if (status == MCX_OK)
+        status = keyring_admit(*preview, &copy, NULL, reception->now, error);
+    key_free(copy);
+    if (status == MCX_OK) {
+        *key_id = each->steps.k->id;
+        return MCX_OK;
+    }
+    mcx_keyring_free(*preview);
+    *preview = NULL;
+    return status;
+}
+
+/* The replay cache may have moved on since the message was opened. */
+static mcx_status store_key(mcx_reception *reception, arrival *steps, const char *sip_identity,
+                            mcx_error *error)
+{
+    key *const k = steps->k;
+    TRY(arrival_check_fresh(steps, reception->now, error));
+    if (sip_identity && (k->flags & KEY_SERVER_SIDE)) {
+        TRY(mcx_uri_check(sip_identity, "the SIP identity", error));
+        TRY(text_copy(sip_identity, &k->sip_identity, error));
+    }
+    if (key_kind(k)->of_group)
+        return keyring_admit(reception->ring, &steps->k, NULL, reception->now, error);
+    const replay_entry entry = replay_entry_for(steps->message.signed_part, steps->sent);
+    return keyring_admit(reception->ring, &steps->k, &entry, reception->now, error);
+}
+
+mcx_status mcx_reception_accept(mcx_reception *reception, size_t index, const char *sip_identity,
+                                uint32_t *key_id, mcx_error *error)
+{
+    item *each;
+    TRY(opened_item(reception, index, &each, error));
+    const uint32_t id = each->steps.k->id;
+    note_verdict(each,
+                 FAIL(&each->verdict, MCX_E_ARGUMENT, "message %zu was accepted before", index));
+    TRY(store_key(reception, &each->steps, sip_identity ? sip_identity : each->sip_identity,
+                  error));
+    *key_id = id;
+    return MCX_OK;
 }
 
 mcx_status mcx_keyring_receive(mcx_keyring *ring, const uint8_t *message, size_t size,
                                const mcx_receive_options *options, mcx_time now, uint32_t *key_id,
                                mcx_error *error)
 {
-    reception r = {.ring = ring, .limits = ring->limits};
-    key *k;
-    TRY(sized_read(&r.options, sizeof r.options, options, error));
-    TRY(authenticate(&r, (span){message, size}, now, error));
-    TRY(key_new(r.message.csb_id, &k, error));
-    mcx_status status = extract(&r, k, error);
-    const uint32_t id = k->id;
-    const replay_entry entry = replay_entry_for(r.message.signed_part, r.sent);
+    mcx_reception *reception;
+    TRY(mcx_reception_new(ring, now, &reception, error));
+    mcx_status status = mcx_reception_add(reception, message, size, options, error);
     if (status == MCX_OK)
-        status = keyring_admit(ring, &k, key_kind(k)->of_group ? NULL : &entry, now, error);
-    if (status == MCX_OK)
-        *key_id = id;
-    key_free(k);
+        status = mcx_reception_accept(reception, 0, NULL, key_id, error);
+    mcx_reception_free(reception);
     return status;
 }

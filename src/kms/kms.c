@@ -1,4 +1,4 @@
-/* The master secrets, and issuing from them (RFC 6507 5.1.1, RFC 6508 6.1.1). */
+/* Drawing, saving and restoring the master secrets. */
 #include "kms/kms.h"
 
 #include "base/secret.h"
@@ -9,14 +9,27 @@
 
 void mcx_kms_free(mcx_kms *kms)
 {
-    if (kms)
-        free(kms->scheme.kms_uri);
+    if (!kms)
+        return;
+    free(kms->of_base);
+    free(kms->scheme.kms_uri);
     secret_free(kms, sizeof *kms);
 }
 
 mcx_status mcx_kms_set_backend(mcx_kms *kms, mcx_backend backend, mcx_error *error)
 {
-    return field_choose(backend, &kms->fields, error);
+    const field *const before = kms->fields.batch;
+    TRY(field_choose(backend, &kms->fields, error));
+    if (kms->fields.batch != before) {
+        free(kms->of_base);
+        kms->of_base = NULL;
+    }
+    return MCX_OK;
+}
+
+mcx_status mcx_kms_prepare(mcx_kms *kms, mcx_error *error)
+{
+    return kms->of_base ? MCX_OK : sakke_tabulate_base(kms->fields.batch, &kms->of_base, error);
 }
 
 static mcx_status generate(mcx_kms *kms, const void *options, mcx_error *error)
@@ -111,39 +124,4 @@ void mcx_kms_certificate(const mcx_kms *kms, mcx_certificate *certificate)
     memcpy(made.encryption_key, kms->encryption_key, sizeof made.encryption_key);
     memcpy(made.authentication_key, kms->kpak.octets, sizeof made.authentication_key);
     sized_write(certificate, &made, sizeof made);
-}
-
-typedef struct {
-    mcx_key_set keys;
-    affine_point rsk;
-    eccsi_pair pair;
-} issued;
-
-static mcx_status issue(const mcx_kms *kms, const char *uri, mcx_time time, issued *made,
-                        mcx_error *error)
-{
-    identifier uid;
-    mcx_key_set *const keys = &made->keys;
-    TRY(mcx_uri_check(uri, "the user's URI", error));
-    TRY(period_at(&kms->scheme, time, &keys->period_number, error));
-    TRY(uid_compute(&kms->scheme, span_of_text(uri), keys->period_number, &uid, error));
-    TRY(sakke_issue(kms->fields.single, &kms->z, identifier_span(&uid), &made->rsk, error));
-    TRY(eccsi_issue(&kms->ksak, &kms->kpak, identifier_span(&uid), mod_random, &made->pair, error));
-    keys->kms_uri = kms->scheme.kms_uri;
-    keys->uri = uri;
-    sakke_point_write(&made->rsk, keys->decryption_key);
-    memcpy(keys->signing_key, made->pair.ssk, sizeof keys->signing_key);
-    memcpy(keys->validation_token, made->pair.pvt.octets, sizeof keys->validation_token);
-    return MCX_OK;
-}
-
-mcx_status mcx_kms_issue(const mcx_kms *kms, const char *uri, mcx_time time, mcx_key_set *keys,
-                         mcx_error *error)
-{
-    issued made = {0};
-    const mcx_status status = issue(kms, uri, time, &made, error);
-    if (status == MCX_OK)
-        sized_write(keys, &made.keys, sizeof made.keys);
-    WIPE(made);
-    return status;
 }

@@ -14,7 +14,10 @@ struct mcx_kms {
     bignum ksak;
     uint8_t encryption_key[SAKKE_POINT_SIZE];
     eccsi_point kpak;
-    field_choice fields; /* not saved */
+
+    /* The rest is not saved. */
+    field_choice fields;
+    cyclic_table *of_base; /* NULL until mcx_kms_prepare() */
 };
 
 #endif

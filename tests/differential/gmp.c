@@ -1,5 +1,6 @@
 /* Each field back end, and the scalar arithmetic, against GMP. */
 #include "crypto/cyclic.h"
+#include "crypto/inverse.h"
 #include "support/check.h"
 
 #include <gmp.h>
@@ -18,6 +19,12 @@ static void invert(mpz_ptr r, mpz_srcptr a, mpz_srcptr m)
 {
     if (!mpz_invert(r, a, m))
         mpz_set_ui(r, 0);
+}
+
+static void difference_of_squares(mpz_ptr r, mpz_srcptr a, mpz_srcptr b)
+{
+    mpz_mul(r, a, a);
+    mpz_submul(r, b, b);
 }
 
 static bignum reference(gmp_operation *operation, const uint64_t *a, const uint64_t *b,
@@ -100,6 +107,14 @@ static void check_operations(const field *f, const bignum *a, const bignum *b)
         for (size_t lane = 0; lane < f->lanes; lane++)
             assert_result(&results[lane], theirs[i], a[lane].limb, b[lane].limb, &SAKKE_P);
     }
+    fe sum;
+    fe difference;
+    f->load(&x, a);
+    f->butterfly(&sum, &difference, &x, &y);
+    f->mul(&x, &sum, &difference);
+    f->store(results, &x);
+    for (size_t lane = 0; lane < f->lanes; lane++)
+        assert_result(&results[lane], difference_of_squares, a[lane].limb, b[lane].limb, &SAKKE_P);
 }
 
 /* Results feed further operations unreduced, so any creep past a bound shows. */
@@ -220,10 +235,13 @@ TEST(scalar_arithmetic_agrees)
         mod_reduce(m, &b, &b);
         mod_add(m, &result, &a, &b);
         assert_result(&result, mpz_add, a.limb, b.limb, m);
-        if (round < 40) {
-            mod_invert(m, &result, &a);
-            assert_result(&result, invert, a.limb, m->value, m);
-        }
+        bignum inverses[] = {a, {{0}}, b};
+        mod_invert_all(m, inverses, COUNT_OF(inverses));
+        assert_result(&inverses[0], invert, a.limb, m->value, m);
+        assert_true(bignum_is_zero(&inverses[1]));
+        assert_result(&inverses[2], invert, b.limb, m->value, m);
+        mod_invert(m, &result, &a);
+        assert_memory_equal(&result, &inverses[0], sizeof result);
     }
 }
 

@@ -4,6 +4,7 @@
 #include "crypto/p256.h"
 #include "crypto/sakke.h"
 #include "support/check.h"
+#include "support/world.h"
 
 #define DATA_SIZE (SAKKE_POINT_SIZE + SAKKE_SSV_SIZE)
 #define BATCH 1301 /* more than one chunk, and not a whole number of lanes */
@@ -63,8 +64,7 @@ static void cross_check(const our_domain *d, span ssv, const sakke_job *job)
     sakke_point_write(&rsk, rsk_octets);
     assert_true(wolf_decapsulate(d->peer, job->id, rsk_octets, (span){job->data, size}, recovered));
     assert_memory_equal(recovered, ssv.data, ssv.size);
-    OK(sakke_decapsulate(f, &d->sakke, job->id, &rsk, (span){theirs, size}, recovered, &unpadded,
-                         &failure));
+    OK(open_sakke(f, (sakke_receiver){job->id, &rsk}, (span){theirs, size}, recovered, &unpadded));
     assert_memory_equal(recovered, ssv.data, ssv.size);
     assert_false(unpadded);
 }

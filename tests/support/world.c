@@ -233,3 +233,14 @@ key *plant_key(mcx_keyring *ring, uint32_t key_id, span secret, span rand, const
     keyring_insert(ring, k);
     return k;
 }
+
+mcx_status open_sakke(const field *f, sakke_receiver receiver, span data, uint8_t *ssv,
+                      bool *unpadded)
+{
+    sakke_opening opening = {data};
+    opening.ssv = ssv;
+    sakke_decapsulate(f, &receiver, &opening, 1);
+    if (unpadded)
+        *unpadded = opening.unpadded;
+    return sakke_opening_check(&opening, &failure);
+}

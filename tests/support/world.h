@@ -63,6 +63,10 @@ mcx_status current_key(const mcx_keyring *ring, mcx_key_type type, const char *g
 uint32_t current_gmk(const mcx_keyring *ring, mcx_time now);
 const key_set *keys_of(const mcx_keyring *ring);
 
+/* Decapsulates one message. `unpadded` may be NULL. */
+mcx_status open_sakke(const field *f, sakke_receiver receiver, span data, uint8_t *ssv,
+                      bool *unpadded);
+
 /* Puts a chosen key straight into a ring. */
 key *plant_key(mcx_keyring *ring, uint32_t key_id, span secret, span rand, const char *identity);
 

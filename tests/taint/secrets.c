@@ -56,7 +56,8 @@ static int run(bool plant_leak)
     sakke_public kms = {0};
     affine_point rsk;
     field_choice fields;
-    bool unpadded;
+    sakke_rsk_tables *tables;
+    sakke_opening opening = {SPAN_OF(data[0]), ssv};
     if (field_choose(MCX_BACKEND_IFMA, &fields, NULL) != MCX_OK)
         return EXIT_SKIPPED;
     for (size_t i = 0; i < BATCH; i++) {
@@ -70,7 +71,11 @@ static int run(bool plant_leak)
     check(sakke_issue(f, &z, jobs->id, &rsk, &error));
     check(sakke_prepare(plant_leak ? with_leak(fields.batch) : fields.batch, &kms, &error));
     check(sakke_encapsulate(f, &kms, SPAN_OF(ssv), jobs, BATCH, &error));
-    check(sakke_decapsulate(f, &kms, jobs->id, &rsk, SPAN_OF(data[0]), ssv, &unpadded, &error));
+    check(
+        sakke_tabulate_rsk((field_choice){f, fields.batch}, &kms, jobs->id, &rsk, &tables, &error));
+    sakke_decapsulate(f, &(sakke_receiver){jobs->id, &rsk, tables}, &opening, 1);
+    check(sakke_opening_check(&opening, &error));
+    sakke_rsk_tables_free(tables);
     sakke_release(&kms);
     return EXIT_SUCCESS;
 }

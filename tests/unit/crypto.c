@@ -2,6 +2,7 @@
 #include "crypto/edwards.h"
 #include "crypto/p256.h"
 #include "support/forge.h"
+#include "support/world.h"
 
 #define MESSAGE span_of_text("message")
 
@@ -134,9 +135,9 @@ TEST(every_failed_decapsulation_looks_alike_and_leaves_no_key)
                               : damage == 4 ? &SAKKE_BASE
                                             : &(affine_point){{{0}}},
                               data);
-        REFUSED(sakke_decapsulate(alice->fields.single, &keys->home->sakke,
-                                  identifier_span(&keys->uid), &keys->rsk, (span){data, good.size},
-                                  ssv, &unpadded, &failure),
+        REFUSED(open_sakke(alice->fields.single,
+                           (sakke_receiver){identifier_span(&keys->uid), &keys->rsk},
+                           (span){data, good.size}, ssv, &unpadded),
                 MCX_E_AUTHENTICATION, "does not open");
         assert_memory_equal(ssv, (uint8_t[sizeof ssv]){0}, sizeof ssv);
     }
@@ -154,11 +155,11 @@ TEST(odd_sizes_and_identifiers_are_refused_before_computing)
         REFUSED(
             sakke_encapsulate(f, kms, (span){zeros, sizes[i]}, &(sakke_job){id, NULL}, 1, &failure),
             MCX_E_UNSUPPORTED, "16");
-        REFUSED(sakke_decapsulate(f, kms, id, &keys->rsk,
-                                  (span){zeros, SAKKE_POINT_SIZE + sizes[i]}, NULL, NULL, &failure),
+        REFUSED(open_sakke(f, (sakke_receiver){id, &keys->rsk},
+                           (span){zeros, SAKKE_POINT_SIZE + sizes[i]}, NULL, NULL),
                 MCX_E_UNSUPPORTED, "16");
     }
-    REFUSED(sakke_decapsulate(f, kms, id, &keys->rsk, (span){zeros, 5}, NULL, NULL, &failure),
+    REFUSED(open_sakke(f, (sakke_receiver){id, &keys->rsk}, (span){zeros, 5}, NULL, NULL),
             MCX_E_UNSUPPORTED, "16");
     const span bad_ids[] = {
         {zeros, 0}, {zeros, 32}, hex("0001"), {memset(lasting(128), 0xff, 128), 128}};
@@ -216,8 +217,8 @@ TEST(secrets_do_not_stay_on_the_stack)
     const span data = encapsulated(alice, hex("0102030405060708090a0b0c0d0e0f10"));
     leave_on_stack(rsk_in_field, 16);
     assert_true(stack_holds(rsk_in_field, 16));
-    OK(sakke_decapsulate(alice->fields.single, &keys->home->sakke, identifier_span(&keys->uid),
-                         &keys->rsk, data, ssv, &unpadded, &failure));
+    OK(open_sakke(alice->fields.single, (sakke_receiver){identifier_span(&keys->uid), &keys->rsk},
+                  data, ssv, &unpadded));
     assert_false(stack_holds(rsk_in_field, 16));
     signature_by(keys);
     assert_false(stack_holds(ssk, 16));

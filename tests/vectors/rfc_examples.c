@@ -4,6 +4,7 @@
 #include "crypto/sakke.h"
 #include "srtp/transform.h"
 #include "support/vectors.h"
+#include "support/world.h"
 
 static bignum integer(section from, const char *name)
 {
@@ -62,6 +63,7 @@ static void run_sakke_example(field_choice fields)
     const bignum g = integer(find_section("rfc6508.txt", "params"), "g");
     const span id = value(user, "b");
     sakke_public public = {0};
+    sakke_rsk_tables *tables = NULL;
     affine_point rsk;
     bignum paired;
     pairing(f, &paired, &SAKKE_BASE, &SAKKE_BASE);
@@ -75,15 +77,18 @@ static void run_sakke_example(field_choice fields)
         uint8_t data[SAKKE_POINT_SIZE + SAKKE_SSV_SIZE];
         uint8_t ssv[SAKKE_SSV_SIZE];
         bool unpadded;
-        if (with_tables)
+        if (with_tables) {
             OK(sakke_prepare(fields.batch, &public, &failure));
+            OK(sakke_tabulate_rsk(fields, &public, id, &rsk, &tables, &failure));
+        }
         OK(sakke_encapsulate(f, &public, value(example, "SSV"), &(sakke_job){id, data}, 1,
                              &failure));
         SAME(SPAN_OF(data), value(example, "encapsulated"));
-        OK(sakke_decapsulate(f, &public, id, &rsk, SPAN_OF(data), ssv, &unpadded, &failure));
+        OK(open_sakke(f, (sakke_receiver){id, &rsk, tables}, SPAN_OF(data), ssv, &unpadded));
         SAME(SPAN_OF(ssv), value(example, "SSV"));
         assert_false(unpadded);
     }
+    sakke_rsk_tables_free(tables);
     sakke_release(&public);
 }
 
@@ -95,10 +100,10 @@ TEST(sakke_reproduces_rfc_6508)
             run_sakke_example(fields);
 }
 
-static srtp_keys keys_from(section from, const char *key, const char *salt)
+static srtp_keys keys_from(section from, const char *key_name, const char *salt)
 {
     srtp_keys keys;
-    memcpy(keys.key, value(from, key).data, sizeof keys.key);
+    memcpy(keys.key, value(from, key_name).data, sizeof keys.key);
     memcpy(keys.salt, value(from, salt).data, sizeof keys.salt);
     return keys;
 }

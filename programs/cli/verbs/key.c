@@ -1,37 +1,43 @@
 /* The keys that a party holds. */
 #include "cli/home_kms.h"
-#include "cli/messages.h"
 #include "cli/output.h"
+#include "cli/receiving.h"
+
+typedef struct {
+    bool any_stored;
+    mcx_status refusal;
+} tally;
 
 /* Each message stands alone: one that is refused does not keep the others out. */
+static mcx_status report(invocation *cli, mcx_status status, uint32_t key_id, void *context)
+{
+    tally *const results = context;
+    if (status == MCX_OK) {
+        results->any_stored = true;
+        return print_key(cli, key_id);
+    }
+    if (mcx_status_class(status) >= MCX_CLASS_CALLER)
+        return status;
+    print_failure(cli);
+    results->refusal = status;
+    return MCX_OK;
+}
+
 static mcx_status receive(invocation *cli)
 {
     message_entry *entries;
-    mcx_status refusal = MCX_OK;
-    bool any = false;
+    tally results = {0};
     TRY(read_messages(cli, cli->operands.items, cli->operands.count, &entries));
     TRY(home_begin(cli, WRITING));
     TRY(home_renew_identities(cli));
     drop_other_members(cli, &entries);
     TRY(hold_output(cli));
-    for (const message_entry *each = entries; each; each = each->next) {
-        uint32_t key_id;
-        const mcx_status status = receive_message(cli, each, &key_id);
-        if (mcx_status_class(status) >= MCX_CLASS_CALLER)
-            return status;
-        if (status == MCX_OK) {
-            TRY(print_key(cli, key_id));
-            any = true;
-        } else {
-            print_failure(cli);
-            refusal = status;
-        }
-    }
-    if (any)
+    TRY(receive_messages(cli, entries, report, &results));
+    if (results.any_stored)
         TRY(home_commit(cli));
     TRY(release_output(cli));
-    cli->reported = refusal != MCX_OK;
-    return refusal;
+    cli->reported = results.refusal != MCX_OK;
+    return results.refusal;
 }
 
 static mcx_status list(invocation *cli)

@@ -22,7 +22,7 @@ typedef struct {
 } mcx_group_options;
 
 typedef enum {
-    MCX_REKEY_BY_POLICY = 0, /* on removal always; on addition if the group says so */
+    MCX_REKEY_BY_POLICY = 0, /* see mcx_group_set_policy() */
     MCX_REKEY_ALWAYS,
     MCX_REKEY_NEVER
 } mcx_rekey;
@@ -38,6 +38,7 @@ typedef struct {
     size_t key_count;
     const char *const *constituents; /* of a temporary group */
     size_t constituent_count;
+    bool rekey_on_remove;
 } mcx_group_info;
 
 /* Makes a group and its first key. `options` may be NULL, here and below. */
@@ -54,6 +55,11 @@ MCX_API MCX_CHECKED mcx_status mcx_group_restore(const uint8_t *state, size_t si
                                                  mcx_group **group, mcx_error *error);
 
 MCX_API void mcx_group_describe(const mcx_group *group, mcx_group_info *info);
+
+/* Whether a change of members makes a new key. At first a removal does. */
+MCX_API void mcx_group_set_policy(mcx_group *group, bool rekey_on_add, bool rekey_on_remove);
+
+MCX_API bool mcx_group_has_member(const mcx_group *group, const char *uri);
 
 /* False past the last. Keys come oldest first, so those that a call made are at the end. */
 MCX_API bool mcx_group_member_at(const mcx_group *group, size_t index, mcx_recipient *recipient);
@@ -87,6 +93,12 @@ MCX_API MCX_CHECKED mcx_status mcx_group_deliver(const mcx_group *group, mcx_key
                                                  uint32_t key_id, const char *uri, uint32_t flags,
                                                  mcx_time now, mcx_delivery **delivery,
                                                  mcx_error *error);
+
+/* The same for several, in their order. Those who may not have the key are left out. */
+MCX_API MCX_CHECKED mcx_status mcx_group_deliver_to(const mcx_group *group, mcx_keyring *ring,
+                                                    uint32_t key_id, const char *const *uris,
+                                                    size_t count, uint32_t flags, mcx_time now,
+                                                    mcx_delivery **delivery, mcx_error *error);
 
 /* Makes a temporary group of all the members of `constituents` (TS 33.179 7.3.5.2). To reach
  * another system, add its GMS as a member. */

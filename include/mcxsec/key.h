@@ -81,6 +81,9 @@ MCX_API bool mcx_key_next(const mcx_keyring *ring, size_t *cursor, uint32_t *key
 MCX_API MCX_CHECKED mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id,
                                                 mcx_time now, mcx_key_info *info, mcx_error *error);
 
+/* Whether a key from mcx_key_create() was made for that party, or has been delivered to it. */
+MCX_API bool mcx_key_has_recipient(const mcx_keyring *ring, uint32_t key_id, const char *uri);
+
 /* Copies out the key and its RAND. */
 MCX_API MCX_CHECKED mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id,
                                               mcx_buffer *secret, mcx_buffer *rand,

@@ -56,6 +56,23 @@ MCX_API MCX_CHECKED mcx_status mcx_keyring_save(const mcx_keyring *ring, mcx_buf
 MCX_API MCX_CHECKED mcx_status mcx_keyring_restore(const uint8_t *state, size_t size,
                                                    mcx_keyring **ring, mcx_error *error);
 
+/* The same state in parts, for a ring of thousands of keys: a change alters only the first part and
+ * those that hold the keys concerned. Store them together. Past the last, `part` is left empty. A
+ * ring of up to 256 keys has one part, which is what mcx_keyring_save() gives. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_save_part(const mcx_keyring *ring, size_t index,
+                                                     mcx_buffer *part, mcx_error *error);
+
+/* Makes the ring what was saved, whole or in parts, perhaps by another process. It keeps its
+ * settings and its checkpoint, its tables if the credentials are the same, and its packet counters
+ * unless the saved ones have overtaken them. So several processes can share one stored ring, if
+ * each reloads and saves under one lock, and sends only what its checkpoint has set aside. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_reload(mcx_keyring *ring, const mcx_buffer *parts,
+                                                  size_t count, mcx_error *error);
+
+/* Drops what is left of erased CSKs that are over a day old, where a newer one of the same device
+ * keeps them from coming back. Gives their number. Call it now and then on a server. */
+MCX_API size_t mcx_keyring_prune(mcx_keyring *ring, mcx_time now);
+
 /* Trusting a sender again replaces its `allow`. Keys already received outlast a distrust. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_trust(mcx_keyring *ring, const mcx_trust *trust,
                                                  mcx_error *error);

@@ -3,6 +3,10 @@
 
 #include <stdlib.h>
 
+/* The bits of the saved policy. */
+#define REKEY_ON_ADD 0x1U
+#define KEEP_ON_REMOVE 0x2U
+
 void mcx_group_free(mcx_group *group)
 {
     if (!group)
@@ -67,8 +71,20 @@ void mcx_group_describe(const mcx_group *group, mcx_group_info *info)
         .key_count = group->key_count,
         .constituents = (const char *const *)group->constituents.items,
         .constituent_count = group->constituents.count,
+        .rekey_on_remove = !group->keep_on_remove,
     };
     sized_write(info, &found, sizeof found);
+}
+
+void mcx_group_set_policy(mcx_group *group, bool rekey_on_add, bool rekey_on_remove)
+{
+    group->rekey_on_add = rekey_on_add;
+    group->keep_on_remove = !rekey_on_remove;
+}
+
+bool mcx_group_has_member(const mcx_group *group, const char *uri)
+{
+    return roster_find(&group->members, uri) != NULL;
 }
 
 bool mcx_group_member_at(const mcx_group *group, size_t index, mcx_recipient *recipient)
@@ -95,7 +111,9 @@ mcx_status mcx_group_save(const mcx_group *group, mcx_buffer *state, mcx_error *
     state_write_text(&out, group->uri);
     state_write_text(&out, group->identity);
     write_uint(&out, 1, group->types);
-    write_uint(&out, 1, group->rekey_on_add);
+    write_uint(&out, 1,
+               (group->rekey_on_add ? REKEY_ON_ADD : 0) |
+                   (group->keep_on_remove ? KEEP_ON_REMOVE : 0));
     write_uint(&out, 1, group->relayed);
     write_uint(&out, 1, group->dissolved);
     write_uint(&out, 8, group->epoch);
@@ -120,7 +138,8 @@ mcx_status mcx_group_restore(const uint8_t *state, size_t size, mcx_group **grou
     made->uri = state_read_name(&from);
     made->identity = state_read_name(&from);
     made->types = (uint32_t)state_read_uint(&from, 1);
-    made->rekey_on_add = state_read_uint(&from, 1);
+    const uint64_t policy = state_read_uint(&from, 1);
+    mcx_group_set_policy(made, policy & REKEY_ON_ADD, !(policy & KEEP_ON_REMOVE));
     made->relayed = state_read_uint(&from, 1);
     made->dissolved = state_read_uint(&from, 1);
     made->epoch = state_read_uint(&from, 8);

@@ -22,6 +22,7 @@ struct mcx_group {
     char *identity; /* the GMS that signs for it */
     uint32_t types;
     bool rekey_on_add;
+    bool keep_on_remove;
     bool relayed;
     bool dissolved;
     uint64_t epoch;

@@ -82,7 +82,7 @@ mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_
     if (options->types & ~GROUP_TYPES)
         return FAIL(error, MCX_E_ARGUMENT, "a group's keys are a GMK, an MKFC or both");
     TRY(group_reserve_keys(group, COUNT_OF(types), error));
-    TRY(table_reserve(&ring->keys, COUNT_OF(types), error));
+    TRY(keyring_reserve(ring, COUNT_OF(types), error));
     mcx_status status = MCX_OK;
     for (size_t i = 0; i < COUNT_OF(types) && status == MCX_OK; i++)
         if (options->types & type_bit(types[i]))
@@ -187,15 +187,25 @@ mcx_status mcx_group_dissolve(mcx_group *group, mcx_keyring *ring, mcx_time now,
 
 typedef struct {
     const roster *members;
-    const member *only; /* NULL for all */
+    const char *const *only; /* NULL for all */
     uint64_t closed;
 } entitlement;
 
 static const member *select_entitled(const void *context, size_t index)
 {
     const entitlement *const rule = context;
-    const member *const each = rule->only ? rule->only : roster_at(rule->members, index);
-    return each->joined <= rule->closed ? each : NULL;
+    const member *const each = rule->only ? roster_find(rule->members, rule->only[index])
+                                          : roster_at(rule->members, index);
+    return each && each->joined <= rule->closed ? each : NULL;
+}
+
+static mcx_status find_rule(const mcx_group *group, const mcx_keyring *ring, uint32_t key_id,
+                            key **k, entitlement *rule, mcx_error *error)
+{
+    TRY(check_has_key(group, key_id, error));
+    rule->members = &group->members;
+    rule->closed = group_find_key(group, key_id)->closed;
+    return keyring_held(ring, key_id, k, error);
 }
 
 mcx_status mcx_group_deliver(const mcx_group *group, mcx_keyring *ring, uint32_t key_id,
@@ -203,17 +213,29 @@ mcx_status mcx_group_deliver(const mcx_group *group, mcx_keyring *ring, uint32_t
                              mcx_error *error)
 {
     key *k;
+    entitlement rule = {.only = uri ? &uri : NULL};
     *delivery = NULL;
-    TRY(check_has_key(group, key_id, error));
-    TRY(keyring_held(ring, key_id, &k, error));
-    const entitlement rule = {&group->members, uri ? roster_find(&group->members, uri) : NULL,
-                              group_find_key(group, key_id)->closed};
-    if (uri && !rule.only)
+    TRY(find_rule(group, ring, key_id, &k, &rule, error));
+    if (uri && !mcx_group_has_member(group, uri))
         return FAIL(error, MCX_E_NOT_FOUND, "%s is not a member of %s", uri, group->uri);
     if (uri && !select_entitled(&rule, 0))
         return FAIL(error, MCX_E_NOT_FOUND,
                     "%s joined %s after %s %08x was replaced or revoked, and may not have it", uri,
                     group->uri, key_kind(k)->title, key_id);
     const audience to = {uri ? 1 : roster_count(&group->members), select_entitled, &rule};
+    return delivery_start(ring, k, &to, flags, now, delivery, error);
+}
+
+mcx_status mcx_group_deliver_to(const mcx_group *group, mcx_keyring *ring, uint32_t key_id,
+                                const char *const *uris, size_t count, uint32_t flags, mcx_time now,
+                                mcx_delivery **delivery, mcx_error *error)
+{
+    key *k;
+    entitlement rule = {.only = uris};
+    *delivery = NULL;
+    if (count > MCX_RECIPIENTS_MAX)
+        return FAIL(error, MCX_E_LIMIT, "the limit is %d recipients", MCX_RECIPIENTS_MAX);
+    TRY(find_rule(group, ring, key_id, &k, &rule, error));
+    const audience to = {count, select_entitled, &rule};
     return delivery_start(ring, k, &to, flags, now, delivery, error);
 }

@@ -30,7 +30,8 @@ mcx_status group_adopt(mcx_group *group, mcx_keyring *ring, roster *next, mcx_re
         stayers += roster_at(next, i)->joined <= group->epoch;
     const bool some_join = stayers < roster_count(next);
     const bool some_leave = stayers < roster_count(&group->members);
-    const bool due = !group->relayed && (some_leave || (some_join && group->rekey_on_add));
+    const bool due = !group->relayed &&
+                     ((some_leave && !group->keep_on_remove) || (some_join && group->rekey_on_add));
     if (rekey == MCX_REKEY_ALWAYS || (rekey == MCX_REKEY_BY_POLICY && due)) {
         TRY(group_check_ours(group, error));
         TRY(group_replace_keys(group, ring, group->types, now, error));

@@ -57,6 +57,11 @@ static void revive(key *held, key *fresh)
     key revived = *fresh;
     revived.streams = held->streams;
     revived.issued = held->issued;
+    revived.next_csk = held->next_csk;
+    if (type_of(held->id) == MCX_CSK) { /* the ring's index points to this very string */
+        revived.peer = held->peer;
+        held->peer = fresh->peer;
+    }
     held->streams = fresh->streams;
     *fresh = *held;
     *held = revived;
@@ -67,7 +72,7 @@ static mcx_status make_room(mcx_keyring *ring, key *held, const key *fresh,
                             const replay_entry *message, mcx_time now, mcx_error *error)
 {
     if (!held)
-        TRY(table_reserve(&ring->keys, 1, error));
+        TRY(keyring_reserve(ring, 1, error));
     else if (!(held->flags & KEY_ERASED) && !held->parameters.revoked)
         TRY(merge_groups(held, fresh, error));
     return message ? replay_remember(&ring->replays, message, now, ring->freshness, error) : MCX_OK;

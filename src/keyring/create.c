@@ -147,7 +147,7 @@ mcx_status mcx_key_create(mcx_keyring *ring, const mcx_key_options *options, mcx
     if (!type_is_known(given.type) || traits_of(given.type)->of_group)
         return FAIL(error, MCX_E_ARGUMENT,
                     "this makes a PCK, CSK, MuSiK, MSCCK or SPK; a group makes its own keys");
-    TRY(table_reserve(&ring->keys, 1, error));
+    TRY(keyring_reserve(ring, 1, error));
     TRY(keyring_make(ring, ring->identity, &given, now, &k, error));
     ring->last_order = now == ring->last_issued ? ring->last_order + 1 : 0;
     ring->last_issued = now;

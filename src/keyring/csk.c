@@ -8,15 +8,18 @@ void csk_take_side(const mcx_keyring *ring, key *csk, const domain *peer_kms, co
         csk->flags |= KEY_SERVER_SIDE;
 }
 
-/* The next other CSK between the same two parties, erased or not. */
-static key *next_sibling(const mcx_keyring *ring, const key *csk, size_t *cursor)
+static key_search siblings_of(const mcx_keyring *ring, const key *csk)
 {
-    while (*cursor < ring->keys.count) {
-        key *const k = table_at(&ring->keys, (*cursor)++);
+    return keyring_search(ring, MCX_CSK, csk->peer);
+}
+
+/* The next other CSK between the same two parties, erased or not. */
+static key *next_sibling(const key *csk, key_search *search)
+{
+    for (key *k; (k = keyring_search_next(search));)
         if (type_of(k->id) == MCX_CSK && k->id != csk->id && key_shares_peer(k, csk) &&
             text_equal(k->identity, csk->identity) && !((k->flags ^ csk->flags) & KEY_SERVER_SIDE))
             return k;
-    }
     return NULL;
 }
 
@@ -36,8 +39,8 @@ mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_error *error
     if (csk->sip_identity)
         return MCX_OK;
     const char *device = NULL;
-    size_t cursor = 0;
-    for (const key *k; (k = next_sibling(ring, csk, &cursor));) {
+    key_search search = siblings_of(ring, csk);
+    for (const key *k; (k = next_sibling(csk, &search));) {
         if (!is_in_use(k) || !k->sip_identity)
             continue;
         if (device && !text_equal(device, k->sip_identity))
@@ -50,24 +53,35 @@ mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_error *error
 }
 
 /* Only keys from the same end are compared, since only they were dated by the same clock. */
+static const key *newer_sibling(const mcx_keyring *ring, const key *csk)
+{
+    key_search search = siblings_of(ring, csk);
+    for (const key *k; knows_device(csk) && (k = next_sibling(csk, &search));)
+        if (!((k->flags ^ csk->flags) & KEY_INITIATOR) &&
+            text_equal(k->sip_identity, csk->sip_identity) && key_is_newer(k, csk))
+            return k;
+    return NULL;
+}
+
 mcx_status csk_check_order(const mcx_keyring *ring, const key *csk, mcx_error *error)
 {
-    if (!knows_device(csk) || csk->parameters.revoked || (csk->flags & KEY_INITIATOR))
-        return MCX_OK;
-    size_t cursor = 0;
-    for (const key *k; (k = next_sibling(ring, csk, &cursor));)
-        if (!(k->flags & KEY_INITIATOR) && text_equal(k->sip_identity, csk->sip_identity) &&
-            key_is_newer(k, csk))
-            return FAIL(error, MCX_E_STALE,
-                        "CSK %08x is older than CSK %08x, which %s sent after it", csk->id, k->id,
-                        csk->peer);
+    const key *const newer =
+        csk->parameters.revoked || (csk->flags & KEY_INITIATOR) ? NULL : newer_sibling(ring, csk);
+    if (newer)
+        return FAIL(error, MCX_E_STALE, "CSK %08x is older than CSK %08x, which %s sent after it",
+                    csk->id, newer->id, csk->peer);
     return MCX_OK;
+}
+
+bool csk_is_outdone(const mcx_keyring *ring, const key *csk)
+{
+    return type_of(csk->id) == MCX_CSK && (csk->flags & KEY_ERASED) && newer_sibling(ring, csk);
 }
 
 static void replace_siblings(const mcx_keyring *ring, const key *csk)
 {
-    size_t cursor = 0;
-    for (key *k; (k = next_sibling(ring, csk, &cursor));) {
+    key_search search = siblings_of(ring, csk);
+    for (key *k; (k = next_sibling(csk, &search));) {
         const bool still_awaited = (k->flags & KEY_UNCONFIRMED) && key_is_newer(k, csk);
         if (text_equal(k->sip_identity, csk->sip_identity) && !still_awaited) {
             key_erase(k);
@@ -87,9 +101,9 @@ void csk_confirm(const mcx_keyring *ring, key *k)
     if (!(k->flags & KEY_UNCONFIRMED))
         return;
     k->flags &= ~(uint32_t)KEY_UNCONFIRMED;
-    size_t cursor = 0;
+    key_search search = siblings_of(ring, k);
     size_t unbound = 0;
-    for (const key *other; (other = next_sibling(ring, k, &cursor));)
+    for (const key *other; (other = next_sibling(k, &search));)
         unbound += is_in_use(other) && !other->sip_identity;
     if (knows_device(k) || unbound <= 1)
         replace_siblings(ring, k);

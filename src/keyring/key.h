@@ -15,11 +15,14 @@ enum {
     KEY_INITIATOR = 1 << 1,   /* our identity sent it, from this device or another */
     KEY_SERVER_SIDE = 1 << 2, /* a CSK of which we are the server */
     KEY_UNCONFIRMED = 1 << 3,
-    KEY_ERASED = 1 << 4,  /* the secret is gone; the rest guards against its return */
-    KEY_REPLACED = 1 << 5 /* a CSK that a newer one has displaced, for good */
+    KEY_ERASED = 1 << 4,   /* the secret is gone; the rest guards against its return */
+    KEY_REPLACED = 1 << 5, /* a CSK that a newer one has displaced, for good */
+    KEY_PRUNED = 1 << 6    /* only within mcx_keyring_prune() */
 };
 
-typedef struct {
+typedef struct key key;
+
+struct key {
     uint32_t id;
     uint32_t flags;
     uint8_t secret[SAKKE_SSV_MAX];
@@ -50,7 +53,9 @@ typedef struct {
     /* The last talker asked about, so that packets with a short MKI need no KDF. Not saved. */
     uint8_t talker_hash[HASH_SIZE];
     uint32_t talker_csb_id;
-} key;
+
+    key *next_csk; /* the next to arrive of the CSKs with the same peer URI. Not saved. */
+};
 
 static inline const key_traits *key_kind(const key *k)
 {

@@ -1,4 +1,4 @@
-/* Making, configuring and saving a ring, and its credentials. */
+/* Making and configuring a ring, its list of keys, and its credentials. */
 #include "keyring/keyring.h"
 
 #include "base/secret.h"
@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define DEFAULT_FRESHNESS 300
+#define RECORD_SECONDS 86400
 
 mcx_status mcx_keyring_new(mcx_keyring **ring, mcx_error *error)
 {
@@ -27,6 +28,7 @@ void mcx_keyring_free(mcx_keyring *ring)
     directory_free(&ring->known);
     table_free(&ring->authorities, authority_free);
     table_free(&ring->keys, key_free);
+    table_free(&ring->csks, NULL);
     replay_free(&ring->replays);
     free(ring->identity);
     free(ring);
@@ -52,51 +54,78 @@ mcx_status mcx_keyring_configure(mcx_keyring *ring, const mcx_settings *settings
     return MCX_OK;
 }
 
+mcx_status keyring_reserve(mcx_keyring *ring, size_t more, mcx_error *error)
+{
+    TRY(table_reserve(&ring->keys, more, error));
+    return table_reserve(&ring->csks, more, error);
+}
+
+static void chain(mcx_keyring *ring, key *k)
+{
+    k->next_csk = NULL;
+    if (type_of(k->id) != MCX_CSK || !k->peer)
+        return;
+    key *last = table_find(&ring->csks, span_of_text(k->peer));
+    while (last && last->next_csk)
+        last = last->next_csk;
+    if (last)
+        last->next_csk = k;
+    else
+        table_add(&ring->csks, span_of_text(k->peer), k);
+}
+
 void keyring_insert(mcx_keyring *ring, key *k)
 {
     table_add(&ring->keys, (span){(const uint8_t *)&k->id, sizeof k->id}, k);
+    chain(ring, k);
 }
 
-mcx_status mcx_keyring_save(const mcx_keyring *ring, mcx_buffer *state, mcx_error *error)
+key_search keyring_search(const mcx_keyring *ring, mcx_key_type type, const char *peer)
 {
-    writer out = {0};
-    state_begin(&out, STATE_KEYRING);
-    directory_save(&ring->known, &out);
-    authorities_save(&ring->authorities, &out);
-    write_uint(&out, 4, ring->keys.count);
-    for (size_t i = 0; i < ring->keys.count; i++)
-        key_save(table_at(&ring->keys, i), &out);
-    replay_save(&ring->replays, &out);
-    write_uint(&out, 8, (uint64_t)ring->last_issued);
-    write_uint(&out, 4, ring->last_order);
-    return state_finish(&out, state, error);
+    if (type == MCX_CSK && peer)
+        return (key_search){.chained = table_find(&ring->csks, span_of_text(peer))};
+    return (key_search){.all = &ring->keys};
 }
 
-mcx_status mcx_keyring_restore(const uint8_t *state, size_t size, mcx_keyring **ring,
-                               mcx_error *error)
+key *keyring_search_next(key_search *search)
 {
-    state_reader from;
-    mcx_keyring *made;
-    *ring = NULL;
-    TRY(state_open((span){state, size}, STATE_KEYRING, &from, error));
-    TRY(mcx_keyring_new(&made, error));
-    directory_restore(&made->known, &from);
-    authorities_restore(&made->authorities, &from);
-    STATE_EACH (&from) {
-        state_note(&from, table_reserve(&made->keys, 1, NULL));
-        key *const k = key_restore(&from);
-        if (k)
-            keyring_insert(made, k);
+    if (search->all)
+        return search->index < search->all->count ? table_at(search->all, search->index++) : NULL;
+    key *const found = search->chained;
+    search->chained = found ? found->next_csk : NULL;
+    return found;
+}
+
+static bool keep_none(void *item, void *context)
+{
+    (void)item, (void)context;
+    return false;
+}
+
+static bool keep_unless_pruned(void *item, void *context)
+{
+    (void)context;
+    if (!(((key *)item)->flags & KEY_PRUNED))
+        return true;
+    key_free(item);
+    return false;
+}
+
+size_t mcx_keyring_prune(mcx_keyring *ring, mcx_time now)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        key *const k = table_at(&ring->keys, i);
+        if (k->issued < now - RECORD_SECONDS && csk_is_outdone(ring, k)) {
+            k->flags |= KEY_PRUNED;
+            count++;
+        }
     }
-    replay_restore(&made->replays, &from);
-    made->last_issued = (mcx_time)state_read_uint(&from, 8);
-    made->last_order = (uint32_t)state_read_uint(&from, 4);
-    const mcx_status status = state_close(&from, error);
-    if (status == MCX_OK)
-        *ring = made;
-    else
-        mcx_keyring_free(made);
-    return status;
+    table_filter(&ring->csks, keep_none, NULL);
+    table_filter(&ring->keys, keep_unless_pruned, NULL);
+    for (size_t i = 0; i < ring->keys.count; i++)
+        chain(ring, table_at(&ring->keys, i));
+    return count;
 }
 
 mcx_status mcx_keyring_add_certificate(mcx_keyring *ring, const mcx_certificate *certificate,

@@ -22,6 +22,7 @@ struct mcx_keyring {
     uint32_t last_order;
 
     /* The rest is not saved. */
+    table csks; /* by peer URI, the first of each chain: a server has thousands of peers */
     field_choice fields;
     char *identity;
     tolerance limits;
@@ -41,8 +42,20 @@ static inline key *keyring_find(const mcx_keyring *ring, uint32_t id)
     return table_find(&ring->keys, (span){(const uint8_t *)&id, sizeof id});
 }
 
-/* After table_reserve() on the keys. */
+/* Makes room first, so that keyring_insert() cannot fail. */
+MCX_CHECKED mcx_status keyring_reserve(mcx_keyring *ring, size_t more, mcx_error *error);
 void keyring_insert(mcx_keyring *ring, key *k);
+
+/* Goes through the keys that may be of that type and peer, erased ones too, in the order of their
+ * arrival. It gives others as well, unless a CSK's peer is named. `peer` may be NULL. */
+typedef struct {
+    const table *all; /* NULL while it follows a chain */
+    size_t index;
+    key *chained;
+} key_search;
+
+key_search keyring_search(const mcx_keyring *ring, mcx_key_type type, const char *peer);
+key *keyring_search_next(key_search *search);
 
 /* trust.c */
 
@@ -90,6 +103,9 @@ MCX_CHECKED mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_
 
 /* Refuses a received CSK that a newer one has overtaken. */
 MCX_CHECKED mcx_status csk_check_order(const mcx_keyring *ring, const key *csk, mcx_error *error);
+
+/* Whether an erased CSK is so old that csk_check_order() refuses it without its own record. */
+bool csk_is_outdone(const mcx_keyring *ring, const key *csk);
 
 /* Erases the CSKs that a received one displaces. */
 void csk_displace(const mcx_keyring *ring, const key *csk);

@@ -98,6 +98,12 @@ mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id, mcx_time n
     return MCX_OK;
 }
 
+bool mcx_key_has_recipient(const mcx_keyring *ring, uint32_t key_id, const char *uri)
+{
+    const key *const k = keyring_find(ring, key_id);
+    return k && roster_find(&k->recipients, uri);
+}
+
 mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id, mcx_buffer *secret,
                           mcx_buffer *rand, mcx_error *error)
 {
@@ -129,8 +135,8 @@ static const key *newest(const mcx_keyring *ring, const mcx_key_query *query, mc
 {
     const key *best = NULL;
     const key *waiting = NULL;
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        const key *const k = table_at(&ring->keys, i);
+    key_search search = keyring_search(ring, query->type, query->peer);
+    for (const key *k; (k = keyring_search_next(&search));) {
         if (!matches(k, query))
             continue;
         if (!key_has_taken_effect(k, now))
@@ -145,8 +151,8 @@ static const key *newest(const mcx_keyring *ring, const mcx_key_query *query, mc
 static mcx_status check_one_peer(const mcx_keyring *ring, const mcx_key_query *query,
                                  const key *best, mcx_error *error)
 {
-    for (size_t i = 0; query->peer && i < ring->keys.count; i++) {
-        const key *const k = table_at(&ring->keys, i);
+    key_search search = keyring_search(ring, query->type, query->peer);
+    for (const key *k; query->peer && (k = keyring_search_next(&search));) {
         if (matches(k, query) && !key_shares_peer(k, best))
             return FAIL(error, MCX_E_CONFLICT,
                         "%s has keys with us under several KMSs: say which KMS is meant",

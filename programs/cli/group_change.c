@@ -19,48 +19,26 @@ mcx_status read_group_options(invocation *cli, mcx_group_options *options)
     return option_time(cli, OPT_EXPIRE, &options->expires);
 }
 
-mcx_status load_groups(invocation *cli, const char *const *uris, size_t count,
-                       const mcx_group ***groups)
+static void release_change(void *change)
 {
-    *groups = own(cli, count * sizeof(mcx_group *), NULL);
-    if (!*groups)
-        return MCX_E_MEMORY;
-    for (size_t i = 0; i < count; i++) {
-        mcx_group *group;
-        TRY(home_load_group(cli, uris[i], &group));
-        (*groups)[i] = group;
-    }
-    return MCX_OK;
+    change_free(change);
 }
 
-mcx_status change_begin(invocation *cli, group_change *change)
+mcx_status change_begin(invocation *cli, party_access access, group_change **change)
 {
-    *change = (group_change){0};
-    TRY(home_begin(cli, WRITING));
-    TRY(home_load_group(cli, cli->operands.items[0], &change->group));
-    change->keys_before = group_info(change->group).key_count;
-    return MCX_OK;
+    *change = own(cli, sizeof **change, release_change);
+    return *change ? home_begin(cli, access) : MCX_E_MEMORY;
 }
 
-mcx_status change_spread(invocation *cli, group_change *change, mcx_rekey rekey)
+mcx_status change_begin_on(invocation *cli, party_access access, group_change **change)
 {
-    const mcx_group **constituents;
-    TRY(home_regrouped_into(cli, group_info(change->group).uri, &change->temporary));
-    if (!change->temporary)
-        return MCX_OK;
-    const mcx_group_info info = group_info(change->temporary);
-    change->temporary_keys_before = info.key_count;
-    TRY(home_save_group(cli, change->group)); /* so that it loads as it now is */
-    TRY(load_groups(cli, info.constituents, info.constituent_count, &constituents));
-    return mcx_group_follow(change->temporary, cli->ring, constituents, info.constituent_count,
-                            rekey, cli->now, &cli->error);
+    TRY(change_begin(cli, access, change));
+    return change_open(PARTY(cli), cli->operands.items[0], *change);
 }
 
 mcx_status change_commit(invocation *cli, const group_change *change)
 {
-    TRY(home_save_group(cli, change->group));
-    if (change->temporary)
-        TRY(home_save_group(cli, change->temporary));
+    TRY(change_save(PARTY(cli), change));
     return home_commit(cli);
 }
 

@@ -5,14 +5,17 @@
 #define MCXSEC_CLI_HOME_H
 
 #include "cli/invocation.h"
+#include "party/party.h"
 
-typedef enum {
-    READING,
-    WRITING
-} home_access;
+/* The invocation's ring and store, as the shared procedures take them. */
+#define PARTY(cli) \
+    (&(party){.db = (cli)->db, .ring = (cli)->ring, .error = &(cli)->error, .now = (cli)->now})
+
+/* For a command that opens the home itself. The invocation owns the path. */
+MCX_CHECKED mcx_status home_place(invocation *cli, party_place *place);
 
 /* Starts a transaction and loads `cli->ring`. */
-MCX_CHECKED mcx_status home_begin(invocation *cli, home_access access);
+MCX_CHECKED mcx_status home_begin(invocation *cli, party_access access);
 
 /* Saves the ring if writing, and ends the transaction. What was loaded stays usable. */
 MCX_CHECKED mcx_status home_commit(invocation *cli);
@@ -20,28 +23,11 @@ MCX_CHECKED mcx_status home_commit(invocation *cli);
 /* Both in one, for a command that only looks at the ring. */
 MCX_CHECKED mcx_status home_read(invocation *cli);
 
+/* The same, but it makes no home. Without one, `cli->db` stays NULL and the ring is empty. */
+MCX_CHECKED mcx_status home_peek(invocation *cli);
+
 /* Stores a value, and frees it. */
 MCX_CHECKED mcx_status home_put(invocation *cli, const char *kind, const char *name,
                                 mcx_buffer *state);
-
-/* A slot whose content is freed with the invocation. NULL if memory runs out. */
-mcx_group **own_group(invocation *cli);
-
-/* Leaves the slot NULL if there is no such group. */
-MCX_CHECKED mcx_status home_find_group(invocation *cli, const char *uri, mcx_group **slot);
-
-/* The group must exist. The invocation owns it. */
-MCX_CHECKED mcx_status home_load_group(invocation *cli, const char *uri, mcx_group **group);
-MCX_CHECKED mcx_status home_check_no_group(invocation *cli, const char *uri);
-MCX_CHECKED mcx_status home_save_group(invocation *cli, const mcx_group *group);
-MCX_CHECKED mcx_status home_delete_group(invocation *cli, const char *uri);
-
-/* As store_next_name(), over all groups. */
-MCX_CHECKED mcx_status home_next_group(invocation *cli, char uri[MCX_URI_MAX + 1]);
-
-/* The temporary group that `uri` is now a constituent of, or NULL. */
-MCX_CHECKED mcx_status home_regrouped_into(invocation *cli, const char *uri, mcx_group **temporary);
-
-mcx_group_info group_info(const mcx_group *group);
 
 #endif

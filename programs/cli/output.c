@@ -1,5 +1,7 @@
 #include "cli/output.h"
 
+#include "cli/home.h"
+
 #include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -17,52 +19,6 @@ mcx_status print_json(invocation *cli, json_t *object)
         return FAIL_MEMORY(&cli->error);
     dump(cli->out, object);
     return MCX_OK;
-}
-
-json_t *json_record(const json_field *fields, size_t count)
-{
-    json_t *const object = json_object();
-    bool failed = false;
-    for (size_t i = 0; i < count; i++)
-        if (fields[i].shown == ALWAYS || !json_is_null(fields[i].value))
-            failed |= json_object_set_new(object, fields[i].name, fields[i].value) != 0;
-    if (failed)
-        json_decref(object);
-    return failed ? NULL : object;
-}
-
-json_t *json_text(const char *text)
-{
-    return text ? json_string(text) : json_null();
-}
-
-json_t *json_texts(const char *const *texts, size_t count)
-{
-    json_t *const list = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(list, json_string(texts[i]));
-    return list;
-}
-
-json_t *json_key_id(uint32_t key_id)
-{
-    return json_sprintf("%08x", key_id);
-}
-
-json_t *json_time(mcx_time time)
-{
-    char text[MCX_TIME_SIZE];
-    mcx_time_format(time, text);
-    return json_text(time ? text : NULL);
-}
-
-json_t *json_deviations(mcx_deviations set)
-{
-    json_t *const list = json_array();
-    for (mcx_deviations bit = 1; bit != 0; bit <<= 1)
-        if (set & bit)
-            json_array_append_new(list, json_text(mcx_deviation_name(bit)));
-    return list;
 }
 
 void print_deviations(FILE *out, const char *label, mcx_deviations set)
@@ -85,47 +41,13 @@ void print_time(FILE *out, const char *label, mcx_time time)
 
 mcx_status reveal_key(invocation *cli, uint32_t key_id, key_in_hex **hex)
 {
-    mcx_buffer key;
-    mcx_buffer rand;
     *hex = own(cli, sizeof **hex, NULL);
-    if (!*hex)
-        return MCX_E_MEMORY;
-    TRY(mcx_key_reveal(cli->ring, key_id, &key, &rand, &cli->error));
-    mcx_hex_encode(key.data, key.size, (*hex)->key);
-    mcx_hex_encode(rand.data, rand.size, (*hex)->rand);
-    mcx_buffer_free(&key);
-    mcx_buffer_free(&rand);
-    return MCX_OK;
+    return *hex ? key_to_hex(PARTY(cli), key_id, *hex) : MCX_E_MEMORY;
 }
 
 mcx_status describe_key(invocation *cli, uint32_t key_id, json_t **object)
 {
-    mcx_key_info key = MCX_INIT(mcx_key_info);
-    key_in_hex *hex = NULL;
-    TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
-    if (given(cli, OPT_SHOW_SECRETS))
-        TRY(reveal_key(cli, key_id, &hex));
-    const json_field fields[] = {
-        {"type", json_text(mcx_key_type_name(key.type))},
-        {"key_id", json_key_id(key.id)},
-        {"status", json_text(mcx_key_status_name(key.status))},
-        {"groups", json_texts(key.groups, key.group_count)},
-        {"text", json_text(key.text)},
-        {"activates", json_time(key.activates)},
-        {"expires", json_time(key.expires)},
-        {"from", json_text(key.from), UNLESS_NULL},
-        {"deviations", key.from ? json_deviations(key.deviations) : json_null(), UNLESS_NULL},
-        {"identity", json_text(key.identity), UNLESS_NULL},
-        {"peer", json_text(key.peer), UNLESS_NULL},
-        {"peer_kms", json_text(key.peer_kms_uri), UNLESS_NULL},
-        {"sip_id", json_text(key.sip_identity), UNLESS_NULL},
-        {"policy_problem", json_text(key.policy_problem), UNLESS_NULL},
-        {"gateway", json_boolean(key.shared_with_gateway)},
-        {"key", json_text(hex ? hex->key : NULL), UNLESS_NULL},
-        {"rand", json_text(hex ? hex->rand : NULL), UNLESS_NULL},
-    };
-    *object = json_record(fields, COUNT_OF(fields));
-    return *object ? MCX_OK : FAIL_MEMORY(&cli->error);
+    return key_to_json(PARTY(cli), key_id, given(cli, OPT_SHOW_SECRETS), object);
 }
 
 static void print_field(FILE *out, const char *label, const char *value)

@@ -4,38 +4,15 @@
 #define MCXSEC_CLI_OUTPUT_H
 
 #include "cli/invocation.h"
-#include <jansson.h>
+#include "common/json.h"
+#include "party/describe.h"
 
 /* Prints the object on one line and frees it. NULL stands for running out of memory. */
 MCX_CHECKED mcx_status print_json(invocation *cli, json_t *object);
 
-typedef struct {
-    const char *name;
-    json_t *value;
-    enum {
-        ALWAYS,
-        UNLESS_NULL
-    } shown;
-} json_field;
-
-/* Takes the values over. NULL if any of them is, or if memory runs out. */
-json_t *json_record(const json_field *fields, size_t count);
-
-/* NULL gives null. */
-json_t *json_text(const char *text);
-json_t *json_texts(const char *const *texts, size_t count);
-json_t *json_key_id(uint32_t key_id);
-json_t *json_time(mcx_time time);
-json_t *json_deviations(mcx_deviations set);
-
 /* Prints " label: a, b" unless the set is empty. */
 void print_deviations(FILE *out, const char *label, mcx_deviations set);
 void print_time(FILE *out, const char *label, mcx_time time);
-
-typedef struct {
-    char key[MCX_HEX_SIZE(2 * MCX_KEY_SIZE)];
-    char rand[MCX_HEX_SIZE(UINT8_MAX)];
-} key_in_hex;
 
 /* The invocation owns the result, and wipes it. */
 MCX_CHECKED mcx_status reveal_key(invocation *cli, uint32_t key_id, key_in_hex **hex);

@@ -1,5 +1,6 @@
 #include "cli/batch.h"
 #include "cli/group_change.h"
+#include "cli/group_view.h"
 #include "cli/home_kms.h"
 #include "cli/members.h"
 #include "cli/output.h"
@@ -7,40 +8,34 @@
 static const option_spec OPT_ALL[] = {{"all", NULL, NULL}};
 static const option_spec OPT_MEMBER[] = {{"member", "URI", "only this member"}};
 static const option_spec OPT_NO_REKEY[] = {{"no-rekey", NULL, "keep the present key"}};
+static const option_spec OPT_ON_ADD[] = {{"on-add", "ACTION", "rekey or keep, when someone joins"}};
+static const option_spec OPT_ON_REMOVE[] = {
+    {"on-remove", "ACTION", "rekey or keep, when someone leaves"}};
+static const option_spec OPT_ROTATE[] = {
+    {"rotate", "S", "make a new key every S seconds; 0 means never"}};
 static const option_spec OPT_REKEY[] = {
     {"rekey", NULL, "make a new key, whatever the group's policy"}};
 
 static mcx_status create(invocation *cli)
 {
-    const char *const uri = cli->operands.items[0];
     mcx_group_options options;
     member_list members;
-    group_change change = {0};
-    mcx_group **const group = own_group(cli);
-    if (!group)
-        return MCX_E_MEMORY;
+    group_change *change;
     TRY(read_group_options(cli, &options));
     TRY(gather_members(cli, NULL, 0, &members));
-    TRY(home_begin(cli, WRITING));
-    TRY(home_check_no_group(cli, uri));
-    TRY(mcx_group_create(cli->ring, uri, members.items, members.count, &options, cli->now, group,
-                         &cli->error));
-    change.group = *group;
-    TRY(change_commit(cli, &change));
-    const size_t count = group_info(*group).member_count;
+    TRY(change_begin(cli, WRITING, &change));
+    TRY(change_create(PARTY(cli), cli->operands.items[0], &members, &options, change));
+    TRY(change_commit(cli, change));
+    const size_t count = group_info(change->group).member_count;
     if (count < members.count)
         note(cli, "%zu repeated entries were counted once", members.count - count);
-    return change_report(cli, &change);
+    return change_report(cli, change);
 }
 
-typedef mcx_status membership_call(mcx_group *group, mcx_keyring *ring,
-                                   const mcx_recipient *members, size_t count, mcx_rekey rekey,
-                                   mcx_time now, mcx_error *error);
-
-static mcx_status change_members(invocation *cli, membership_call *call)
+static mcx_status alter_members(invocation *cli, membership_call *call)
 {
     member_list members;
-    group_change change;
+    group_change *change;
     if (given(cli, OPT_REKEY) && given(cli, OPT_NO_REKEY))
         return MISUSE(cli, "--rekey and --no-rekey contradict each other");
     if (cli->operands.count == 1 && !given(cli, OPT_MEMBERS))
@@ -49,46 +44,46 @@ static mcx_status change_members(invocation *cli, membership_call *call)
                             : given(cli, OPT_NO_REKEY) ? MCX_REKEY_NEVER
                                                        : MCX_REKEY_BY_POLICY;
     TRY(gather_members(cli, cli->operands.items + 1, cli->operands.count - 1, &members));
-    TRY(change_begin(cli, &change));
-    TRY(call(change.group, cli->ring, members.items, members.count, rekey, cli->now, &cli->error));
-    TRY(change_spread(cli, &change, rekey));
-    TRY(change_commit(cli, &change));
-    if (call == mcx_group_remove && group_info(change.group).relayed)
+    TRY(change_begin_on(cli, WRITING, &change));
+    TRY(change_members(PARTY(cli), change, call, &members, rekey));
+    TRY(change_commit(cli, change));
+    if (call == mcx_group_remove && (group_info(change->group).relayed ||
+                                     (change->temporary && group_info(change->temporary).relayed)))
         note(cli, "the removed members still hold the key: ask the primary GMS to rekey");
-    return change_report(cli, &change);
+    return change_report(cli, change);
 }
 
 static mcx_status add(invocation *cli)
 {
-    return change_members(cli, mcx_group_add);
+    return alter_members(cli, mcx_group_add);
 }
 
 static mcx_status remove_members(invocation *cli)
 {
-    return change_members(cli, mcx_group_remove);
+    return alter_members(cli, mcx_group_remove);
 }
 
 static mcx_status rekey(invocation *cli)
 {
     mcx_group_options options;
-    group_change change;
+    group_change *change;
     TRY(read_group_options(cli, &options));
-    TRY(change_begin(cli, &change));
-    TRY(mcx_group_rekey(change.group, cli->ring, &options, cli->now, &cli->error));
-    TRY(change_commit(cli, &change));
-    return change_report(cli, &change);
+    TRY(change_begin_on(cli, WRITING, &change));
+    TRY(mcx_group_rekey(change->group, cli->ring, &options, cli->now, &cli->error));
+    TRY(change_commit(cli, change));
+    return change_report(cli, change);
 }
 
 static mcx_status revoke_key(invocation *cli)
 {
     uint32_t key_id;
-    group_change change;
+    group_change *change;
     TRY(parse_key_id(cli, cli->operands.items[1], &key_id));
-    TRY(change_begin(cli, &change));
-    TRY(mcx_group_revoke(change.group, cli->ring, key_id, cli->now, &cli->error));
-    TRY(change_commit(cli, &change));
+    TRY(change_begin_on(cli, WRITING, &change));
+    TRY(mcx_group_revoke(change->group, cli->ring, key_id, cli->now, &cli->error));
+    TRY(change_commit(cli, change));
     TRY(print_key(cli, key_id));
-    TRY(change_report(cli, &change));
+    TRY(change_report(cli, change));
     if (!given(cli, OPT_JSON))
         note(cli, "members learn of it from: mcxsec group messages %s --key %08x",
              cli->operands.items[0], key_id);
@@ -125,17 +120,17 @@ static mcx_status deliver_all(invocation *cli, const mcx_group *group, size_t *p
 static mcx_status messages(invocation *cli)
 {
     static const char *const types[] = {[MCX_GMK] = "gmk", [MCX_MKFC] = "mkfc"};
-    mcx_group *group;
+    group_change *view;
     uint32_t key_id = 0;
     size_t printed = 0;
     if (given(cli, OPT_KEY) + given(cli, OPT_TYPE) + given(cli, OPT_ALL) > 1)
         return MISUSE(cli, "give only one of --key, --type and --all");
     if (given(cli, OPT_KEY))
         TRY(parse_key_id(cli, value_of(cli, OPT_KEY), &key_id));
-    TRY(home_begin(cli, READING));
+    TRY(change_begin_on(cli, READING, &view));
     TRY(home_renew_identities(cli));
-    TRY(home_load_group(cli, cli->operands.items[0], &group));
     TRY(home_commit(cli));
+    const mcx_group *const group = view->group;
     size_t type = group_info(group).types & MCX_GROUP_GMK ? MCX_GMK : MCX_MKFC;
     TRY(option_choice(cli, OPT_TYPE, types, COUNT_OF(types), &type));
     if (!given(cli, OPT_KEY))
@@ -147,93 +142,25 @@ static mcx_status messages(invocation *cli)
     return MCX_OK;
 }
 
-static json_t *describe_group(const mcx_group_info *info)
+static mcx_status set_policy(invocation *cli)
 {
-    const json_field fields[] = {
-        {"group", json_text(info->uri)},
-        {"member_count", json_integer((json_int_t)info->member_count)},
-        {"rekey_on_add", json_boolean(info->rekey_on_add)},
-        {"relayed", json_boolean(info->relayed)},
-        {"dissolved", json_boolean(info->dissolved)},
-        {"constituents", json_texts(info->constituents, info->constituent_count)},
-    };
-    return json_record(fields, COUNT_OF(fields));
-}
-
-static mcx_status print_group(invocation *cli, const mcx_group *group)
-{
-    const mcx_group_info info = group_info(group);
-    if (given(cli, OPT_JSON))
-        return print_json(cli, describe_group(&info));
-    fprintf(cli->out, "%s  %zu member%s%s%s%s", info.uri, info.member_count,
-            info.member_count == 1 ? "" : "s", info.rekey_on_add ? "  rekeys on add" : "",
-            info.relayed ? "  relayed" : "", info.dissolved ? "  dissolved" : "");
-    for (size_t i = 0; i < info.constituent_count; i++)
-        fprintf(cli->out, "%s%s", i == 0 ? "  regroups " : ",", info.constituents[i]);
-    fputc('\n', cli->out);
-    return MCX_OK;
-}
-
-static mcx_status list(invocation *cli)
-{
-    char uri[MCX_URI_MAX + 1] = "";
-    TRY(home_begin(cli, READING));
+    static const char *const actions[] = {"keep", "rekey"};
+    uint64_t rotate = 0;
+    group_change *change;
+    TRY(option_number(cli, OPT_ROTATE, 0, ROTATE_MAX, &rotate));
+    TRY(change_begin_on(cli, WRITING, &change));
+    const mcx_group_info info = group_info(change->group);
+    size_t on_add = info.rekey_on_add;
+    size_t on_remove = info.rekey_on_remove;
+    TRY(option_choice(cli, OPT_ON_ADD, actions, COUNT_OF(actions), &on_add));
+    TRY(option_choice(cli, OPT_ON_REMOVE, actions, COUNT_OF(actions), &on_remove));
+    mcx_group_set_policy(change->group, on_add, on_remove);
+    if (given(cli, OPT_ROTATE))
+        TRY(rotation_set(PARTY(cli), info.uri, (int64_t)rotate));
     TRY(hold_output(cli));
-    for (;;) {
-        mcx_group *group = NULL;
-        TRY(home_next_group(cli, uri));
-        TRY(home_find_group(cli, uri, &group));
-        if (!group)
-            break;
-        const mcx_status status = print_group(cli, group);
-        mcx_group_free(group);
-        TRY(status);
-    }
-    TRY(home_commit(cli));
+    TRY(print_group(PARTY(cli), change->group, cli));
+    TRY(change_commit(cli, change));
     return release_output(cli);
-}
-
-static mcx_status show_as_json(invocation *cli, const mcx_group *group)
-{
-    const mcx_group_info info = group_info(group);
-    json_t *const object = describe_group(&info);
-    json_t *const keys = json_array();
-    json_t *const members = json_array();
-    json_t *const domains = json_object();
-    mcx_recipient member;
-    uint32_t key_id;
-    int failed = 0;
-    for (size_t i = 0; mcx_group_key_at(group, i, &key_id); i++) {
-        json_t *key = NULL;
-        if (describe_key(cli, key_id, &key) != MCX_E_NO_KEY)
-            failed |= json_array_append_new(keys, key);
-    }
-    for (size_t i = 0; mcx_group_member_at(group, i, &member); i++) {
-        failed |= json_array_append_new(members, json_string(member.uri));
-        failed |= json_object_set_new(domains, member.uri, json_string(member.kms_uri));
-    }
-    failed |= json_object_set_new(object, "keys", keys);
-    failed |= json_object_set_new(object, "members", members);
-    failed |= json_object_set_new(object, "member_kms", domains);
-    if (failed)
-        json_decref(object);
-    return print_json(cli, failed ? NULL : object);
-}
-
-static mcx_status show(invocation *cli)
-{
-    mcx_group *group;
-    mcx_recipient member;
-    TRY(home_begin(cli, READING));
-    TRY(home_load_group(cli, cli->operands.items[0], &group));
-    TRY(home_commit(cli));
-    if (given(cli, OPT_JSON))
-        return show_as_json(cli, group);
-    TRY(print_group(cli, group));
-    TRY(print_group_keys(cli, group, 0));
-    for (size_t i = 0; mcx_group_member_at(group, i, &member); i++)
-        fprintf(cli->out, "member %s of %s\n", member.uri, member.kms_uri);
-    return MCX_OK;
 }
 
 const command group_commands[] = {
@@ -272,9 +199,14 @@ const command group_commands[] = {
                  {OPT_HIDE},
                  {OPT_TO_SELF},
                  {OPT_EXPLICIT_POLICY}}},
-    {"group list", "", 0, 0, list, "List the groups",
+    {"group list", "", 0, 0, list_groups, "List the groups",
      "Prints a line for each group that this GMS keeps."},
-    {"group show", "GROUP", 1, 1, show, "Show a group's keys and members",
-     "Keys come oldest first."},
+    {"group show", "GROUP", 1, 1, show_group, "Show a group's keys, and who has confirmed them",
+     "Keys come oldest first. Once 'gms serve' has had an answer from a member, the member's line "
+     "names the last key confirmed, and says \"behind\" unless that is the newest."},
+    {"group policy", "GROUP", 1, 1, set_policy, "Set when a group gets a new key",
+     "Prints the policy, after any change. Rotation is done by 'gms serve', which hands each key "
+     "out a little before it activates.",
+     .options = {{OPT_ON_ADD}, {OPT_ON_REMOVE}, {OPT_ROTATE}}},
     {0},
 };

@@ -4,49 +4,38 @@
 #include "cli/members.h"
 #include "cli/messages.h"
 #include "cli/output.h"
+#include "party/partners.h"
 
-static mcx_status check_not_regrouped(invocation *cli, const char *uri)
-{
-    mcx_group *temporary;
-    TRY(home_regrouped_into(cli, uri, &temporary));
-    if (temporary)
-        return REFUSE(cli, MCX_E_CONFLICT, "%s is regrouped into %s: dissolve that first", uri,
-                      group_info(temporary).uri);
-    return MCX_OK;
-}
+static const option_spec OPT_PARTNER[] = {
+    {"partner", "URI", "the GMS of another system, to be invited by 'gms serve'"}};
+static const option_spec OPT_PARTNER_GROUP[] = {
+    {"partner-group", "GROUP", "a group of that GMS to take in; may be repeated"}};
 
 static mcx_status regroup(invocation *cli)
 {
-    const char *const uri = cli->operands.items[0];
-    const char *const *const names = cli->operands.items + 1;
-    const size_t count = cli->operands.count - 1;
-    const mcx_group **constituents;
+    const mcx_recipient partner = {value_of(cli, OPT_PARTNER), value_of(cli, OPT_KMS)};
+    const word_list theirs = values_of(cli, OPT_PARTNER_GROUP);
     mcx_group_options options;
-    mcx_group **const group = own_group(cli);
-    if (!group)
-        return MCX_E_MEMORY;
+    group_change *change;
+    if (!partner.uri && (partner.kms_uri || theirs.count > 0))
+        return MISUSE(cli, "--kms and --partner-group go with --partner URI");
     TRY(read_group_options(cli, &options));
-    TRY(home_begin(cli, WRITING));
-    TRY(home_check_no_group(cli, uri));
-    for (size_t i = 0; i < count; i++)
-        TRY(check_not_regrouped(cli, names[i]));
-    TRY(load_groups(cli, names, count, &constituents));
-    TRY(mcx_group_regroup(cli->ring, uri, constituents, count, &options, cli->now, group,
-                          &cli->error));
-    const group_change change = {.group = *group};
-    TRY(change_commit(cli, &change));
-    return change_report(cli, &change);
+    TRY(change_begin(cli, WRITING, &change));
+    TRY(change_regroup(PARTY(cli), cli->operands.items[0], cli->operands.items + 1,
+                       cli->operands.count - 1, &options, change));
+    if (partner.uri)
+        TRY(invitation_add(PARTY(cli), change->group, &partner, theirs.items, theirs.count));
+    TRY(change_commit(cli, change));
+    return change_report(cli, change);
 }
 
 static mcx_status dissolve(invocation *cli)
 {
-    group_change change;
-    TRY(change_begin(cli, &change));
-    TRY(check_not_regrouped(cli, cli->operands.items[0]));
-    TRY(mcx_group_dissolve(change.group, cli->ring, cli->now, &cli->error));
-    TRY(change_commit(cli, &change));
-    change.keys_before = 0;
-    TRY(change_report(cli, &change));
+    group_change *change;
+    TRY(change_begin_on(cli, WRITING, &change));
+    TRY(change_dissolve(PARTY(cli), change));
+    TRY(change_commit(cli, change));
+    TRY(change_report(cli, change));
     if (!given(cli, OPT_JSON))
         note(cli, "members learn of it from: mcxsec group messages %s --all",
              cli->operands.items[0]);
@@ -55,24 +44,10 @@ static mcx_status dissolve(invocation *cli)
 
 static mcx_status delete_group(invocation *cli)
 {
-    const char *const uri = cli->operands.items[0];
-    group_change change;
-    uint32_t key_id;
-    TRY(change_begin(cli, &change));
-    TRY(check_not_regrouped(cli, uri));
-    const mcx_group_info info = group_info(change.group);
-    if (info.constituent_count > 0 && !info.dissolved)
-        return REFUSE(cli, MCX_E_CONFLICT,
-                      "%s is a temporary group that is still in use: dissolve it first", uri);
-    /* Either call fails only for keys that are already gone. */
-    mcx_status status = info.relayed ? mcx_key_forget_group(cli->ring, uri, &cli->error) : MCX_OK;
-    for (size_t i = 0; !info.relayed && mcx_group_key_at(change.group, i, &key_id); i++)
-        status = mcx_key_forget(cli->ring, key_id, &cli->error);
-    if (status != MCX_E_NO_KEY)
-        TRY(status);
-    TRY(home_delete_group(cli, uri));
+    TRY(home_begin(cli, WRITING));
+    TRY(change_delete(PARTY(cli), cli->operands.items[0]));
     TRY(home_commit(cli));
-    note(cli, "deleted %s and its keys", uri);
+    note(cli, "deleted %s and its keys", cli->operands.items[0]);
     return MCX_OK;
 }
 
@@ -81,15 +56,13 @@ static mcx_status relay(invocation *cli)
     const char *const uri = cli->operands.items[0];
     message_entry *entries;
     member_list members;
-    mcx_group **const group = own_group(cli);
-    if (!group)
-        return MCX_E_MEMORY;
+    group_change *change;
     TRY(read_messages(cli, cli->operands.items + 1, 1, &entries));
     TRY(gather_members(cli, NULL, 0, &members));
-    TRY(home_begin(cli, WRITING));
+    TRY(change_begin(cli, WRITING, &change));
     TRY(home_renew_identities(cli));
-    TRY(home_find_group(cli, uri, group));
-    if (!*group && members.count == 0)
+    TRY(group_find(PARTY(cli), uri, &change->group));
+    if (!change->group && members.count == 0)
         return MISUSE(cli, "%s is new here, so it needs --members FILE", uri);
     drop_other_members(cli, &entries);
     TRY(hold_output(cli));
@@ -97,25 +70,29 @@ static mcx_status relay(invocation *cli)
         uint32_t key_id;
         TRY(receive_message(cli, each, &key_id));
         /* New members come with the last key, so that they get none that it replaces. */
-        const size_t count = each->next && *group ? 0 : members.count;
-        TRY(mcx_group_relay(cli->ring, uri, key_id, members.items, count, cli->now, group,
+        const size_t count = each->next && change->group ? 0 : members.count;
+        TRY(mcx_group_relay(cli->ring, uri, key_id, members.items, count, cli->now, &change->group,
                             &cli->error));
         TRY(print_key(cli, key_id));
     }
-    group_change change = {*group, group_info(*group).key_count};
-    TRY(change_spread(cli, &change, MCX_REKEY_BY_POLICY));
-    TRY(change_commit(cli, &change));
+    change->keys_before = group_info(change->group).key_count;
+    TRY(change_spread(PARTY(cli), change, MCX_REKEY_BY_POLICY));
+    TRY(change_commit(cli, change));
     TRY(release_output(cli));
-    return change_report(cli, &change);
+    return change_report(cli, change);
 }
 
 const command regroup_commands[] = {
     {"group regroup", "TEMPORARY GROUP...", 2, UNLIMITED, regroup,
      "Join groups into a temporary group with its own key",
-     "The temporary group has the members of all the groups named, and follows their changes. To "
-     "take in another system, add its GMS with 'group add TEMPORARY URI --kms URI'; that GMS then "
-     "uses 'group relay'.",
-     .options = {NEW_KEY_OPTIONS, {OPT_REKEY_ON_ADD}}},
+     "The temporary group has the members of all the groups named, and follows their changes. "
+     "With --partner, 'gms serve' asks another system's GMS to join in. Without servers, add that "
+     "GMS with 'group add TEMPORARY URI --kms URI'; it then uses 'group relay'.",
+     .options = {NEW_KEY_OPTIONS,
+                 {OPT_REKEY_ON_ADD},
+                 {OPT_PARTNER},
+                 {OPT_KMS, "the partner's KMS"},
+                 {OPT_PARTNER_GROUP, .repeatable = true}}},
     {"group dissolve", "GROUP", 1, 1, dissolve, "End a group by revoking all its keys",
      "No new key is made. 'group messages GROUP --all' prints the revocations, and 'group delete' "
      "then erases the group."},

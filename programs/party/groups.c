@@ -1,0 +1,167 @@
+#include "party/groups.h"
+
+#include "party/receipts.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define KIND_REGROUPED "regrouped" /* a constituent's URI, to that of its temporary group */
+#define KIND_ROTATION "rotation"
+
+mcx_group_info group_info(const mcx_group *group)
+{
+    mcx_group_info info = MCX_INIT(mcx_group_info);
+    mcx_group_describe(group, &info);
+    return info;
+}
+
+uint32_t group_newest(const party *p, const mcx_group *group)
+{
+    const mcx_key_type type = group_info(group).types & MCX_GROUP_GMK ? MCX_GMK : MCX_MKFC;
+    uint32_t key_id;
+    return mcx_group_newest_key(group, p->ring, type, &key_id, NULL) == MCX_OK ? key_id : 0;
+}
+
+mcx_status group_find(const party *p, const char *uri, mcx_group **group)
+{
+    mcx_buffer state;
+    *group = NULL;
+    TRY(store_get(p->db, KIND_GROUP, uri, &state, p->error));
+    const mcx_status status =
+        state.data ? mcx_group_restore(state.data, state.size, group, p->error) : MCX_OK;
+    store_release(&state);
+    return status;
+}
+
+mcx_status group_load(const party *p, const char *uri, mcx_group **group)
+{
+    TRY(group_find(p, uri, group));
+    return *group ? MCX_OK
+                  : FAIL(p->error, MCX_E_NOT_FOUND,
+                         "there is no group %s; 'mcxsec group list' shows those here", uri);
+}
+
+mcx_status group_save(const party *p, const mcx_group *group)
+{
+    mcx_buffer state;
+    TRY(mcx_group_save(group, &state, p->error));
+    return party_put(p, KIND_GROUP, group_info(group).uri, &state);
+}
+
+mcx_status group_each(const party *p, group_visit *visit, void *context)
+{
+    for (char uri[MCX_URI_MAX + 1] = "";;) {
+        mcx_group *group;
+        TRY(store_next_name(p->db, KIND_GROUP, uri, p->error));
+        if (!*uri)
+            return MCX_OK;
+        TRY(group_load(p, uri, &group));
+        const mcx_status status = visit(p, group, context);
+        mcx_group_free(group);
+        TRY(status);
+    }
+}
+
+mcx_status groups_load(const party *p, const char *const *uris, size_t count, group_list *list)
+{
+    *list = (group_list){calloc(count + 1, sizeof(mcx_group *)), 0};
+    if (!list->items)
+        return FAIL_MEMORY(p->error);
+    for (; list->count < count; list->count++)
+        TRY(group_load(p, uris[list->count], &list->items[list->count]));
+    return MCX_OK;
+}
+
+void groups_free(group_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        mcx_group_free(list->items[i]);
+    free(list->items);
+    *list = (group_list){0};
+}
+
+mcx_status group_check_absent(const party *p, const char *uri)
+{
+    mcx_group *group;
+    TRY(group_find(p, uri, &group));
+    if (!group)
+        return MCX_OK;
+    const bool dissolved = group_info(group).dissolved;
+    mcx_group_free(group);
+    return FAIL(p->error, MCX_E_CONFLICT, "the group %s already exists%s", uri,
+                dissolved ? ", dissolved: deliver its revocations, then use 'mcxsec group delete'"
+                          : "");
+}
+
+mcx_status group_regrouped_into(const party *p, const char *uri, char temporary[MCX_URI_MAX + 1])
+{
+    mcx_buffer mark;
+    TRY(store_get(p->db, KIND_REGROUPED, uri, &mark, p->error));
+    (void)snprintf(temporary, MCX_URI_MAX + 1, "%.*s", (int)mark.size,
+                   mark.data ? (const char *)mark.data : "");
+    store_release(&mark);
+    return MCX_OK;
+}
+
+mcx_status group_check_not_regrouped(const party *p, const char *uri)
+{
+    char temporary[MCX_URI_MAX + 1];
+    TRY(group_regrouped_into(p, uri, temporary));
+    if (*temporary)
+        return FAIL(p->error, MCX_E_CONFLICT, "%s is regrouped into %s: dissolve that first", uri,
+                    temporary);
+    return MCX_OK;
+}
+
+mcx_status groups_mark(const party *p, const char *const *uris, size_t count, const char *temporary)
+{
+    char name[MCX_URI_MAX + 1];
+    (void)snprintf(name, sizeof name, "%s", temporary ? temporary : "");
+    const mcx_buffer mark = {(uint8_t *)name, strlen(name)};
+    for (size_t i = 0; i < count; i++)
+        TRY(store_put(p->db, KIND_REGROUPED, uris[i], temporary ? &mark : NULL, p->error));
+    return MCX_OK;
+}
+
+mcx_status rotation_get(const party *p, const char *uri, int64_t *seconds)
+{
+    json_t *record;
+    TRY(record_get(p, KIND_ROTATION, uri, &record));
+    *seconds = record ? json_integer_value(json_object_get(record, "seconds")) : ROTATE_UNSET;
+    json_decref(record);
+    return MCX_OK;
+}
+
+mcx_status rotation_set(const party *p, const char *uri, int64_t seconds)
+{
+    if (seconds == ROTATE_UNSET)
+        return record_delete(p, KIND_ROTATION, uri);
+    return record_put(p, KIND_ROTATION, uri, json_pack("{sI}", "seconds", (json_int_t)seconds));
+}
+
+static mcx_status forget_keys(const party *p, const mcx_group *group)
+{
+    const mcx_group_info info = group_info(group);
+    uint32_t key_id;
+    if (info.constituent_count > 0 && !info.dissolved)
+        return FAIL(p->error, MCX_E_CONFLICT,
+                    "%s is a temporary group that is still in use: dissolve it first", info.uri);
+    /* Either call fails only for keys that are already gone. */
+    mcx_status status = info.relayed ? mcx_key_forget_group(p->ring, info.uri, p->error) : MCX_OK;
+    for (size_t i = 0; !info.relayed && mcx_group_key_at(group, i, &key_id); i++)
+        status = mcx_key_forget(p->ring, key_id, p->error);
+    return status == MCX_E_NO_KEY ? MCX_OK : status;
+}
+
+mcx_status group_delete(const party *p, const char *uri)
+{
+    mcx_group *group;
+    TRY(group_check_not_regrouped(p, uri));
+    TRY(group_load(p, uri, &group));
+    const mcx_status status = forget_keys(p, group);
+    mcx_group_free(group);
+    TRY(status);
+    TRY(receipts_delete(p, uri));
+    TRY(record_delete(p, KIND_ROTATION, uri));
+    return record_delete(p, KIND_GROUP, uri);
+}

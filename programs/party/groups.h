@@ -1,0 +1,55 @@
+/* A GMS's groups in its store. Every call here runs inside the caller's transaction. */
+#ifndef MCXSEC_PARTY_GROUPS_H
+#define MCXSEC_PARTY_GROUPS_H
+
+#include "party/party.h"
+
+#define KIND_GROUP "group"
+
+#define ROTATE_MAX (INT64_C(3660) * 86400)
+
+mcx_group_info group_info(const mcx_group *group);
+
+/* The newest key of the type that the group mainly uses, or 0. */
+uint32_t group_newest(const party *p, const mcx_group *group);
+
+/* group_find() gives NULL if there is no such group, and group_load() fails. */
+MCX_CHECKED mcx_status group_find(const party *p, const char *uri, mcx_group **group);
+MCX_CHECKED mcx_status group_load(const party *p, const char *uri, mcx_group **group);
+MCX_CHECKED mcx_status group_save(const party *p, const mcx_group *group);
+
+/* The group lasts only for the call. */
+typedef mcx_status group_visit(const party *p, const mcx_group *group, void *context);
+MCX_CHECKED mcx_status group_each(const party *p, group_visit *visit, void *context);
+
+typedef struct {
+    mcx_group **items;
+    size_t count;
+} group_list;
+
+/* Free the list whether or not this succeeds. */
+MCX_CHECKED mcx_status groups_load(const party *p, const char *const *uris, size_t count,
+                                   group_list *list);
+void groups_free(group_list *list);
+
+/* `temporary` is empty unless the group is now a constituent. */
+MCX_CHECKED mcx_status group_regrouped_into(const party *p, const char *uri,
+                                            char temporary[MCX_URI_MAX + 1]);
+
+/* Both refuse with MCX_E_CONFLICT. */
+MCX_CHECKED mcx_status group_check_absent(const party *p, const char *uri);
+MCX_CHECKED mcx_status group_check_not_regrouped(const party *p, const char *uri);
+
+/* Notes which temporary group these are part of; with NULL, that they no longer are. */
+MCX_CHECKED mcx_status groups_mark(const party *p, const char *const *uris, size_t count,
+                                   const char *temporary);
+
+/* Seconds from one key to the next. 0 means never, and ROTATE_UNSET the server's default. */
+#define ROTATE_UNSET INT64_C(-1)
+MCX_CHECKED mcx_status rotation_get(const party *p, const char *uri, int64_t *seconds);
+MCX_CHECKED mcx_status rotation_set(const party *p, const char *uri, int64_t seconds);
+
+/* Erases the group, its keys and all that is recorded about it. */
+MCX_CHECKED mcx_status group_delete(const party *p, const char *uri);
+
+#endif

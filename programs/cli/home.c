@@ -2,7 +2,6 @@
 
 #include <limits.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #define PATH_SIZE (PATH_MAX + 1)
 
@@ -83,5 +82,7 @@ mcx_status home_peek(invocation *cli)
     const mcx_status status = find_folder(cli, path);
     if (status == MCX_E_ARGUMENT)
         return status;
-    return status == MCX_OK && access(path, F_OK) == 0 ? home_read(cli) : empty_ring(cli);
+    if (status == MCX_OK && !cli->db)
+        TRY(store_open_existing(path, &cli->db, &cli->error));
+    return cli->db ? home_read(cli) : empty_ring(cli);
 }

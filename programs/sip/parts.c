@@ -1,5 +1,7 @@
 #include "sip/parts.h"
 
+#include "common/files.h"
+
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -226,14 +228,6 @@ bool part_is_xml(const sip_part *part)
     const size_t length = strlen(part->type);
     return length > 4 && strchr("+/", part->type[length - 4]) &&
            strcmp(part->type + length - 3, "xml") == 0;
-}
-
-void parts_release(mcx_buffer *octets)
-{
-    if (octets->data)
-        mcx_wipe(octets->data, octets->size);
-    free(octets->data);
-    *octets = (mcx_buffer){0};
 }
 
 mcx_status part_message(const sip_part *part, mcx_buffer *message, mcx_error *error)

@@ -40,13 +40,11 @@ const sip_part *parts_find(const sip_parts *parts, const char *type);
 bool part_is_xml(const sip_part *part);
 
 /* The I_MESSAGE of an application/mikey body, which may be binary or base64, labelled or not.
- * Release it with parts_release(). */
+ * Release it with bytes_release(). */
 MCX_CHECKED mcx_status part_message(const sip_part *part, mcx_buffer *message, mcx_error *error);
 
-/* Makes the multipart/mixed body of the parts. Release it with parts_release(). */
+/* Makes the multipart/mixed body of the parts. Release it with bytes_release(). */
 MCX_CHECKED mcx_status parts_join(const sip_parts *parts, char content_type[PART_TYPE_SIZE],
                                   mcx_buffer *body, mcx_error *error);
-
-void parts_release(mcx_buffer *octets);
 
 #endif

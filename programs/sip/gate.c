@@ -1,0 +1,257 @@
+#include "sip/gate.h"
+
+#include "common/cores.h"
+#include "common/files.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define WAITING_MAX 4096
+#define WAITING_OCTETS_MAX ((size_t)16 << 20)
+#define LANES 8
+#define THREAD_SHARE (4 * (size_t)LANES)
+
+void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection)
+{
+    *g = (gate){host, purposes, needs_protection};
+    STAILQ_INIT(&g->waiting);
+}
+
+static void applicant_free(applicant *a)
+{
+    mcx_contents_free(a->info);
+    mcx_contents_free(a->list);
+    mcx_keyring_free(a->preview);
+    free(a);
+}
+
+static const sip_part *find_info(const sip_parts *parts)
+{
+    static const char *const types[] = {TYPE_INFO, TYPE_VIDEO_INFO, TYPE_DATA_INFO};
+    const sip_part *found = NULL;
+    for (size_t i = 0; !found && i < COUNT_OF(types); i++)
+        found = parts_find(parts, types[i]);
+    return found;
+}
+
+/* A third-party REGISTER wraps the client's, perhaps beside the core's answer to it. */
+static mcx_status find_parts(const sip_request *request, sip_parts *parts, mcx_error *error)
+{
+    static const char wrapped[] = "REGISTER ";
+    TRY(message_parts(request->sip, parts, error));
+    for (size_t i = 0; request_method(request) == sip_method_register && i < parts->count; i++) {
+        const sip_part *const each = &parts->items[i];
+        if (strcmp(each->type, TYPE_SIP) == 0 && each->size > strlen(wrapped) &&
+            memcmp(each->data, wrapped, strlen(wrapped)) == 0)
+            return parts_of_message(each->data, each->size, parts, error);
+    }
+    return MCX_OK;
+}
+
+bool gate_applies(const sip_request *request)
+{
+    sip_parts parts;
+    mcx_error error;
+    return find_parts(request, &parts, &error) != MCX_OK || find_info(&parts) ||
+           parts_find(&parts, TYPE_MIKEY);
+}
+
+static mcx_status check_token(const gate *g, applicant *a)
+{
+    const char *const token = a->info ? a->info->access_token : NULL;
+    return applicant_refuse(
+        a, REFUSAL_TOKEN,
+        token ? token_check(&g->host->tokens, token, strlen(token), g->purposes,
+                            service_now(g->host), &a->grant, &a->error)
+              : FAIL(&a->error, MCX_E_AUTHENTICATION, "the request has no access token"));
+}
+
+static mcx_status screen(const gate *g, applicant *a)
+{
+    sip_parts parts;
+    TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
+    const sip_part *const info = find_info(&parts);
+    const bool is_signed = parts_find(&parts, TYPE_SIGNED) != NULL;
+    if (info)
+        TRY(applicant_refuse(a, REFUSAL(400),
+                             mcx_contents_read(info->data, info->size, &a->info, &a->error)));
+    const bool encrypted = a->info && a->info->encrypted && !a->info->access_token;
+    if (!encrypted)
+        TRY(check_token(g, a));
+    a->is_protected = encrypted && is_signed;
+    if (g->needs_protection && !a->is_protected)
+        return applicant_refuse(a, is_signed ? REFUSAL_DECRYPTION : REFUSAL_SIGNATURE,
+                                FAIL(&a->error, MCX_E_UNTRUSTED,
+                                     "the token must be encrypted, and the bodies signed"));
+    if (g->count == WAITING_MAX || g->octets > WAITING_OCTETS_MAX)
+        return applicant_refuse(a, REFUSAL(503),
+                                FAIL(&a->error, MCX_E_LIMIT, "too many requests are waiting"));
+    return MCX_OK;
+}
+
+void gate_submit(gate *g, sip_request *request, void *context)
+{
+    applicant *const a = calloc(1, sizeof *a);
+    if (!a) {
+        request_refuse(request, REFUSAL(500), "out of memory");
+        return;
+    }
+    a->request = request;
+    a->context = context;
+    if (screen(g, a) != MCX_OK) {
+        request_fail(request, a->refusal, &a->error);
+        applicant_free(a);
+        return;
+    }
+    STAILQ_INSERT_TAIL(&g->waiting, a, link);
+    g->count++;
+    g->octets += msg_size(request->message);
+}
+
+bool gate_take(gate *g, gate_batch *batch)
+{
+    batch->reception = NULL;
+    for (batch->count = 0; batch->count < GATE_BATCH && g->count > 0; g->count--) {
+        applicant *const a = STAILQ_FIRST(&g->waiting);
+        STAILQ_REMOVE_HEAD(&g->waiting, link);
+        g->octets -= msg_size(a->request->message);
+        batch->items[batch->count++] = a;
+    }
+    return batch->count > 0;
+}
+
+void gate_close(gate *g)
+{
+    mcx_error stopping;
+    failure_set(&stopping, E_ENVIRONMENT, "the server is stopping");
+    for (gate_batch batch; gate_take(g, &batch);)
+        gate_finish(&batch, &stopping, NULL, NULL);
+}
+
+/* `from` may be NULL. */
+static mcx_status add_upload(applicant *a, const char *from, mcx_reception *reception,
+                             size_t *added)
+{
+    sip_parts parts;
+    mcx_buffer message;
+    TRY(find_parts(a->request, &parts, &a->error));
+    const sip_part *const upload = parts_find(&parts, TYPE_MIKEY);
+    if (!upload)
+        return MCX_OK;
+    TRY(part_message(upload, &message, &a->error));
+    const mcx_receive_options options = {.size = sizeof options, .from = from};
+    const mcx_status status =
+        mcx_reception_add(reception, message.data, message.size, &options, &a->error);
+    bytes_release(&message);
+    TRY(status);
+    a->has_upload = true;
+    a->upload = (*added)++;
+    return MCX_OK;
+}
+
+typedef struct {
+    const mcx_reception *reception;
+    size_t count;
+    _Atomic size_t claimed;
+} opening;
+
+static void *open_some(void *context)
+{
+    opening *const work = context;
+    for (size_t first; (first = atomic_fetch_add(&work->claimed, LANES)) < work->count;)
+        mcx_reception_open(work->reception, first,
+                           work->count - first < LANES ? work->count - first : LANES);
+    return NULL;
+}
+
+/* A hidden sender (TS 33.180 E.7) has to be guessed: the token's user, if the token is in clear, and
+ * otherwise the public identity. */
+static mcx_status preview(applicant *a, mcx_reception *reception, size_t *added)
+{
+    char identity[MCX_URI_MAX + 1];
+    mcx_error first;
+    if (mcx_reception_preview(reception, a->upload, &a->preview, &a->key.key_id, &first) == MCX_OK)
+        return MCX_OK;
+    if (first.status == MCX_E_UNTRUSTED &&
+        request_identity(a->request, identity, &a->error) == MCX_OK &&
+        add_upload(a, a->grant.count ? a->grant.identities[0] : identity, reception, added) == MCX_OK &&
+        mcx_reception_preview(reception, a->upload, &a->preview, &a->key.key_id, NULL) == MCX_OK)
+        return MCX_OK;
+    a->error = first;
+    return first.status;
+}
+
+static mcx_status check_owner(applicant *a, mcx_time now)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    a->user = a->grant.identities[0];
+    if (!a->key.key_id)
+        return MCX_OK;
+    TRY(applicant_refuse(a, REFUSAL_UPLOAD,
+                         mcx_key_describe(a->key.ring, a->key.key_id, now, &key, &a->error)));
+    if (key.type != MCX_CSK || key.status >= MCX_KEY_EXPIRED)
+        return applicant_refuse(a, REFUSAL_UPLOAD,
+                                FAIL(&a->error, MCX_E_WRONG_USE, "key %08x is not a live CSK", key.id));
+    for (size_t i = 0; i < a->grant.count; i++) {
+        a->user = a->grant.identities[i];
+        if (key.peer && strcmp(key.peer, a->user) == 0)
+            return MCX_OK;
+    }
+    return applicant_refuse(a, REFUSAL_TOKEN,
+                            FAIL(&a->error, MCX_E_UNTRUSTED, "the CSK is from %s, and the token for %s",
+                                 key.peer ? key.peer : "someone else", a->user));
+}
+
+static mcx_status read_body(applicant *a, const sip_parts *parts, const sip_part *part,
+                            mcx_contents **contents)
+{
+    sip_refusal refusal;
+    const mcx_status status = bodies_read(parts, part, &a->key, contents, &refusal, &a->error);
+    return applicant_refuse(a, refusal, status);
+}
+
+static mcx_status examine(const gate *g, applicant *a, const party *p, mcx_reception *reception,
+                          size_t *added)
+{
+    sip_parts parts;
+    TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
+    if (a->has_upload)
+        TRY(applicant_refuse(a, REFUSAL_UPLOAD, preview(a, reception, added)));
+    a->key.ring = a->preview ? a->preview : p->ring;
+    a->key.now = p->now;
+    TRY(applicant_refuse(a, REFUSAL_SIGNATURE, bodies_verify(&parts, &a->key, &a->error)));
+    TRY(read_body(a, &parts, find_info(&parts), &a->info));
+    if (a->grant.count == 0)
+        TRY(check_token(g, a));
+    const sip_part *const list = parts_find(&parts, TYPE_LISTS);
+    if (list)
+        TRY(read_body(a, &parts, list, &a->list));
+    return check_owner(a, p->now);
+}
+
+mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p)
+{
+    size_t added = 0;
+    TRY(mcx_reception_new(p->ring, p->now, &batch->reception, p->error));
+    for (size_t i = 0; i < batch->count; i++)
+        (void)applicant_refuse(batch->items[i], REFUSAL_UPLOAD,
+                               add_upload(batch->items[i], NULL, batch->reception, &added));
+    run_on_cores(1 + added / THREAD_SHARE, open_some, &(opening){batch->reception, added});
+    for (size_t i = 0; i < batch->count; i++)
+        if (!batch->items[i]->refusal.status)
+            (void)examine(g, batch->items[i], p, batch->reception, &added);
+    return MCX_OK;
+}
+
+void gate_finish(gate_batch *batch, const mcx_error *failure, gate_admit *admit, void *context)
+{
+    mcx_reception_free(batch->reception);
+    for (size_t i = 0; i < batch->count; i++) {
+        applicant *const a = batch->items[i];
+        if (failure && !a->refusal.status)
+            request_refuse(a->request, REFUSAL(500), failure->text);
+        else if (a->refusal.status || admit(context, a) != MCX_OK)
+            request_fail(a->request, a->refusal, &a->error);
+        applicant_free(a);
+    }
+}

@@ -74,6 +74,10 @@ typedef struct {
     /* Called for each item, once the whole document is in. May be NULL. */
     void (*report)(void *context, const mcx_credential *credential);
     void *context;
+    /* If set, the document is the home KMS's word on its partners. Then a certificate replaces the
+     * one held, unless there are key sets under that; and one that fails comes here, and does not
+     * hold up the others. */
+    void (*partner_refused)(void *context, const mcx_error *why);
 } mcx_import_options;
 
 /* Trusts a domain, after checking that its public keys lie in the right groups. A revoked
@@ -88,10 +92,21 @@ MCX_API MCX_CHECKED mcx_status mcx_keyring_add_key_set(mcx_keyring *ring, const 
                                                        mcx_error *error);
 
 /* Adds all that a KmsResponse holds, or nothing. It checks no signature: the caller vouches for
- * where the document came from. `options` may be NULL. Absent from a build without XML. */
+ * where the document came from, or uses mcx_response_open(). `options` may be NULL. Absent from a
+ * build without XML. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_import(mcx_keyring *ring, const uint8_t *document,
                                                   size_t size, const mcx_import_options *options,
                                                   mcx_error *error);
+
+/* A certificate that the ring holds, with its keys, even if it is revoked. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_certificate(const mcx_keyring *ring, const char *kms_uri,
+                                                       mcx_certificate *certificate,
+                                                       mcx_error *error);
+
+/* The number of the key period that contains `time`. `next_start` may be NULL. */
+MCX_API MCX_CHECKED mcx_status mcx_certificate_period(const mcx_certificate *certificate,
+                                                      mcx_time time, uint64_t *number,
+                                                      mcx_time *next_start, mcx_error *error);
 
 /* Lists the certificates, then the key sets. False past the last. */
 MCX_API bool mcx_keyring_credential_at(const mcx_keyring *ring, size_t index,

@@ -83,7 +83,7 @@ static mcx_status read_key(xmlNode *parent, const char *name, uint8_t *octets, s
     TRY(xml_child(parent, xml_namespace(parent), name, true, &child, error));
     if (xml_is(xmlFirstElementChild(child), XMLENC_NAMESPACE, "EncryptedKey"))
         return FAIL(error, MCX_E_UNSUPPORTED,
-                    "%s is wrapped under a transport key (TrK), which is not supported", name);
+                    "%s is wrapped under a transport key (TrK), and none was given", name);
     TRY(xml_binary(child, mcx_hex_decode, &value, error));
     const bool scalar = size == MCX_ECCSI_SCALAR_SIZE;
     const size_t skipped = scalar && value.size == size + 1 && value.data[0] == 0;
@@ -94,6 +94,24 @@ static mcx_status read_key(xmlNode *parent, const char *name, uint8_t *octets, s
     mcx_buffer_free(&value);
     return fits ? MCX_OK
                 : FAIL(error, MCX_E_MALFORMED, "%s has %zu octets, not %zu", name, given, size);
+}
+
+static bool has_key_sets(const directory *known, const char *kms_uri)
+{
+    for (size_t i = 0; i < known->key_sets.count; i++) {
+        const key_set *const keys = table_at(&known->key_sets, i);
+        if (text_equal(keys->home->scheme.kms_uri, kms_uri))
+            return true;
+    }
+    return false;
+}
+
+static bool is_in_cache(const xmlNode *node)
+{
+    const char *const space = xml_namespace(node);
+    while (node && !xml_is(node, space, "KmsCertCache"))
+        node = node->parent;
+    return node != NULL;
 }
 
 static mcx_status add_certificate(import *job, size_t index, mcx_error *error)
@@ -119,7 +137,31 @@ static mcx_status add_certificate(import *job, size_t index, mcx_error *error)
     TRY(read_key(node, "PubEncKey", given.encryption_key, sizeof given.encryption_key, error));
     TRY(read_key(node, "PubAuthKey", given.authentication_key, sizeof given.authentication_key,
                  error));
-    return directory_add_certificate(&job->staged, &given, &job->terms, &added, error);
+    admission terms = job->terms;
+    if (job->options.partner_refused)
+        terms.replace = !has_key_sets(&job->staged, given.kms_uri);
+    /* A cache goes on listing a revoked domain, for those who once trusted it. */
+    if (given.revoked && is_in_cache(node) &&
+        !table_find(&job->staged.domains, span_of_text(given.kms_uri))) {
+        mcx_buffer_free(&job->kms_uris[index]);
+        return MCX_OK;
+    }
+    return directory_add_certificate(&job->staged, &given, &terms, &added, error);
+}
+
+static mcx_status add_partner(import *job, size_t index, mcx_error *error)
+{
+    mcx_error why;
+    const mcx_status status = add_certificate(job, index, &why);
+    if (status == MCX_OK)
+        return MCX_OK;
+    if (mcx_status_class(status) == MCX_CLASS_SYSTEM)
+        return FAIL(error, status, "%s", why.text);
+    mcx_error named;
+    error_set(&named, status, "%.160s: %s", (const char *)job->kms_uris[index].data, why.text);
+    job->options.partner_refused(job->options.context, &named);
+    mcx_buffer_free(&job->kms_uris[index]);
+    return MCX_OK;
 }
 
 static bool counts_from_1970(const import *job, const domain *kms, uint64_t number)
@@ -205,9 +247,8 @@ static mcx_status report_kms_error(xmlNode *node, mcx_error *error)
     TRY(read_text(node, "ErrorCode", true, &code, error));
     mcx_status status = read_text(node, "ErrorMsg", false, &message, error);
     if (status == MCX_OK)
-        status =
-            FAIL(error, MCX_E_NOT_FOUND, "the document is a KmsError: the KMS answered %.20s: %s",
-                 (const char *)code.data, message.data ? (const char *)message.data : "");
+        status = FAIL(error, MCX_E_NOT_FOUND, "the KMS answered %.20s: %s", (const char *)code.data,
+                      message.data ? (const char *)message.data : "");
     mcx_buffer_free(&code);
     mcx_buffer_free(&message);
     return status;
@@ -239,7 +280,7 @@ static mcx_status list_items(import *job, xmlNode *root, mcx_error *error)
         if (item)
             job->items[job->count++] = node;
     }
-    if (job->count == 0)
+    if (job->count == 0 && !job->options.partner_refused)
         return FAIL(error, MCX_E_NOT_FOUND,
                     "this %s document holds no KmsCertificate and no KmsKeySet", root_name);
     job->terms.seen = text_equal(space, KMS_NAMESPACE) ? 0 : MCX_DEV_PRIVATE_NAMESPACE;
@@ -254,7 +295,9 @@ static mcx_status add_items(import *job, bool certificates, mcx_error *error)
         if (is_certificate(job->items[i]) != certificates)
             continue;
         TRY(read_text(job->items[i], "KmsUri", true, &job->kms_uris[i], error));
-        TRY(certificates ? add_certificate(job, i, error) : add_key_set(job, i, error));
+        TRY((!certificates                  ? add_key_set
+             : job->options.partner_refused ? add_partner
+                                            : add_certificate)(job, i, error));
     }
     return MCX_OK;
 }

@@ -119,8 +119,7 @@ TEST(another_certificate_for_a_known_kms_needs_replace)
 TEST(revoked_and_lapsed_credentials_stop_messages)
 {
     const char *const certificate = certificate_of(home_kms());
-    const char *const revoked =
-        replaced_text(certificate, "<UserIdFormat>", "<Revoked>true</Revoked><UserIdFormat>");
+    const char *const revoked = replaced_text(certificate, "false", "true");
     const char *const keys = key_sets_of(home_kms(), BOB, 1);
     mcx_keyring *const alice = party(ALICE);
     mcx_keyring *bob = party(BOB);

@@ -21,13 +21,6 @@ typedef struct {
     setting settings[SETTINGS_MAX];
 } config;
 
-static char *lower_case(char *name)
-{
-    for (char *c = name; *c; c++)
-        *c = (char)(*c == '_' ? '-' : tolower((unsigned char)*c));
-    return name;
-}
-
 static bool is_in_section(const command *each, const char *section)
 {
     return !section || command_is_in(each, section) || strcmp(each->name, section) == 0;
@@ -39,7 +32,7 @@ static mcx_status read_section(invocation *cli, config *file, char *line)
     if (line[last] != ']')
         return MISUSE(cli, "a section's name ends with ]");
     line[last] = '\0';
-    file->section = lower_case(trim(line + 1));
+    file->section = plain_name(trim(line + 1));
     for (size_t i = 0; command_at(i); i++)
         if (is_in_section(command_at(i), file->section))
             return MCX_OK;
@@ -103,7 +96,7 @@ static mcx_status read_setting(invocation *cli, config *file, char *line)
     char *const sign = strchr(line, '=');
     if (sign)
         *sign = '\0';
-    const char *const name = lower_case(trim(line + strspn(line, "-")));
+    const char *const name = plain_name(trim(line + strspn(line, "-")));
     setting entry = {.value = sign ? unquote(trim(sign + 1)) : "yes", .in_section = file->section};
     for (size_t i = 0; command_at(i) && !entry.id; i++)
         if (is_in_section(command_at(i), file->section))

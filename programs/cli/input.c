@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #define FIRST_CAPACITY ((size_t)1 << 16)
-#define UTF8_BOM "\xef\xbb\xbf"
 
 mcx_status input_open(invocation *cli, const char *path, int *descriptor, const char **name)
 {
@@ -139,36 +138,4 @@ mcx_status input_as_text(invocation *cli, input *file)
     file->data[size] = '\0';
     file->size = size;
     return MCX_OK;
-}
-
-char *trim(char *text)
-{
-    /* A byte-order mark turns up in mid-text where files were joined. */
-    static const char *const blanks[] = {" ",  "\t",           "\n",       "\r",
-                                         "\f", "\xe2\x80\x8b", "\xc2\xa0", UTF8_BOM};
-    size_t length = strlen(text);
-    for (size_t i = 0; i < COUNT_OF(blanks);) {
-        const size_t size = strlen(blanks[i]);
-        const bool at_start = length >= size && memcmp(text, blanks[i], size) == 0;
-        if (at_start || (length >= size && memcmp(text + length - size, blanks[i], size) == 0)) {
-            text += at_start ? size : 0;
-            length -= size;
-            i = 0;
-        } else {
-            i++;
-        }
-    }
-    text[length] = '\0';
-    return text;
-}
-
-char *input_next_line(char **rest)
-{
-    char *const line = *rest;
-    if (*line == '\0')
-        return NULL;
-    *rest += strcspn(line, "\n");
-    if (**rest)
-        *(*rest)++ = '\0';
-    return trim(line);
 }

@@ -3,6 +3,7 @@
 #define MCXSEC_CLI_INPUT_H
 
 #include "cli/invocation.h"
+#include "common/text.h"
 
 #define INPUT_MAX ((size_t)256 << 20)
 
@@ -27,11 +28,5 @@ MCX_CHECKED mcx_status input_read(invocation *cli, const char *path, size_t limi
 
 /* Turns UTF-16 and UTF-32 into UTF-8, drops a byte-order mark, and ends every line with LF. */
 MCX_CHECKED mcx_status input_as_text(invocation *cli, input *file);
-
-/* Cuts the next line off the text, in place, and trims it. NULL at the end. */
-char *input_next_line(char **rest);
-
-/* Removes white space from both ends, in place, with no-break and zero-width spaces. */
-char *trim(char *text);
 
 #endif

@@ -6,6 +6,7 @@
 #include <mcxsec/common.h>
 #include <sqlite3.h>
 #include <string.h>
+#include <sys/prctl.h>
 
 void wiping_free(void *memory)
 {
@@ -54,4 +55,10 @@ void wiping_install(void)
     }
     xmlMemSetup(wiping_free, malloc, wiping_realloc, strdup);
     json_set_alloc_funcs(malloc, wiping_free);
+}
+
+/* A limit of 0 on core files would not do: it does not bind a core_pattern that is a pipe. */
+void forbid_core_dumps(void)
+{
+    (void)prctl(PR_SET_DUMPABLE, 0);
 }

@@ -1,5 +1,6 @@
 #include "service/address.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <netdb.h>
 #include <stdio.h>
@@ -29,6 +30,19 @@ void address_format(const host_port *address, char text[ADDRESS_TEXT_SIZE])
     const bool brackets = strchr(address->host, ':') != NULL;
     (void)snprintf(text, ADDRESS_TEXT_SIZE, "%s%s%s:%u", brackets ? "[" : "", address->host,
                    brackets ? "]" : "", address->port);
+}
+
+bool address_is_authority(const char *text)
+{
+    const bool bracketed = *text == '[';
+    const char *rest = text + bracketed;
+    while (bracketed ? isxdigit((uint8_t)*rest) || *rest == ':' || *rest == '.'
+                     : isalnum((uint8_t)*rest) || (*rest && strchr("-._", *rest)))
+        rest++;
+    if (rest == text + bracketed || rest - text > HOST_MAX || (bracketed && *rest++ != ']'))
+        return false;
+    const size_t digits = *rest == ':' ? strspn(rest + 1, "0123456789") : 0;
+    return !*rest || (digits > 0 && digits <= strlen("65535") && !rest[1 + digits]);
 }
 
 host_port address_of(const struct sockaddr *socket_address)

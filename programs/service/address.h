@@ -17,6 +17,9 @@ typedef struct {
 MCX_CHECKED mcx_status address_parse(const char *text, host_port *address, mcx_error *error);
 void address_format(const host_port *address, char text[ADDRESS_TEXT_SIZE]);
 
+/* Whether the text is a host, with or without a port, that may stand in a URL as it is. */
+bool address_is_authority(const char *text);
+
 host_port address_of(const struct sockaddr *socket_address);
 
 /* A bound socket that does not block, SOCK_DGRAM or a listening SOCK_STREAM. Fills in the port. */

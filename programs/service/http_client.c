@@ -1,9 +1,9 @@
 #include "service/http_client.h"
 
 #include "common/files.h"
+#include "service/libraries.h"
 
 #include <ctype.h>
-#include <curl/curl.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -36,7 +36,7 @@ static int on_progress(void *context, curl_off_t to_get, curl_off_t got, curl_of
     return client->options.cancel && *client->options.cancel;
 }
 
-#define SET(option, value) (curl_easy_setopt(client->handle, CURLOPT_##option, value) == CURLE_OK)
+#define SET(option, value) (curl.easy_setopt(client->handle, CURLOPT_##option, value) == CURLE_OK)
 
 static bool configure(http_client *client)
 {
@@ -56,11 +56,12 @@ mcx_status http_client_new(const http_client_options *options, http_client **cli
 {
     if (options->ca_file && access(options->ca_file, R_OK) != 0)
         return FAIL(error, E_ENVIRONMENT, "cannot read %s: %s", options->ca_file, strerror(errno));
+    TRY(load_curl(error));
     *client = calloc(1, sizeof **client);
     if (!*client)
         return FAIL_MEMORY(error);
     (*client)->options = *options;
-    (*client)->handle = curl_easy_init();
+    (*client)->handle = curl.easy_init();
     if ((*client)->handle && configure(*client))
         return MCX_OK;
     http_client_free(*client);
@@ -71,7 +72,7 @@ mcx_status http_client_new(const http_client_options *options, http_client **cli
 void http_client_free(http_client *client)
 {
     if (client)
-        curl_easy_cleanup(client->handle);
+        curl.easy_cleanup(client->handle);
     free(client);
 }
 
@@ -95,23 +96,23 @@ static CURLcode perform(http_client *client, const http_call *call)
     char type[128];
     (void)snprintf(type, sizeof type, "Content-Type: %s",
                    call->content_type ? call->content_type : "");
-    struct curl_slist *const headers = curl_slist_append(NULL, type);
+    struct curl_slist *const headers = curl.slist_append(NULL, type);
     const bool ready =
-        headers && curl_slist_append(headers, "Expect:") && SET(HTTPHEADER, headers) &&
+        headers && curl.slist_append(headers, "Expect:") && SET(HTTPHEADER, headers) &&
         SET(URL, call->url) && SET(XOAUTH2_BEARER, call->token) &&
         SET(CUSTOMREQUEST, call->method) &&
         (strcmp(call->method, "GET") == 0 ? SET(HTTPGET, 1L)
                                           : SET(POSTFIELDSIZE_LARGE, (curl_off_t)call->size) &&
                                                 SET(POSTFIELDS, call->body ? call->body : ""));
-    const CURLcode result = ready ? curl_easy_perform(client->handle) : CURLE_OUT_OF_MEMORY;
-    curl_slist_free_all(headers);
+    const CURLcode result = ready ? curl.easy_perform(client->handle) : CURLE_OUT_OF_MEMORY;
+    curl.slist_free_all(headers);
     return result;
 }
 
 static mcx_status explain(const http_client *client, const http_call *call, CURLcode result,
                           mcx_error *error)
 {
-    const char *const problem = *client->problem ? client->problem : curl_easy_strerror(result);
+    const char *const problem = *client->problem ? client->problem : curl.easy_strerror(result);
     switch (result) {
     case CURLE_PEER_FAILED_VERIFICATION:
         return FAIL(error, MCX_E_UNTRUSTED,
@@ -147,11 +148,11 @@ mcx_status http_client_send(http_client *client, const http_call *call, http_rep
         bytes_release(&reply->body);
         return explain(client, call, result, error);
     }
-    curl_easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
-    curl_easy_getinfo(client->handle, CURLINFO_RETRY_AFTER, &delay);
+    curl.easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
+    curl.easy_getinfo(client->handle, CURLINFO_RETRY_AFTER, &delay);
     reply->status = (unsigned)status;
     reply->retry_after = delay < 0 ? 0 : delay < UINT16_MAX ? (unsigned)delay : UINT16_MAX;
-    if (curl_easy_header(client->handle, "WWW-Authenticate", 0, CURLH_HEADER, -1, &challenge) ==
+    if (curl.easy_header(client->handle, "WWW-Authenticate", 0, CURLH_HEADER, -1, &challenge) ==
         CURLHE_OK)
         (void)snprintf(reply->challenge, sizeof reply->challenge, "%s", challenge->value);
     return MCX_OK;

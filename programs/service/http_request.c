@@ -1,8 +1,9 @@
 #include "service/http_request.h"
 
+#include "common/json_bytes.h"
 #include "common/wiping.h"
+#include "service/libraries.h"
 
-#include <microhttpd.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,7 +11,7 @@
 
 const char *http_header(const http_request *request, const char *name)
 {
-    return MHD_lookup_connection_value(request->connection, MHD_HEADER_KIND, name);
+    return mhd.lookup_connection_value(request->connection, MHD_HEADER_KIND, name);
 }
 
 bool http_decode(const char *text, size_t length, char *decoded, size_t capacity)
@@ -35,14 +36,14 @@ bool http_decode(const char *text, size_t length, char *decoded, size_t capacity
 bool http_query(const http_request *request, const char *name, char *value, size_t capacity)
 {
     const char *const text =
-        MHD_lookup_connection_value(request->connection, MHD_GET_ARGUMENT_KIND, name);
+        mhd.lookup_connection_value(request->connection, MHD_GET_ARGUMENT_KIND, name);
     return text && http_decode(text, strlen(text), value, capacity);
 }
 
 void http_add_header(http_request *request, const char *name, const char *value)
 {
     if (request->response)
-        (void)MHD_add_response_header(request->response, name, value);
+        (void)mhd.add_response_header(request->response, name, value);
 }
 
 /* If memory runs out there is no response, and the connection is closed. */
@@ -51,12 +52,12 @@ void http_answer(http_request *request, unsigned status, const char *content_typ
 {
     void *const copy = malloc(size + 1);
     if (request->response)
-        MHD_destroy_response(request->response);
+        mhd.destroy_response(request->response);
     if (copy && size > 0)
         memcpy(copy, body, size);
     request->status = status;
     request->response =
-        copy ? MHD_create_response_from_buffer_with_free_callback(size, copy, wiping_free) : NULL;
+        copy ? mhd.create_response_from_buffer_with_free_callback(size, copy, wiping_free) : NULL;
     if (!request->response)
         wiping_free(copy);
     if (content_type)
@@ -68,16 +69,13 @@ void http_answer(http_request *request, unsigned status, const char *content_typ
 
 void http_answer_json(http_request *request, unsigned status, json_t *value)
 {
-    char *const text = json_dumps(value, JSON_COMPACT);
-    json_decref(value);
-    if (!text) {
+    mcx_buffer line;
+    if (json_line(value, &line))
+        http_answer(request, status, "application/json", line.data, line.size);
+    else
         http_answer(request, MHD_HTTP_INTERNAL_SERVER_ERROR, NULL, NULL, 0);
-        return;
-    }
-    const size_t length = strlen(text);
-    text[length] = '\n';
-    http_answer(request, status, "application/json", text, length + 1);
-    wiping_free(text);
+    json_decref(value);
+    bytes_release(&line);
 }
 
 void http_answer_error(http_request *request, unsigned status, const char *reason)
@@ -116,7 +114,7 @@ static mcx_status find_token(const http_request *request, const char **token, si
 {
     const char *const header = http_header(request, MHD_HTTP_HEADER_AUTHORIZATION);
     size_t count = 0;
-    MHD_get_connection_values(request->connection, MHD_HEADER_KIND, count_credentials, &count);
+    mhd.get_connection_values(request->connection, MHD_HEADER_KIND, count_credentials, &count);
     if (!header || strcspn(header, " ") != strlen(BEARER) ||
         strncasecmp(header, BEARER, strlen(BEARER)) != 0)
         return FAIL(error, MCX_E_NOT_FOUND, "the request has no bearer token");

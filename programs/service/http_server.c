@@ -2,8 +2,8 @@
 
 #include "common/files.h"
 #include "service/connections.h"
+#include "service/libraries.h"
 
-#include <microhttpd.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
@@ -121,7 +121,7 @@ static void refuse_size(const http_server *server, http_request *request)
 static void admit(http_server *server, http_request *request)
 {
     const struct sockaddr *const peer =
-        MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
+        mhd.get_connection_info(request->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
             ->client_addr;
     const char *const length = http_header(request, MHD_HTTP_HEADER_CONTENT_LENGTH);
     request->peer = address_of(peer);
@@ -148,7 +148,14 @@ static enum MHD_Result send_answer(http_server *server, http_request *request)
     if (!request->response)
         return MHD_NO;
     server->metrics[ANSWERED_2XX + request->status / 100 - 2].value++;
-    return MHD_queue_response(request->connection, request->status, request->response);
+    return mhd.queue_response(request->connection, request->status, request->response);
+}
+
+/* A client that speaks to a proxy sends the whole URL (RFC 9112 3.2.2). */
+static const char *path_of(const char *target)
+{
+    const char *const authority = *target == '/' ? NULL : strstr(target, "://");
+    return authority ? strchrnul(authority + strlen("://"), '/') : target;
 }
 
 static enum MHD_Result on_request(void *context, struct MHD_Connection *link, const char *path,
@@ -162,8 +169,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *link, co
         request = *slot = malloc(sizeof *request);
         if (!request)
             return MHD_NO;
-        *request = (http_request){server->host, method, path, .now = service_now(server->host),
-                                  .connection = link};
+        *request = (http_request){server->host, method, path_of(path),
+                                  .now = service_now(server->host), .connection = link};
         server->metrics[UNDER_WAY].value++;
         admit(server, request);
         return request->status ? send_answer(server, request) : MHD_YES;
@@ -189,10 +196,10 @@ static void on_completed(void *context, struct MHD_Connection *link, void **slot
         return;
     connections_renew(
         &server->connections,
-        MHD_get_connection_info(link, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context);
+        mhd.get_connection_info(link, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context);
     server->metrics[UNDER_WAY].value--;
     if (request->response)
-        MHD_destroy_response(request->response);
+        mhd.destroy_response(request->response);
     bytes_release(&request->body);
     free(request);
     *slot = NULL;
@@ -206,7 +213,7 @@ static void on_connection(void *context, struct MHD_Connection *link, void **slo
         server->metrics[CONNECTIONS].value++;
         *slot = connections_add(
             &server->connections,
-            MHD_get_connection_info(link, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
+            mhd.get_connection_info(link, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
     } else {
         server->metrics[CONNECTIONS].value--;
         connections_remove(&server->connections, *slot);
@@ -235,7 +242,7 @@ static struct MHD_Daemon *start_daemon(http_server *server, int listener)
                            (threads ? MHD_USE_INTERNAL_POLLING_THREAD | MHD_USE_ITC : 0);
     /* The library's own limit is shared out among the threads, and only backs ours up. */
     const unsigned backstop = (host->options.connections_max + 16) * (threads ? threads : 1);
-    return MHD_start_daemon(
+    return mhd.start_daemon(
         flags, 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, listener,
         MHD_OPTION_ARRAY, tls, MHD_OPTION_CONNECTION_LIMIT, backstop,
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY, MHD_OPTION_NOTIFY_COMPLETED,
@@ -249,6 +256,7 @@ static mcx_status start(http_server *server, mcx_error *error)
     const service *const host = server->host;
     char address[ADDRESS_TEXT_SIZE];
     int listener;
+    TRY(load_mhd(error));
     memcpy(server->metrics, METRICS, sizeof METRICS);
     connections_init(&server->connections, host->options.connections_max,
                      host->options.idle_seconds);
@@ -280,12 +288,12 @@ void http_server_stop(http_server *server)
     if (!server)
         return;
     const int64_t deadline = clock_microseconds() + DRAIN_TIME;
-    const MHD_socket listener = MHD_quiesce_daemon(server->daemon);
+    const MHD_socket listener = mhd.quiesce_daemon(server->daemon);
     while (server->metrics[UNDER_WAY].value > 0 && clock_microseconds() < deadline) {
         (void)http_server_run(server);
         (void)poll(NULL, 0, 5);
     }
-    MHD_stop_daemon(server->daemon);
+    mhd.stop_daemon(server->daemon);
     if (listener != MHD_INVALID_SOCKET)
         close(listener);
     free(server);
@@ -301,13 +309,13 @@ int http_server_run(http_server *server)
     MHD_UNSIGNED_LONG_LONG due = SWEEP_MILLISECONDS;
     connections_drop_idle(&server->connections);
     if (server->options.threads == 0) {
-        (void)MHD_run(server->daemon);
-        (void)MHD_get_timeout(server->daemon, &due);
+        (void)mhd.run(server->daemon);
+        (void)mhd.get_timeout(server->daemon, &due);
     }
     return due < SWEEP_MILLISECONDS ? (int)due : SWEEP_MILLISECONDS;
 }
 
 int http_server_descriptor(const http_server *server)
 {
-    return MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+    return mhd.get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
 }

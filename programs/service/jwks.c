@@ -1,8 +1,10 @@
 /* libjose reads each key once. Its own verifier would read and check it again for every token. */
 #include "service/jwks.h"
 
-#include <jose/jwk.h>
-#include <jose/openssl.h>
+#include "common/json_bytes.h"
+#include "common/text.h"
+#include "service/libraries.h"
+
 #include <openssl/err.h>
 #include <string.h>
 
@@ -22,32 +24,25 @@ struct jwks {
     signing_key keys[KEYS_MAX];
 };
 
-static bool member_is(const json_t *object, const char *name, const char *text)
-{
-    const char *const value = json_string_value(json_object_get(object, name));
-    return value && strcmp(value, text) == 0;
-}
-
 static const char *algorithm_of(const json_t *jwk)
 {
-    const char *const algorithm = member_is(jwk, "kty", "RSA") ? "RS256"
-                                  : member_is(jwk, "kty", "EC") && member_is(jwk, "crv", "P-256")
-                                      ? "ES256"
-                                      : NULL;
-    const bool meant = algorithm && jose_jwk_prm(NULL, jwk, false, "verify") &&
-                       (!json_object_get(jwk, "alg") || member_is(jwk, "alg", algorithm));
+    const char *const algorithm =
+        json_member_is(jwk, "kty", "RSA")                                         ? "RS256"
+        : json_member_is(jwk, "kty", "EC") && json_member_is(jwk, "crv", "P-256") ? "ES256"
+                                                                                  : NULL;
+    const bool meant = algorithm && jose.jwk_prm(NULL, jwk, false, "verify") &&
+                       (!json_object_get(jwk, "alg") || json_member_is(jwk, "alg", algorithm));
     return meant ? algorithm : NULL;
 }
 
 static mcx_status add_key(jwks *keys, const json_t *jwk, mcx_error *error)
 {
     const char *const algorithm = algorithm_of(jwk);
-    EVP_PKEY *const key = algorithm ? jose_openssl_jwk_to_EVP_PKEY(NULL, jwk) : NULL;
+    EVP_PKEY *const key = algorithm ? jose.openssl_jwk_to_EVP_PKEY(NULL, jwk) : NULL;
     const bool usable =
         key && (!EVP_PKEY_is_a(key, "RSA") || EVP_PKEY_get_bits(key) >= RSA_BITS_MIN);
     if (usable && keys->count < KEYS_MAX) {
-        keys->keys[keys->count++] =
-            (signing_key){json_string_value(json_object_get(jwk, "kid")), algorithm, key};
+        keys->keys[keys->count++] = (signing_key){json_member_text(jwk, "kid"), algorithm, key};
         return MCX_OK;
     }
     EVP_PKEY_free(key);
@@ -58,7 +53,8 @@ static mcx_status add_key(jwks *keys, const json_t *jwk, mcx_error *error)
 static mcx_status read_keys(jwks *keys, const mcx_buffer *text, mcx_error *error)
 {
     json_error_t problem;
-    const size_t mark = text->size >= 3 && memcmp(text->data, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
+    TRY(load_jose(error));
+    const size_t mark = text->size >= 3 && memcmp(text->data, UTF8_BOM, 3) == 0 ? 3 : 0;
     keys->document = json_loadb((const char *)text->data + mark, text->size - mark,
                                 JSON_REJECT_DUPLICATES, &problem);
     if (!keys->document) /* jansson's text quotes the file, which might be a private key */

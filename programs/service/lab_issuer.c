@@ -1,6 +1,7 @@
 #include "service/lab_issuer.h"
 
-#include <jose/jose.h>
+#include "service/libraries.h"
+
 #include <string.h>
 
 /* Takes the value over. A string is given as it is, and anything else as JSON. */
@@ -21,16 +22,18 @@ static json_t *read_key(const mcx_buffer *key)
 
 mcx_status lab_key_new(mcx_buffer *key, mcx_error *error)
 {
+    TRY(load_jose(error));
     json_t *const jwk = json_pack("{ss ss}", "alg", "ES256", "use", "sig");
-    const bool made = jwk && jose_jwk_gen(NULL, jwk) &&
-                      json_object_set_new(jwk, "kid", jose_jwk_thp(NULL, jwk, "S256")) == 0;
+    const bool made = jwk && jose.jwk_gen(NULL, jwk) &&
+                      json_object_set_new(jwk, "kid", jose.jwk_thp(NULL, jwk, "S256")) == 0;
     return finish(jwk, made, key, error);
 }
 
 mcx_status lab_jwks(const mcx_buffer *key, mcx_buffer *text, mcx_error *error)
 {
+    TRY(load_jose(error));
     json_t *const jwk = read_key(key);
-    const bool stripped = jwk && jose_jwk_pub(NULL, jwk);
+    const bool stripped = jwk && jose.jwk_pub(NULL, jwk);
     return finish(json_pack("{s[o]}", "keys", jwk), stripped, text, error);
 }
 
@@ -38,18 +41,19 @@ mcx_status lab_token(const mcx_buffer *key, const lab_claims *claims, mcx_buffer
                      mcx_error *error)
 {
     TRY(mcx_uri_check(claims->uri, "the token's URI", error));
+    TRY(load_jose(error));
     json_auto_t *jwk = read_key(key);
     json_auto_t *payload =
         json_pack("{ss* ss* ss sI sI}", "iss", claims->issuer_name, "aud", claims->audience,
                   "client_id", "mcxsec", "iat", (json_int_t)claims->now, "exp",
                   (json_int_t)claims->now + claims->lifetime);
     json_auto_t *jws = payload && token_claim(payload, claims->uri, claims->purposes)
-                           ? json_pack("{so}", "payload", jose_b64_enc_dump(payload))
+                           ? json_pack("{so}", "payload", jose.b64_enc_dump(payload))
                            : NULL;
     json_auto_t *signer = json_pack("{s{ss ss sO}}", "protected", "alg", "ES256", "typ", "JWT",
                                     "kid", json_object_get(jwk, "kid"));
     const char *parts[3] = {"", "", ""};
-    const bool made = jws && signer && jose_jws_sig(NULL, jws, signer, jwk) &&
+    const bool made = jws && signer && jose.jws_sig(NULL, jws, signer, jwk) &&
                       json_unpack(jws, "{ss ss ss}", "protected", &parts[0], "payload", &parts[1],
                                   "signature", &parts[2]) == 0;
     return finish(json_sprintf("%s.%s.%s", parts[0], parts[1], parts[2]), made, token, error);

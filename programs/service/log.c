@@ -1,11 +1,10 @@
 #include "service/log.h"
 
-#include "common/files.h"
+#include "common/json_bytes.h"
 #include "service/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <jansson.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -73,20 +72,18 @@ static json_t *field_value(const log_field *field)
 bool log_write(event_log *log, const char *event, const log_field *fields, size_t count)
 {
     char time[MCX_TIME_SIZE];
-    char line[16 * MCX_URI_MAX];
+    mcx_buffer line = {0};
     mcx_time_format(clock_date(log->stand_in), time);
     json_t *const object = json_pack("{ss ss}", "time", time, "event", event);
     bool whole = true;
     for (size_t i = 0; i < count; i++)
         if (fields[i].text || fields[i].number)
             whole &= json_object_set_new(object, fields[i].name, field_value(&fields[i])) == 0;
-    const size_t size = json_dumpb(object, line, sizeof line, JSON_COMPACT | JSON_ENSURE_ASCII);
+    whole = whole && json_line(object, &line);
     json_decref(object);
-    if (!whole || size == 0 || size >= sizeof line)
-        return false;
-    line[size] = '\n';
     pthread_mutex_lock(&log->lock);
-    whole = file_write_all(log->descriptor, line, size + 1);
+    whole = whole && file_write_all(log->descriptor, line.data, line.size);
     pthread_mutex_unlock(&log->lock);
+    bytes_release(&line);
     return whole;
 }

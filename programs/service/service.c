@@ -1,6 +1,7 @@
 #include "service/service.h"
 
 #include "common/files.h"
+#include "common/wiping.h"
 
 #include <errno.h>
 #include <libxml/parser.h>
@@ -10,7 +11,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
@@ -78,11 +78,7 @@ static void fit_connections(service *host)
 static mcx_status start(service *host, mcx_error *error)
 {
     const service_options *const options = &host->options;
-    /* A limit of 0 on core files does not bind a core_pattern that is a pipe. LeakSanitizer has to
-     * trace the process. */
-#ifndef __SANITIZE_ADDRESS__
-    (void)prctl(PR_SET_DUMPABLE, 0);
-#endif
+    forbid_core_dumps();
     xmlInitParser();
     TRY(take_signals(host, error));
     if (options->tls_certificate_file) {

@@ -1,8 +1,8 @@
 #include "service/token.h"
 
-#include "common/files.h"
+#include "common/json_bytes.h"
+#include "service/libraries.h"
 
-#include <jose/b64.h>
 #include <string.h>
 
 #define LEEWAY 30 /* seconds, for an issuer whose clock is ahead; none is given after "exp" */
@@ -54,7 +54,7 @@ static bool split(const char *token, size_t length, part parts[3])
 static json_t *decode_object(part encoded)
 {
     char text[TOKEN_MAX];
-    const size_t size = jose_b64_dec_buf(encoded.text, encoded.length, text, sizeof text);
+    const size_t size = jose.b64_dec_buf(encoded.text, encoded.length, text, sizeof text);
     json_t *const object =
         size == SIZE_MAX ? NULL : json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL);
     if (json_is_object(object))
@@ -63,22 +63,17 @@ static json_t *decode_object(part encoded)
     return NULL;
 }
 
-static const char *text_of(const json_t *object, const char *name)
-{
-    return json_string_value(json_object_get(object, name));
-}
-
 static mcx_status check_signature(const token_policy *policy, const json_t *header,
                                   const part parts[3], mcx_error *error)
 {
     uint8_t value[SIGNATURE_MAX];
     const jws_signature signature = {
-        .algorithm = text_of(header, "alg"),
-        .key_id = text_of(header, "kid"),
+        .algorithm = json_member_text(header, "alg"),
+        .key_id = json_member_text(header, "kid"),
         .input = parts[0].text,
         .input_size = parts[0].length + 1 + parts[1].length,
         .value = value,
-        .size = jose_b64_dec_buf(parts[2].text, parts[2].length, value, sizeof value),
+        .size = jose.b64_dec_buf(parts[2].text, parts[2].length, value, sizeof value),
     };
     if (!signature.algorithm || signature.size == SIZE_MAX)
         return INVALID(error, "the token is not a signed JWT");
@@ -164,7 +159,7 @@ static mcx_status grant_to_user(const json_t *claims, unsigned purposes, token_g
     while (scope + 1 < COUNT_OF(SCOPES) && !(purposes & SCOPES[scope].purpose))
         scope++;
     for (size_t i = 0; i < TOKEN_SERVICES; i++) {
-        const char *const uri = text_of(claims, ID_CLAIMS[i]);
+        const char *const uri = json_member_text(claims, ID_CLAIMS[i]);
         if (uri && mcx_uri_check(uri, ID_CLAIMS[i], error) != MCX_OK)
             return INVALID(error, "in the token, %s", error->text);
         if (uri && has_purpose(claims, purposes, i))
@@ -181,11 +176,10 @@ static mcx_status grant_to_user(const json_t *claims, unsigned purposes, token_g
 static mcx_status check_claims(const token_policy *policy, const json_t *claims, unsigned purposes,
                                mcx_time now, token_grant *grant, mcx_error *error)
 {
-    const char *const issuer = text_of(claims, "iss");
     if (!claims)
         return INVALID(error, "the token's claims are not a JSON object with distinct members");
     TRY(check_times(claims, now, &grant->expires, error));
-    if (policy->issuer_name && (!issuer || strcmp(issuer, policy->issuer_name) != 0))
+    if (policy->issuer_name && !json_member_is(claims, "iss", policy->issuer_name))
         return INVALID(error, "the token's issuer is not %s", policy->issuer_name);
     if (policy->audience && !holds(json_object_get(claims, "aud"), policy->audience))
         return INVALID(error, "the token's audience is not %s", policy->audience);
@@ -193,7 +187,8 @@ static mcx_status check_claims(const token_policy *policy, const json_t *claims,
         return grant_to_user(claims, purposes, grant, error);
     if (!has_scope(claims, TOKEN_ADMIN_SCOPE))
         return FAIL(error, MCX_E_UNTRUSTED, "the token lacks the scope " TOKEN_ADMIN_SCOPE);
-    const char *const name = text_of(claims, text_of(claims, "sub") ? "sub" : "client_id");
+    const char *const name =
+        json_member_text(claims, json_member_text(claims, "sub") ? "sub" : "client_id");
     add_identity(grant, name ? name : "");
     return MCX_OK;
 }
@@ -203,6 +198,8 @@ mcx_status token_check(const token_policy *policy, const char *token, size_t len
 {
     part parts[3];
     grant->count = 0;
+    if (!policy->issuer)
+        return INVALID(error, "this server takes no tokens");
     if (!split(token, length, parts))
         return INVALID(error, "the token is not a signed JWT of at most %d octets", TOKEN_MAX);
     json_t *const header = decode_object(parts[0]);
@@ -223,20 +220,6 @@ bool token_grants(const token_grant *grant, const char *uri)
         if (strcmp(grant->identities[i], uri) == 0)
             return true;
     return false;
-}
-
-bool token_peek_identity(const char *token, char uri[MCX_URI_MAX + 1])
-{
-    part parts[3];
-    json_t *const claims = split(token, strlen(token), parts) ? decode_object(parts[1]) : NULL;
-    *uri = '\0';
-    for (size_t i = 0; i < TOKEN_SERVICES && !*uri; i++) {
-        const char *const claimed = text_of(claims, ID_CLAIMS[i]);
-        if (claimed && mcx_uri_check(claimed, "", NULL) == MCX_OK)
-            memcpy(uri, claimed, strlen(claimed) + 1);
-    }
-    json_decref(claims);
-    return *uri != '\0';
 }
 
 static bool set_text(json_t *claims, const char *name, const char *text)

@@ -40,10 +40,6 @@ MCX_CHECKED mcx_status token_check(const token_policy *policy, const char *token
 
 bool token_grants(const token_grant *grant, const char *uri);
 
-/* The first MC service ID that a token claims, unverified: for its owner. False if the token is
- * opaque. */
-bool token_peek_identity(const char *token, char uri[MCX_URI_MAX + 1]);
-
 /* Gives a token's claims the identity and the scopes for those purposes. False if memory runs out.
  */
 MCX_CHECKED bool token_claim(json_t *claims, const char *uri, unsigned purposes);

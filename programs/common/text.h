@@ -1,0 +1,16 @@
+/* Lines of text that people wrote. */
+#ifndef MCXSEC_COMMON_TEXT_H
+#define MCXSEC_COMMON_TEXT_H
+
+#define UTF8_BOM "\xef\xbb\xbf"
+
+/* Cuts the next line off the text, in place, and trims it. NULL at the end. */
+char *input_next_line(char **rest);
+
+/* Removes white space from both ends, in place, with no-break and zero-width spaces. */
+char *trim(char *text);
+
+/* Puts the name of a setting in lower case, with hyphens for underscores, in place. */
+char *plain_name(char *name);
+
+#endif

@@ -32,8 +32,9 @@ typedef struct {
 /* Each list ends with a command that has no name. */
 extern const command demo_commands[], kms_commands[], credential_commands[], group_commands[],
     regroup_commands[], key_commands[], send_commands[], spk_commands[], media_commands[],
-    xml_commands[], data_commands[], kms_server_commands[], enroll_commands[], gms_commands[],
-    server_commands[], agent_commands[], inspect_commands[];
+    xml_commands[], data_commands[], kms_server_commands[], kms_user_commands[],
+    kms_custody_commands[], enroll_commands[], gms_commands[], server_commands[], agent_commands[],
+    inspect_commands[];
 
 /* All commands, in the order of the help. NULL past the last. */
 const command *command_at(size_t index);

@@ -1,77 +1,131 @@
 #include "cli/home_kms.h"
 
+#include "cli/input.h"
+#include "custody/renewal.h"
+
 #include <string.h>
 
-#define KIND_KMS "kms"
+#define SECRET_MIN 12
+#define SECRET_FILE_MAX ((size_t)1 << 16)
 
-static void release_kms(void *slot)
-{
-    mcx_kms_free(*(mcx_kms **)slot);
-}
+const option_spec OPT_SEAL_FILE[] = {
+    {"seal-file", "FILE", "the key or passphrase that the KMS's secrets are sealed under"}};
 
-mcx_kms **own_kms(invocation *cli)
+/* NULL unless the file is text. It works on a copy, as trying changes it. */
+static mcx_status as_passphrase(invocation *cli, const input *file, char **passphrase)
 {
-    return own(cli, sizeof(mcx_kms *), release_kms);
-}
-
-mcx_status home_load_kms(invocation *cli, mcx_kms **kms)
-{
-    mcx_buffer state;
-    mcx_kms **const slot = own_kms(cli);
-    *kms = NULL;
-    if (!slot)
+    input copy = {file->name, own(cli, file->size + 1, NULL), file->size};
+    char *const printable = own(cli, 2 * file->size + 1, NULL);
+    if (!copy.data || !printable)
         return MCX_E_MEMORY;
-    TRY(store_get(cli->db, KIND_KMS, "", &state, &cli->error));
-    if (!state.data)
+    memcpy(copy.data, file->data, file->size);
+    const mcx_status status = input_as_text(cli, &copy);
+    *passphrase = NULL;
+    if (status != MCX_OK)
+        return mcx_status_class(status) == MCX_CLASS_INPUT ? MCX_OK : status;
+    char *const text = trim(copy.data);
+    mcx_text_printable(text, strlen(text), printable);
+    for (size_t i = 0; text[i]; i++)
+        if (text[i] != printable[i] && text[i] != '\n' && text[i] != '\t')
+            return MCX_OK;
+    *passphrase = text;
+    return MCX_OK;
+}
+
+mcx_status read_secret(invocation *cli, const char *path, mcx_buffer *secret)
+{
+    input file;
+    char *passphrase;
+    *secret = (mcx_buffer){0};
+    if (!path)
         return MCX_OK;
-    const mcx_status status = mcx_kms_restore(state.data, state.size, slot, &cli->error);
-    store_release(&state);
-    TRY(status);
-    *kms = *slot;
-    return mcx_kms_set_backend(*kms, cli->settings.backend, &cli->error);
+    TRY(input_read(cli, path, SECRET_FILE_MAX, &file));
+    TRY(as_passphrase(cli, &file, &passphrase));
+    *secret = passphrase ? (mcx_buffer){(uint8_t *)passphrase, strlen(passphrase)}
+                         : (mcx_buffer){(uint8_t *)file.data, file.size};
+    if (secret->size < SECRET_MIN)
+        return REFUSE(cli, MCX_E_MALFORMED,
+                      "%s is too short: a key or passphrase has at least %d octets", file.name,
+                      SECRET_MIN);
+    return MCX_OK;
 }
 
-mcx_status home_save_kms(invocation *cli, const mcx_kms *kms)
+mcx_status read_transport(invocation *cli, const char *path, transport_record **record)
 {
-    mcx_buffer state;
-    TRY(mcx_kms_save(kms, &state, &cli->error));
-    return home_put(cli, KIND_KMS, "", &state);
+    input file;
+    *record = own(cli, sizeof **record, NULL);
+    if (!*record)
+        return MCX_E_MEMORY;
+    TRY(input_read(cli, path, SECRET_FILE_MAX, &file));
+    TRY(input_as_text(cli, &file));
+    return failure_in(file.name, transport_read(file.data, *record, &cli->error), &cli->error);
 }
 
-/* Only an identity that had a key set before, and whose key sets are not revoked, is renewed. */
-static bool needs_renewal(const invocation *cli, const mcx_credential *held, const char *kms_uri)
+static void release_kms(void *home)
 {
-    mcx_credential other = MCX_INIT(mcx_credential);
-    if (!held->uri || strcmp(held->kms_uri, kms_uri) != 0 || held->valid_to >= cli->now)
-        return false;
-    for (size_t i = 0; mcx_keyring_credential_at(cli->ring, i, &other); i++) {
-        if (strcmp(other.kms_uri, kms_uri) != 0 || (other.uri && strcmp(other.uri, held->uri) != 0))
-            continue;
-        if (other.revoked ||
-            (other.uri && other.valid_from <= cli->now && cli->now <= other.valid_to))
-            return false;
-    }
-    return true;
+    mcx_kms_free(((home_kms *)home)->kms);
+}
+
+static mcx_status begin(invocation *cli, party_access access, home_kms **home)
+{
+    *home = own(cli, sizeof **home, release_kms);
+    if (!*home)
+        return MCX_E_MEMORY;
+    TRY(home_begin(cli, access));
+    (*home)->safe.db = cli->db;
+    return vault_inspect(&(*home)->safe, &(*home)->state, &cli->error);
+}
+
+mcx_status home_make_kms(invocation *cli, const mcx_buffer *secret, home_kms **home)
+{
+    TRY(begin(cli, WRITING, home));
+    if ((*home)->state == VAULT_SEALED)
+        return REFUSE(cli, MCX_E_CONFLICT,
+                      "this home already has a KMS, and master secrets are never overwritten");
+    if ((*home)->state == VAULT_EMPTY)
+        return vault_reseal(&(*home)->safe, secret->data ? secret : NULL, &cli->error);
+    TRY(home_unlock_kms(cli, *home, NULL));
+    return REFUSE(cli, MCX_E_CONFLICT,
+                  "this home already has the KMS %s, and master secrets are never overwritten",
+                  (*home)->certificate.kms_uri);
+}
+
+mcx_status home_find_kms(invocation *cli, party_access access, home_kms **home)
+{
+    TRY(begin(cli, access, home));
+    if ((*home)->state == VAULT_EMPTY)
+        return REFUSE(cli, MCX_E_NOT_FOUND,
+                      "this home has no KMS: run 'mcxsec kms init', or choose another with --home");
+    return MCX_OK;
+}
+
+mcx_status home_unlock_kms(invocation *cli, home_kms *home, const mcx_buffer *secret)
+{
+    if (home->state == VAULT_SEALED && (!secret || !secret->data))
+        return REFUSE(cli, MCX_E_NO_KEY,
+                      "the KMS is sealed: give its key or passphrase with --seal-file FILE");
+    if (home->state == VAULT_SEALED)
+        TRY(vault_unlock(&home->safe, secret, &cli->error));
+    TRY(vault_load_kms(&home->safe, cli->settings.backend, &home->kms, &cli->error));
+    home->certificate.size = sizeof home->certificate;
+    mcx_kms_certificate(home->kms, &home->certificate);
+    return MCX_OK;
+}
+
+mcx_status home_open_kms(invocation *cli, party_access access, home_kms **home)
+{
+    mcx_buffer secret;
+    TRY(read_secret(cli, value_of(cli, OPT_SEAL_FILE), &secret));
+    TRY(home_find_kms(cli, access, home));
+    /* Or an operator would go on believing that it is. */
+    if (secret.data && (*home)->state != VAULT_SEALED)
+        return REFUSE(
+            cli, MCX_E_CONFLICT,
+            "--seal-file is given, but the KMS is not sealed: run 'mcxsec kms seal FILE'");
+    return home_unlock_kms(cli, *home, &secret);
 }
 
 mcx_status home_renew_identities(invocation *cli)
 {
-    mcx_kms *kms;
-    mcx_certificate certificate = MCX_INIT(mcx_certificate);
-    mcx_credential held = MCX_INIT(mcx_credential);
-    TRY(home_load_kms(cli, &kms));
-    if (!kms)
-        return MCX_OK;
-    mcx_kms_certificate(kms, &certificate);
-    for (size_t i = 0; mcx_keyring_credential_at(cli->ring, i, &held); i++) {
-        if (!needs_renewal(cli, &held, certificate.kms_uri))
-            continue;
-        mcx_key_set *const keys = own(cli, sizeof *keys, NULL);
-        if (!keys)
-            return MCX_E_MEMORY;
-        keys->size = sizeof *keys;
-        TRY(mcx_kms_issue(kms, held.uri, cli->now, keys, &cli->error));
-        TRY(mcx_keyring_add_key_set(cli->ring, keys, &cli->error));
-    }
-    return MCX_OK;
+    return renew_identities(cli->db, cli->ring, cli->now, &cli->error);
 }

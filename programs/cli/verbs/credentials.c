@@ -1,56 +1,8 @@
 /* What a party knows and whom it trusts: import, status, trust and deviations. */
+#include "cli/credential_output.h"
 #include "cli/home.h"
 #include "cli/input.h"
 #include "cli/output.h"
-
-#include <inttypes.h>
-
-static mcx_status print_credential(invocation *cli, const mcx_credential *item)
-{
-    const char *const status = item->revoked                                     ? "revoked"
-                               : item->valid_to && cli->now > item->valid_to     ? "expired"
-                               : item->valid_from && cli->now < item->valid_from ? "pending"
-                                                                                 : "active";
-    if (given(cli, OPT_JSON)) {
-        const json_field fields[] = {
-            {"kind", json_text(item->uri ? "key_set" : "certificate")},
-            {"kms_uri", json_text(item->kms_uri)},
-            {"uri", json_text(item->uri), UNLESS_NULL},
-            {"period_number",
-             item->uri ? json_integer((json_int_t)item->period_number) : json_null(), UNLESS_NULL},
-            {"receive_only", item->uri ? json_boolean(item->receive_only) : json_null(),
-             UNLESS_NULL},
-            {"status", json_text(status)},
-            {"valid_from", json_time(item->valid_from)},
-            {"valid_to", json_time(item->valid_to)},
-            {"deviations", json_deviations(item->deviations)},
-        };
-        return print_json(cli, json_record(fields, COUNT_OF(fields)));
-    }
-    if (item->uri)
-        fprintf(cli->out, "key set      %s of %s  period %" PRIu64 "  %s%s", item->uri,
-                item->kms_uri, item->period_number, status,
-                item->receive_only ? "  cannot sign" : "");
-    else
-        fprintf(cli->out, "certificate  %s  %s", item->kms_uri, status);
-    print_time(cli->out, "  from ", item->valid_from);
-    print_time(cli->out, "  to ", item->valid_to);
-    print_deviations(cli->out, "  deviations: ", item->deviations);
-    fputc('\n', cli->out);
-    return MCX_OK;
-}
-
-typedef struct {
-    invocation *cli;
-    mcx_status status;
-} reporter;
-
-static void on_imported(void *context, const mcx_credential *item)
-{
-    reporter *const reports = context;
-    if (reports->status == MCX_OK)
-        reports->status = print_credential(reports->cli, item);
-}
 
 /* Certificates go first, so the files may be named in any order. */
 static mcx_status import_files(invocation *cli, const input *files, mcx_import_options *options)
@@ -78,11 +30,11 @@ static mcx_status import(invocation *cli)
     TRY(option_choice(cli, OPT_ID_FORM, forms, COUNT_OF(forms), &form));
     for (size_t i = 0; i < cli->operands.count; i++)
         TRY(input_read(cli, cli->operands.items[i], MCX_DOCUMENT_MAX, &files[i]));
-    reporter reports = {.cli = cli};
+    credential_reporter reports = {.cli = cli};
     mcx_import_options options = {.size = sizeof options,
                                   .replace = given(cli, OPT_REPLACE),
                                   .id_form = (mcx_id_form)form,
-                                  .report = on_imported,
+                                  .report = report_credential,
                                   .context = &reports};
     TRY(home_begin(cli, WRITING));
     TRY(hold_output(cli));

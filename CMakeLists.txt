@@ -23,6 +23,7 @@ find_package(PkgConfig REQUIRED)
 
 add_subdirectory(src)
 if(MCXSEC_PROGRAM AND MCXSEC_XML)
+  find_package(Threads REQUIRED)
   add_subdirectory(programs)
   if(MCXSEC_TESTS)
     enable_testing()

@@ -3,13 +3,18 @@
 #ifndef MCXSEC_BENCH_BENCH_H
 #define MCXSEC_BENCH_BENCH_H
 
-#include "base/bytes.h"
+#include "crypto/eccsi.h"
+#include "crypto/sakke.h"
+#include "peers/wolfssl.h"
 #include <mcxsec/mcxsec.h>
 
 #define BENCH_NOW 1900000000
 #define BENCH_KMS "kms.example.org"
 #define BENCH_GMS "sip:gms@example.org"
+#define BENCH_SERVER "sip:server@example.org"
 #define BENCH_GROUP "sip:all@example.org"
+#define BENCH_MEMBERS 10000
+#define BENCH_URI_FORMAT "sip:radio%06zu@example.org"
 
 /* Ends the run unless the expression holds. */
 #define NEED(condition) bench_need((condition), #condition)
@@ -23,30 +28,68 @@ static inline void bench_need(bool holds, const char *what)
         bench_fail(what);
 }
 
+/* measure.c */
+
 /* Does some work, and returns how many operations that was. */
 typedef struct {
     size_t (*run)(void *context);
     void *context;
+    const char *name; /* of a reference */
 } workload;
 
-/* CPU microseconds for each operation. Child processes count. */
 typedef struct {
-    double ours;
-    double reference;
-    double speedup;
-} comparison;
+    const char *operation;
+    mcx_backend backend; /* MCX_BACKEND_AUTO where it does not matter */
+    workload ours;
+    workload reference; /* may be empty */
+    size_t rounds;
+    double least_speedup; /* the targets; 0 for none */
+    double most_cost;
+    double most_microseconds;
+    bool on_the_clock; /* instead of CPU time, in which child processes count */
+} row;
 
-comparison compare(workload ours, workload reference, size_t rounds);
+void print_heading(void);
 
-/* `target` is the least speed-up that is asked for, or 0. */
-void report(const char *name, comparison result, double target);
-void report_heading(const char *title, const char *reference);
+/* Measures and prints a row, or says that this processor lacks its back end. */
+void measure_row(row line);
+
+/* From the fastest back end to the slowest. */
+#define EACH_BACKEND(name) \
+    for (mcx_backend name = MCX_BACKEND_IFMA; (name) != MCX_BACKEND_AUTO; (name)--)
+
+/* world.c. One security domain, with wolfSSL set up as one of its users. */
+
+typedef struct {
+    mcx_kms *kms;
+    wolf *peer;
+    const char *program;
+} world;
+
+void world_open(world *all, const char *program);
+void world_close(world *all);
 
 /* A ring that holds the domain's certificate and a key set for `uri`, and trusts the GMS. */
 mcx_keyring *bench_party(const mcx_kms *kms, const char *uri);
+void use_backend(mcx_keyring *ring, mcx_backend backend);
+const mcx_recipient *bench_members(void);
 
-void bench_keying(const mcx_kms *kms, const char *program);
-void bench_primitives(void);
-void bench_packets(const mcx_kms *kms);
+/* An identifier that was never given before. wolfSSL keeps tables for points that come again. */
+span fresh_id(uint8_t id[32]);
+
+/* wolfSSL encapsulating to new receivers, decapsulating for one, and issuing. */
+workload wolf_encapsulating(const world *all);
+workload wolf_decapsulating(const world *all);
+workload wolf_issuing(void);
+
+/* The parts. */
+void bench_field(const world *all);
+void bench_keying(const world *all);
+void bench_sakke(const world *all);
+void bench_eccsi(const world *all);
+void bench_packets(const world *all);
+void bench_xml(const world *all);
+void bench_cores(const world *all);
+void bench_commands(const world *all);
 
 #endif

@@ -3,7 +3,7 @@ set(MCXSEC_VECTORS ${PROJECT_SOURCE_DIR}/../shared/vectors CACHE PATH
 
 pkg_check_modules(cmocka REQUIRED IMPORTED_TARGET cmocka)
 pkg_check_modules(gmp REQUIRED IMPORTED_TARGET gmp)
-pkg_check_modules(libsrtp REQUIRED IMPORTED_TARGET libsrtp2)
+pkg_check_modules(libsrtp REQUIRED IMPORTED_TARGET GLOBAL libsrtp2)
 pkg_check_modules(wolfssl REQUIRED IMPORTED_TARGET GLOBAL wolfssl)
 
 add_library(wolfssl_peer STATIC peers/wolfssl.c)

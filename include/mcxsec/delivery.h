@@ -38,7 +38,7 @@ MCX_API size_t mcx_delivery_count(const mcx_delivery *delivery);
 MCX_API const char *mcx_delivery_recipient(const mcx_delivery *delivery, size_t index);
 
 /* Fills `messages` for `count` recipients from `first` on. The cost of each is lowest when
- * `count` is a multiple of 256. */
+ * `count` is a multiple of 64. */
 MCX_API MCX_CHECKED mcx_status mcx_delivery_seal(const mcx_delivery *delivery, size_t first,
                                                  size_t count, mcx_buffer *messages,
                                                  mcx_error *error);

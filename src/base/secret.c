@@ -13,10 +13,8 @@
 
 void mcx_wipe(void *data, size_t size)
 {
-    if (size == 0)
-        return;
-    memset(data, 0, size);
-    __asm__ volatile("" : : "r"(data) : "memory");
+    if (size > 0)
+        wipe_memory(data, size);
 }
 
 void mcx_buffer_free(mcx_buffer *buffer)

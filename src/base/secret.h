@@ -3,6 +3,7 @@
 #define MCXSEC_BASE_SECRET_H
 
 #include "base/error.h"
+#include <string.h>
 
 /* DECLASSIFY marks each place where a value derived from a secret becomes public. The taint test
  * reports any other branch or address that depends on one. */
@@ -19,7 +20,14 @@
 #define DECLASSIFY(data, size) ((void)(data), (void)(size))
 #endif
 
-#define WIPE(object) mcx_wipe(&(object), sizeof(object))
+/* The empty assembly claims to read the zeros, so the compiler cannot drop them. */
+static inline void wipe_memory(void *data, size_t size)
+{
+    memset(data, 0, size);
+    __asm__ volatile("" : : "r"(data) : "memory");
+}
+
+#define WIPE(object) wipe_memory(&(object), sizeof(object))
 
 /* All ones if `bit` is 1, zero if it is 0. The empty assembly hides from the optimiser that there
  * are only two cases, which it might turn into a branch. */

@@ -7,59 +7,11 @@
 #define FIRST_CAPACITY 4
 #define CAPACITY_MAX ((size_t)1 << 26)
 
-#define WORD sizeof(uint32_t)
-
-/* Keys are taken a word at a time, with no call: a packet looks up two short ones. */
-static inline uint32_t word_at(span key, size_t offset)
-{
-    uint32_t word;
-    if (key.size - offset < WORD)
-        return (uint32_t)load_be(key.data + offset, key.size - offset);
-    memcpy(&word, key.data + offset, WORD);
-    return word;
-}
-
-static inline bool same_key(span a, span b)
-{
-    bool same = a.size == b.size;
-    for (size_t i = 0; same && i < a.size; i += WORD)
-        same = word_at(a, i) == word_at(b, i);
-    return same;
-}
-
-/* Peers choose SSRCs and key IDs. The random seed keeps them from choosing slots too. */
-static inline size_t first_slot(const table *list, span key)
-{
-    uint64_t hash = list->seed;
-    for (size_t i = 0; i < key.size; i += WORD) {
-        hash = (hash ^ word_at(key, i)) * UINT64_C(0x9e3779b97f4a7c15);
-        hash ^= hash >> 32;
-    }
-    return (size_t)hash & (2 * list->capacity - 1);
-}
-
-static size_t next_slot(const table *list, size_t slot)
-{
-    return (slot + 1) & (2 * list->capacity - 1);
-}
-
-void *table_find(const table *list, span key)
-{
-    if (list->count == 0)
-        return NULL;
-    for (size_t slot = first_slot(list, key); list->slots[slot]; slot = next_slot(list, slot)) {
-        const table_entry *const entry = &list->entries[list->slots[slot] - 1];
-        if (same_key(entry->key, key))
-            return entry->item;
-    }
-    return NULL;
-}
-
 void table_add(table *list, span key, void *item)
 {
-    size_t slot = first_slot(list, key);
+    size_t slot = table_first_slot(list, key);
     while (list->slots[slot])
-        slot = next_slot(list, slot);
+        slot = table_next_slot(list, slot);
     list->entries[list->count++] = (table_entry){item, key};
     list->slots[slot] = (uint32_t)list->count;
 }

@@ -18,7 +18,39 @@ typedef struct {
     uint64_t seed;
 } table;
 
-void *table_find(const table *list, span key);
+/* Finding is inline: a packet looks up two keys, whose sizes the compiler then knows. */
+
+/* Peers choose SSRCs and key IDs. The random seed keeps them from choosing slots too. */
+static inline size_t table_first_slot(const table *list, span key)
+{
+    uint64_t hash = list->seed;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < key.size; i += sizeof(uint32_t)) {
+        uint32_t word = 0;
+        memcpy(&word, key.data + i, smaller(key.size - i, sizeof word));
+        hash = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
+        hash ^= hash >> 32;
+    }
+    return (size_t)hash & (2 * list->capacity - 1);
+}
+
+static inline size_t table_next_slot(const table *list, size_t slot)
+{
+    return (slot + 1) & (2 * list->capacity - 1);
+}
+
+static inline __attribute__((always_inline)) void *table_find(const table *list, span key)
+{
+    if (list->count == 0)
+        return NULL;
+    for (size_t slot = table_first_slot(list, key); list->slots[slot];
+         slot = table_next_slot(list, slot)) {
+        const table_entry *const entry = &list->entries[list->slots[slot] - 1];
+        if (span_equal(key, entry->key))
+            return entry->item;
+    }
+    return NULL;
+}
 
 static inline void *table_at(const table *list, size_t index)
 {

@@ -210,19 +210,24 @@ static void fold_lanes(const cyclic_group *g, const field *f, element *sum)
     }
 }
 
-void cyclic_look_up(const cyclic_table *table, element *r, const recoded *digits, bool alone)
+void cyclic_look_up(const cyclic_table *table, element *results, const recoded *digits,
+                    size_t count)
 {
     const field *const f = table->f;
-    table->g->identity(f, r);
-    if (alone && f->lanes > 1) {
+    const size_t sets = sets_of_lanes(f, count);
+    for (size_t i = 0; i < sets; i++)
+        table->g->identity(f, &results[i]);
+    if (count == 1 && f->lanes > 1) {
         for (size_t first = 0; first < WINDOWS; first += f->lanes)
-            add_across(table, r, digits, first);
-        fold_lanes(table->g, f, r);
+            add_across(table, results, digits, first);
+        fold_lanes(table->g, f, results);
         return;
     }
     for (size_t window = 0; window < WINDOWS; window++) {
-        element entry;
-        pick(table, &entry, digits, window);
-        table->g->add_entry(f, r, &entry, digits->negative[window]);
+        for (size_t i = 0; i < sets; i++) {
+            element entry;
+            pick(table, &entry, &digits[i], window);
+            table->g->add_entry(f, &results[i], &entry, digits[i].negative[window]);
+        }
     }
 }

@@ -56,8 +56,16 @@ typedef struct cyclic_table {
 MCX_CHECKED mcx_status cyclic_tabulate(const cyclic_group *g, const field *f, const element *base,
                                        cyclic_table **table, mcx_error *error);
 
-/* r = [digits] base, by additions only. With `alone`, all lanes have the same scalar, and so they
- * share the additions out. */
-void cyclic_look_up(const cyclic_table *table, element *r, const recoded *digits, bool alone);
+/* How many elements hold `count` values. */
+static inline size_t sets_of_lanes(const field *f, size_t count)
+{
+    return (count + f->lanes - 1) / f->lanes;
+}
+
+/* Multiplies the base by `count` scalars, by additions only. Spare lanes repeat the last scalar.
+ * Several sets of lanes share each row's trip from memory; a lone scalar has all lanes to itself.
+ */
+void cyclic_look_up(const cyclic_table *table, element *results, const recoded *digits,
+                    size_t count);
 
 #endif

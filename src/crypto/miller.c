@@ -1,28 +1,28 @@
 #include "crypto/miller.h"
 
-/* k = q - 1 in non-adjacent form, whose digit i is bit i + 1 of 3k less that bit of k. The leading
- * digit, from bit 1022 of 3k, is the starting point. */
-void miller_digits(int8_t digits[MILLER_STEPS])
+/* q - 1 in non-adjacent form, from its lowest bit. In each of the widths, what is left after the
+ * last step is 1: the starting point. */
+void miller_digits(size_t width, int8_t digits[MILLER_STEPS])
 {
-    uint64_t k[LIMBS];
-    uint64_t triple[LIMBS];
-    memcpy(k, SAKKE_Q.value, sizeof k);
-    k[0] -= 1;
-    limbs_add_masked(triple, k, k, UINT64_MAX, LIMBS);
-    limbs_add_masked(triple, triple, k, UINT64_MAX, LIMBS);
-    for (size_t step = 0; step < MILLER_STEPS; step++) {
-        const size_t bit = MILLER_STEPS - step;
-        digits[step] = (int8_t)((int)limbs_bit(triple, bit) - (int)limbs_bit(k, bit));
+    const int32_t range = 1 << width;
+    int32_t pending = -1; /* the bits in view, with what is carried into them */
+    for (size_t bit = 0; bit + 1 < width; bit++)
+        pending += (int32_t)limbs_bit(SAKKE_Q.value, bit) << bit;
+    for (size_t bit = 0; bit < MILLER_STEPS; bit++) {
+        pending += (int32_t)limbs_bit(SAKKE_Q.value, bit + width - 1) << (width - 1);
+        const int32_t digit = pending % 2 == 0      ? 0
+                              : pending < range / 2 ? pending
+                                                    : pending - range;
+        digits[MILLER_STEPS - 1 - bit] = (int8_t)digit;
+        pending = (pending - digit) / 2;
     }
 }
 
-void miller_start(const field *f, miller_walk *walk, const affine_point *point)
+void miller_start(const field *f, miller_walk *walk, const field_point *start)
 {
-    fe_set(f, &walk->rx, &point->x);
-    fe_set(f, &walk->ry, &point->y);
     fe_set_small(f, &walk->one, 1);
-    fe_copy(f, &walk->x, &walk->rx);
-    fe_copy(f, &walk->y, &walk->ry);
+    fe_copy(f, &walk->x, &start->x);
+    fe_copy(f, &walk->y, &start->y);
     fe_copy(f, &walk->z, &walk->one);
 }
 
@@ -54,16 +54,17 @@ void miller_double(const field *f, miller_walk *walk, miller_line *line)
 }
 
 /* Vertical lines have their values in F_p, so subtracting needs no correction. */
-void miller_add(const field *f, miller_walk *walk, int8_t digit, miller_line *line)
+void miller_add(const field *f, miller_walk *walk, const field_point *point, bool subtract,
+                miller_line *line)
 {
     fe *const rise = &line->slope;
     fe ry;
     fe run;
     fe t;
-    fe_copy(f, &ry, &walk->ry);
-    fe_negate_if(f, &ry, digit < 0);
+    fe_copy(f, &ry, &point->y);
+    fe_negate_if(f, &ry, subtract);
     f->mul(&t, &walk->z, &walk->z);
-    f->mul(&run, &t, &walk->rx);
+    f->mul(&run, &t, &point->x);
     f->sub(&run, &run, &walk->x);
     f->mul(&t, &t, &walk->z);
     f->mul(rise, &t, &ry);
@@ -71,7 +72,7 @@ void miller_add(const field *f, miller_walk *walk, int8_t digit, miller_line *li
     f->mul(&walk->z, &walk->z, &run);
 
     fe_copy(f, &line->scale, &walk->one);
-    fe_copy(f, &line->x0, &walk->rx);
+    fe_copy(f, &line->x0, &point->x);
     f->mul(&line->y0, &ry, &walk->z);
     fe_copy(f, &line->weight, &walk->z);
 
@@ -88,16 +89,22 @@ void miller_add(const field *f, miller_walk *walk, int8_t digit, miller_line *li
     f->sub(&walk->y, &t, &walk->y);
 }
 
-/* The formulas are exact except where they make z zero, and then it stays zero. */
-uint64_t miller_has_closed(const field *f, const miller_walk *walk)
+void miller_position(const field *f, const miller_walk *walk, field_point *point)
 {
-    fe scale;
-    fe t;
-    f->mul(&scale, &walk->z, &walk->z);
-    f->mul(&t, &scale, &walk->rx);
-    const uint64_t same_x = fe_equal(f, &t, &walk->x);
-    f->mul(&scale, &scale, &walk->z);
-    f->mul(&t, &scale, &walk->ry);
-    f->add(&t, &t, &walk->y);
-    return same_x & fe_zero_lanes(f, &t) & ~(uint64_t)fe_zero_lanes(f, &walk->z);
+    fe inverse;
+    fe_invert(f, &inverse, &walk->z);
+    f->mul(&point->x, &inverse, &inverse);
+    f->mul(&point->y, &point->x, &inverse);
+    f->mul(&point->x, &point->x, &walk->x);
+    f->mul(&point->y, &point->y, &walk->y);
+}
+
+/* The formulas are exact except where they make z zero, and then it stays zero. */
+uint64_t miller_has_closed(const field *f, const miller_walk *walk, const field_point *start)
+{
+    field_point reached;
+    miller_position(f, walk, &reached);
+    fe_negate_if(f, &reached.y, ALL_LANES);
+    return fe_equal(f, &reached.x, &start->x) & fe_equal(f, &reached.y, &start->y) &
+           ~(uint64_t)fe_zero_lanes(f, &walk->z);
 }

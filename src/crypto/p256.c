@@ -1,3 +1,6 @@
+/* EC_POINTs_mul() shares the doublings of two products. It is deprecated, with no successor. */
+#define OPENSSL_API_COMPAT 10101
+
 #include "crypto/p256.h"
 
 #include "base/secret.h"
@@ -17,15 +20,15 @@ mcx_status p256_open(p256 *curve, mcx_error *error)
     *curve = (p256){
         .group = EC_GROUP_new_by_curve_name(NID_X9_62_prime256v1),
         .context = BN_CTX_new(),
-        .scalars = {BN_new(), BN_new()},
+        .scalars = {BN_new(), BN_new(), BN_new()},
     };
     if (curve->group) {
         curve->sum = EC_POINT_new(curve->group);
-        curve->term = EC_POINT_new(curve->group);
-        curve->input = EC_POINT_new(curve->group);
+        curve->inputs[0] = EC_POINT_new(curve->group);
+        curve->inputs[1] = EC_POINT_new(curve->group);
     }
-    if (curve->context && curve->scalars[0] && curve->scalars[1] && curve->sum && curve->term &&
-        curve->input)
+    if (curve->context && curve->scalars[0] && curve->scalars[1] && curve->scalars[2] &&
+        curve->sum && curve->inputs[0] && curve->inputs[1])
         return MCX_OK;
     p256_close(curve);
     return FAIL_CRYPTO(error, "setting up P-256");
@@ -34,10 +37,10 @@ mcx_status p256_open(p256 *curve, mcx_error *error)
 void p256_close(p256 *curve)
 {
     EC_POINT_clear_free(curve->sum);
-    EC_POINT_free(curve->term);
-    EC_POINT_free(curve->input);
-    BN_clear_free(curve->scalars[0]);
-    BN_clear_free(curve->scalars[1]);
+    for (size_t i = 0; i < COUNT_OF(curve->inputs); i++)
+        EC_POINT_free(curve->inputs[i]);
+    for (size_t i = 0; i < COUNT_OF(curve->scalars); i++)
+        BN_clear_free(curve->scalars[i]);
     BN_CTX_free(curve->context);
     EC_GROUP_free(curve->group);
 }
@@ -57,11 +60,11 @@ static bool set_scalar(BIGNUM *r, const bignum *value)
 
 /* libcrypto checks the range and the equation, but would also take the hybrid prefixes. A refusal
  * must not stay on the error queue, where the application's TLS code would find it. */
-static bool set_input(p256 *curve, const eccsi_point *point)
+static bool set_input(p256 *curve, size_t index, const eccsi_point *point)
 {
     ERR_set_mark();
     const bool done = point->octets[0] == POINT_CONVERSION_UNCOMPRESSED &&
-                      EC_POINT_oct2point(curve->group, curve->input, point->octets,
+                      EC_POINT_oct2point(curve->group, curve->inputs[index], point->octets,
                                          ECCSI_POINT_SIZE, curve->context);
     ERR_pop_to_mark();
     return done;
@@ -76,7 +79,7 @@ static bool get_sum(p256 *curve, eccsi_point *result)
 
 bool p256_contains(p256 *curve, const eccsi_point *point)
 {
-    return set_input(curve, point);
+    return set_input(curve, 0, point);
 }
 
 mcx_status p256_multiply_base(p256 *curve, const bignum *secret, eccsi_point *result,
@@ -94,11 +97,12 @@ mcx_status p256_combine_var(p256 *curve, const bignum *a, const bignum *b,
                             eccsi_point *result, mcx_error *error)
 {
     BIGNUM *const *const k = curve->scalars;
-    if (!set_scalar(k[0], a) || !set_scalar(k[1], b) || !set_input(curve, point_b) ||
-        !EC_POINT_mul(curve->group, curve->sum, k[0], curve->input, k[1], curve->context) ||
-        !set_scalar(k[1], c) || !set_input(curve, point_c) ||
-        !EC_POINT_mul(curve->group, curve->term, NULL, curve->input, k[1], curve->context) ||
-        !EC_POINT_add(curve->group, curve->sum, curve->sum, curve->term, curve->context) ||
+    const EC_POINT *points[] = {curve->inputs[0], curve->inputs[1]};
+    const BIGNUM *factors[] = {k[1], k[2]};
+    if (!set_scalar(k[0], a) || !set_scalar(k[1], b) || !set_scalar(k[2], c) ||
+        !set_input(curve, 0, point_b) || !set_input(curve, 1, point_c) ||
+        !EC_POINTs_mul(curve->group, curve->sum, k[0], COUNT_OF(points), points, factors,
+                       curve->context) ||
         !get_sum(curve, result))
         return FAIL_CRYPTO(error, "P-256");
     return MCX_OK;

@@ -9,10 +9,9 @@
 typedef struct {
     EC_GROUP *group;
     BN_CTX *context;
-    BIGNUM *scalars[2];
+    BIGNUM *scalars[3];
     EC_POINT *sum;
-    EC_POINT *term;
-    EC_POINT *input;
+    EC_POINT *inputs[2];
 } p256;
 
 extern const eccsi_point P256_BASE;

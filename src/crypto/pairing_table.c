@@ -95,12 +95,14 @@ SECRET_FRAME void list_steps(const pairing_table *table, const affine_point *loo
     miller_line line;
     step_function tangent;
     step_function chord;
-    miller_start(f, &walk, looped);
+    field_point start;
+    fe_load_points(f, &start.x, &start.y, looped);
+    miller_start(f, &walk, &start);
     for (size_t step = 0; step < MILLER_STEPS; step++) {
         miller_double(f, &walk, &line);
         expand(f, &tangent, &line);
         if (table->digits[step] != 0) {
-            miller_add(f, &walk, table->digits[step], &line);
+            miller_add(f, &walk, &start, table->digits[step] < 0, &line);
             expand(f, &chord, &line);
             merge(f, &tangent, &chord);
         }
@@ -153,7 +155,7 @@ mcx_status pairing_tabulate(field_choice fields, const affine_point *looped, pai
     }
     (*table)->fields = fields;
     (*table)->size = size;
-    miller_digits((*table)->digits);
+    miller_digits(2, (*table)->digits);
     list_steps(*table, looped, arrays);
     const bool regular = fe_invert_all(fields.single, arrays + WEIGHT * column, MILLER_STEPS,
                                        arrays + COEFFICIENTS * column);

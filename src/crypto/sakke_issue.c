@@ -21,7 +21,7 @@ SECRET_FRAME bool multiply_base(const field *f, const cyclic_table *base, const 
         spread[lane] = scalars[job_in_lane(lane, count)];
     cyclic_recode(f, &digits, spread);
     if (base) {
-        cyclic_look_up(base, &point, &digits, count == 1);
+        cyclic_look_up(base, &point, &digits, count);
     } else {
         edwards_from_affine(f, &point, &SAKKE_BASE);
         cyclic_multiply(&EDWARDS, f, &point, &point, &digits);

@@ -80,7 +80,7 @@ static lane_mask same_point(const lane_work *work, const recoded *r)
     fe made[2];
     fe received[2];
     fe divisor;
-    cyclic_look_up(work->receiver->tables->point, &point, r, work->count == 1);
+    cyclic_look_up(work->receiver->tables->point, &point, r, work->count);
     edwards_to_fraction(f, &made[0], &made[1], &divisor, &point);
     fe_load_points(f, &received[0], &received[1], work->points);
     lane_mask same = (lane_mask)~fe_zero_lanes(f, &divisor);

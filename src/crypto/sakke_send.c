@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
-/* Sets of lanes that share one inversion. */
-#define CHUNK_ROUNDS 32
+/* Sets of lanes that share a pass over the tables, and an inversion. */
+#define SETS 8
 
 struct sakke_tables {
     cyclic_table *base, *z, *g;
@@ -43,102 +43,92 @@ mcx_status sakke_prepare(const field *f, sakke_public *kms, mcx_error *error)
     return status;
 }
 
-/* R = [r]([b]P + Z) and g^r, for each lane's identifier. With tables R is computed as
- * [r b]P + [r]Z, whose bases are the same for all receivers. */
-static void multiply(const field *f, const sakke_public *kms, span ssv, const sakke_job *jobs,
-                     size_t count, element *point, element *power)
-{
-    bignum r[LANES_MAX];
-    bignum rb[LANES_MAX];
-    recoded digits;
-    for (size_t lane = 0; lane < f->lanes; lane++) {
-        const span id = jobs[job_in_lane(lane, count)].id;
-        sakke_derive_r(ssv, id, &r[lane]);
-        bignum_read(&rb[lane], id);
-        mod_mul(&SAKKE_Q, &rb[lane], &rb[lane], &r[lane]);
-    }
-    cyclic_recode(f, &digits, r);
-    if (!kms->tables) {
-        sakke_receiver_point(f, kms, jobs->id, point);
-        cyclic_multiply(&EDWARDS, f, point, point, &digits);
-        sakke_power(f, &digits, power);
-        return;
-    }
-    element term;
-    cyclic_look_up(kms->tables->g, power, &digits, count == 1);
-    cyclic_look_up(kms->tables->z, point, &digits, count == 1);
-    cyclic_recode(f, &digits, rb);
-    cyclic_look_up(kms->tables->base, &term, &digits, count == 1);
-    EDWARDS.add(f, point, point, &term);
-}
-
-/* Each round of a chunk leaves three numerators and two divisors in packed arrays. */
-enum {
-    POINT_X,
-    POINT_Y,
-    POWER,
-    NUMERATORS
-};
-enum {
-    POINT_DIVISOR,
-    POWER_DIVISOR,
-    DIVISORS
-};
-
 typedef struct {
-    uint64_t *numerators;
-    uint64_t *divisors;
-    uint64_t *scratch;
-} chunk;
+    recoded r[SETS];
+    recoded rb[SETS];
+    element points[SETS]; /* R */
+    element terms[SETS];
+    element powers[SETS]; /* g^r */
+    /* Packed: for each set the point's divisor, then the power's. */
+    uint64_t divisors[2 * SETS * FE_WORDS];
+    uint64_t scratch[2 * SETS * FE_WORDS];
+} workspace;
 
-static void start_round(const field *f, const sakke_public *kms, span ssv, const sakke_job *jobs,
-                        size_t count, const chunk *work, size_t round)
+static void derive_scalars(const field *f, span ssv, const sakke_job *jobs, size_t count,
+                           workspace *work)
 {
-    element point;
-    element power;
-    fe x;
-    fe y;
-    fe divisor;
-    multiply(f, kms, ssv, jobs, count, &point, &power);
-    edwards_to_fraction(f, &x, &y, &divisor, &point);
-    fe_pack(f, work->numerators, NUMERATORS * round + POINT_X, &x);
-    fe_pack(f, work->numerators, NUMERATORS * round + POINT_Y, &y);
-    fe_pack(f, work->divisors, DIVISORS * round + POINT_DIVISOR, &divisor);
-    fe_pack(f, work->numerators, NUMERATORS * round + POWER, &power.at[PF_IMAGINARY]);
-    fe_pack(f, work->divisors, DIVISORS * round + POWER_DIVISOR, &power.at[PF_REAL]);
+    for (size_t set = 0; set < sets_of_lanes(f, count); set++) {
+        bignum r[LANES_MAX];
+        bignum rb[LANES_MAX];
+        for (size_t lane = 0; lane < f->lanes; lane++) {
+            const span id = jobs[job_in_lane(set * f->lanes + lane, count)].id;
+            sakke_derive_r(ssv, id, &r[lane]);
+            bignum_read(&rb[lane], id);
+            mod_mul(&SAKKE_Q, &rb[lane], &rb[lane], &r[lane]);
+        }
+        cyclic_recode(f, &work->r[set], r);
+        cyclic_recode(f, &work->rb[set], rb);
+    }
 }
 
-static void finish_round(const field *f, span ssv, const sakke_job *jobs, size_t count,
-                         const chunk *work, size_t round)
+/* R = [r]([b]P + Z). With tables that is [r b]P + [r]Z, whose bases are the same for everyone. */
+static void multiply(const field *f, const sakke_public *kms, const sakke_job *jobs, size_t count,
+                     workspace *work)
 {
-    bignum values[NUMERATORS][LANES_MAX];
-    for (size_t i = 0; i < NUMERATORS; i++) {
-        fe value;
-        fe inverse;
-        fe_unpack(f, &value, work->numerators, NUMERATORS * round + i);
-        fe_unpack(f, &inverse, work->divisors,
-                  DIVISORS * round + (i == POWER ? POWER_DIVISOR : POINT_DIVISOR));
-        f->mul(&value, &value, &inverse);
-        f->store(values[i], &value);
+    if (kms->tables) {
+        cyclic_look_up(kms->tables->base, work->terms, work->rb, count);
+        cyclic_look_up(kms->tables->z, work->points, work->r, count);
+        cyclic_look_up(kms->tables->g, work->powers, work->r, count);
     }
-    for (size_t lane = 0; lane < f->lanes && lane < count; lane++) {
-        uint8_t *const data = jobs[lane].data;
-        sakke_point_write(&(affine_point){values[POINT_X][lane], values[POINT_Y][lane]}, data);
-        sakke_apply_mask(&values[POWER][lane], false, ssv, data + SAKKE_POINT_SIZE);
-        DECLASSIFY(data, SAKKE_POINT_SIZE + ssv.size);
+    for (size_t set = 0; set < sets_of_lanes(f, count); set++) {
+        element *const point = &work->points[set];
+        if (kms->tables) {
+            EDWARDS.add(f, point, point, &work->terms[set]);
+        } else {
+            sakke_receiver_point(f, kms, jobs[set].id, point);
+            cyclic_multiply(&EDWARDS, f, point, point, &work->r[set]);
+            sakke_power(f, &work->r[set], &work->powers[set]);
+        }
     }
+}
+
+static void divide(const field *f, bignum *values, const fe *over, const workspace *work,
+                   size_t divisor)
+{
+    fe quotient;
+    fe_unpack(f, &quotient, work->divisors, divisor);
+    f->mul(&quotient, &quotient, over);
+    f->store(values, &quotient);
 }
 
 SECRET_FRAME bool encapsulate_chunk(const field *f, const sakke_public *kms, span ssv,
-                                    const sakke_job *jobs, size_t count, const chunk *work)
+                                    const sakke_job *jobs, size_t count, workspace *work)
 {
-    size_t rounds = 0;
-    for (size_t done = 0; done < count; done += f->lanes)
-        start_round(f, kms, ssv, jobs + done, count - done, work, rounds++);
-    if (!fe_invert_all(f, work->divisors, DIVISORS * rounds, work->scratch))
+    const size_t sets = sets_of_lanes(f, count);
+    derive_scalars(f, ssv, jobs, count, work);
+    multiply(f, kms, jobs, count, work);
+    for (size_t set = 0; set < sets; set++) {
+        fe *const fraction = work->terms[set].at;
+        edwards_to_fraction(f, &fraction[0], &fraction[1], &fraction[2], &work->points[set]);
+        fe_pack(f, work->divisors, 2 * set, &fraction[2]);
+        fe_pack(f, work->divisors, 2 * set + 1, &work->powers[set].at[PF_REAL]);
+    }
+    if (!fe_invert_all(f, work->divisors, 2 * sets, work->scratch))
         return false;
-    for (size_t round = 0; round < rounds; round++)
-        finish_round(f, ssv, jobs + round * f->lanes, count - round * f->lanes, work, round);
+    for (size_t set = 0; set < sets; set++) {
+        bignum x[LANES_MAX];
+        bignum y[LANES_MAX];
+        bignum power[LANES_MAX];
+        divide(f, x, &work->terms[set].at[0], work, 2 * set);
+        divide(f, y, &work->terms[set].at[1], work, 2 * set);
+        divide(f, power, &work->powers[set].at[PF_IMAGINARY], work, 2 * set + 1);
+        for (size_t lane = 0; lane < f->lanes && set * f->lanes + lane < count; lane++) {
+            uint8_t *const data = jobs[set * f->lanes + lane].data;
+            sakke_point_write(&(affine_point){x[lane], y[lane]}, data);
+            sakke_apply_mask(&power[lane], false, ssv, data + SAKKE_POINT_SIZE);
+            DECLASSIFY(data, SAKKE_POINT_SIZE + ssv.size);
+        }
+    }
     return true;
 }
 
@@ -149,18 +139,14 @@ mcx_status sakke_encapsulate(const field *f, const sakke_public *kms, span ssv,
     for (size_t i = 0; i < count; i++)
         TRY(sakke_check_id(jobs[i].id, error));
     f = kms->tables ? kms->tables->g->f : f;
-    const size_t column = CHUNK_ROUNDS * f->words;
-    const size_t size = (NUMERATORS + 2 * DIVISORS) * column * sizeof(uint64_t);
-    uint64_t *const memory = malloc(size);
-    if (!memory)
+    workspace *const work = aligned_alloc(_Alignof(workspace), sizeof *work);
+    if (!work)
         return FAIL_MEMORY(error);
-    const chunk work = {memory, memory + NUMERATORS * column,
-                        memory + (NUMERATORS + DIVISORS) * column};
-    const size_t most = CHUNK_ROUNDS * f->lanes;
+    const size_t most = SETS * f->lanes;
     bool finite = true;
     for (size_t done = 0; finite && done < count; done += most)
-        finite = encapsulate_chunk(f, kms, ssv, jobs + done, smaller(count - done, most), &work);
-    secret_free(memory, size);
+        finite = encapsulate_chunk(f, kms, ssv, jobs + done, smaller(count - done, most), work);
+    secret_free(work, sizeof *work);
     secret_burn_stack();
     return finite ? MCX_OK
                   : FAIL(error, MCX_E_UNSUPPORTED, "an identifier can have no key under this KMS");

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-/* Messages made together. SAKKE shares one inversion among this many on its widest back end. */
+/* Messages made together. With several domains mixed, each still fills its lanes. */
 #define BATCH 256
 
 typedef struct {

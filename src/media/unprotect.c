@@ -231,9 +231,9 @@ mcx_status mcx_media_unprotect(mcx_keyring *ring, const mcx_media_options *optio
     incoming in = {.ring = ring, .now = now};
     TRY(media_read_options(options, &in.options, error));
     TRY(release(&in, receive(&in, packet, size, NULL, error)));
-    const mcx_packet_info found = {sizeof found, in.k->id, in.s->name.csb_id, in.packet.index};
     if (info)
-        sized_write(info, &found, sizeof found);
+        sized_write(info, &(mcx_packet_info){0, in.k->id, in.s->name.csb_id, in.packet.index},
+                    sizeof *info);
     return MCX_OK;
 }
 

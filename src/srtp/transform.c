@@ -32,17 +32,14 @@ mcx_status srtp_derive(const srtp_keys *master, bool rtcp, srtp_keys *session, m
 
 mcx_status srtp_cipher_init(srtp_cipher *cipher, const srtp_keys *session, mcx_error *error)
 {
+    TRY(gcm_new(SPAN_OF(session->key), GCM_IV_SIZE, &cipher->cipher, error));
     memcpy(cipher->salt, session->salt, SRTP_SALT_SIZE);
-    const mcx_status status =
-        gcm_set_key(&cipher->cipher, SPAN_OF(session->key), GCM_IV_SIZE, error);
-    if (status != MCX_OK)
-        srtp_cipher_free(cipher);
-    return status;
+    return MCX_OK;
 }
 
 void srtp_cipher_free(srtp_cipher *cipher)
 {
-    EVP_CIPHER_CTX_free(cipher->cipher);
+    gcm_free(cipher->cipher);
     cipher->cipher = NULL;
     WIPE(cipher->salt);
 }
@@ -89,19 +86,25 @@ mcx_status srtp_apply(gcm_operation *operation, const srtp_cipher *cipher,
                       const srtp_packet *packet, mcx_error *error)
 {
     uint8_t iv[GCM_IV_SIZE];
-    uint8_t index_word[SRTCP_INDEX_SIZE];
     store_be(iv, 4, load_be(cipher->salt, 4) ^ packet->ssrc >> 16);
     store_be(iv + 4, 8,
              load_be(cipher->salt + 4, 8) ^ (uint64_t)packet->ssrc << 48 ^ packet->index);
-    store_be(index_word, sizeof index_word, srtcp_index_word(packet));
     const size_t clear = packet->unencrypted ? packet->size : packet->header_size;
-    const gcm_message message = {
+    gcm_message message = {
         .iv = iv,
-        .associated = {{packet->data, clear}, {index_word, packet->rtcp ? sizeof index_word : 0}},
+        .associated = {{packet->data, clear}},
         .text = packet->data + clear,
         .size = packet->size - clear,
         .tag = packet->data + packet->size,
     };
+    /* The index word follows what is in clear. Joining the two saves a call to libcrypto. */
+    uint8_t joined[RTCP_HEADER_SIZE + SRTCP_INDEX_SIZE];
+    if (packet->rtcp) {
+        memcpy(joined, packet->data + clear - RTCP_HEADER_SIZE, RTCP_HEADER_SIZE);
+        store_be(joined + RTCP_HEADER_SIZE, SRTCP_INDEX_SIZE, srtcp_index_word(packet));
+        message.associated[0].size -= RTCP_HEADER_SIZE;
+        message.associated[1] = SPAN_OF(joined);
+    }
     const mcx_status status = operation(cipher->cipher, &message, error);
     WIPE(iv);
     return status;

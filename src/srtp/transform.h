@@ -15,7 +15,7 @@ typedef struct {
 
 /* Starts zeroed. */
 typedef struct {
-    EVP_CIPHER_CTX *cipher;
+    gcm_cipher *cipher;
     uint8_t salt[SRTP_SALT_SIZE];
 } srtp_cipher;
 

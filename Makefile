@@ -13,7 +13,7 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize lint bench install clean
+.PHONY: all demo test sanitize lint ctime cross bench install clean
 
 all:
 	$(call build,build,$(BUILD),,mcxsec mcxsec_shared)
@@ -33,6 +33,16 @@ lint:
 	$(call build,lint,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec)
 	@scripts/lint $(BUILD)
 
+ctime:
+	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,taint timing_gcc timing_clang)
+	@ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure -R '^ctime_'
+	@for compiler in gcc clang; do \
+		echo "Timing test, built with $$compiler" && $(BUILD)/tests/timing_$$compiler.program || exit; done
+
+cross:
+	@scripts/install-packages cross
+	@for target in arm64 armhf; do scripts/cross $(BUILD)-$$target $$target || exit; done
+
 bench:
 	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec mcxsec_bench)
 	@$(BUILD)/bench/mcxsec_bench $(BUILD)/mcxsec
@@ -41,4 +51,4 @@ install: all
 	cmake --install $(BUILD) --prefix $(PREFIX)
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-sanitize
+	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize arm64 armhf)

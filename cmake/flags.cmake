@@ -3,7 +3,7 @@ add_compile_options(
   -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wcast-qual -Wformat=2 -Wundef -Wvla
   -Wstrict-prototypes -Wmissing-prototypes -Wno-missing-field-initializers
   -fstack-protector-strong)
-add_link_options(LINKER:-z,relro,-z,now)
+add_link_options(LINKER:-z,relro,-z,now,--as-needed)
 
 if(MCXSEC_WERROR)
   add_compile_options(-Werror)

@@ -3,28 +3,27 @@ set(MCXSEC_VECTORS ${PROJECT_SOURCE_DIR}/../shared/vectors CACHE PATH
 
 pkg_check_modules(cmocka REQUIRED IMPORTED_TARGET cmocka)
 pkg_check_modules(gmp REQUIRED IMPORTED_TARGET gmp)
-pkg_check_modules(libsrtp REQUIRED IMPORTED_TARGET GLOBAL libsrtp2)
-pkg_check_modules(wolfssl REQUIRED IMPORTED_TARGET GLOBAL wolfssl)
-
-add_library(wolfssl_peer STATIC peers/wolfssl.c)
-target_include_directories(wolfssl_peer PUBLIC .)
-target_link_libraries(wolfssl_peer PRIVATE mcxsec_internals PkgConfig::wolfssl)
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
 target_include_directories(test_support PUBLIC .)
 target_compile_definitions(test_support PUBLIC _GNU_SOURCE)
-target_link_libraries(test_support PUBLIC mcxsec_internals PkgConfig::cmocka)
+target_link_libraries(test_support PUBLIC mcxsec_internals PkgConfig::cmocka Threads::Threads)
 
 function(register name)
   add_test(NAME ${name} COMMAND ${ARGN})
   set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600 ENVIRONMENT
-    "MCXSEC=$<TARGET_FILE:mcxsec>;MCXSEC_VECTORS=${MCXSEC_VECTORS};MCXSEC_SOURCE=${PROJECT_SOURCE_DIR}")
+    "MCXSEC=${PROJECT_BINARY_DIR}/mcxsec;MCXSEC_VECTORS=${MCXSEC_VECTORS};MCXSEC_SOURCE=${PROJECT_SOURCE_DIR}")
 endfunction()
 
 # Each file is one program: unit/media.c becomes the test unit_media.
-file(GLOB programs CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
-     unit/*.c vectors/*.c differential/*.c)
+if(TARGET mcxsec)
+  file(GLOB programs CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+       unit/*.c vectors/*.c differential/*.c)
+else() # as on a handset: the library alone, perhaps without XML
+  set(programs differential/gmp.c unit/crypto.c unit/footprint.c unit/media.c unit/reception.c
+      vectors/derivations.c vectors/rfc_examples.c vectors/vendor_messages.c)
+endif()
 foreach(source ${programs})
   string(REGEX REPLACE "(.*)/(.*)\\.c" "\\1_\\2" name ${source})
   add_executable(${name} ${source})
@@ -32,9 +31,18 @@ foreach(source ${programs})
   register(${name} ${name})
 endforeach()
 target_link_libraries(differential_gmp PRIVATE PkgConfig::gmp)
+if(NOT TARGET mcxsec)
+  return()
+endif()
+
+pkg_check_modules(libsrtp REQUIRED IMPORTED_TARGET GLOBAL libsrtp2)
+pkg_check_modules(wolfssl REQUIRED IMPORTED_TARGET GLOBAL wolfssl)
+add_library(wolfssl_peer STATIC peers/wolfssl.c)
+target_include_directories(wolfssl_peer PUBLIC .)
+target_link_libraries(wolfssl_peer PRIVATE mcxsec_internals PkgConfig::wolfssl)
 target_link_libraries(differential_libsrtp PRIVATE PkgConfig::libsrtp)
 target_link_libraries(differential_wolfssl PRIVATE wolfssl_peer)
-target_link_options(unit_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+target_link_options(unit_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc)
 
 file(GLOB scripts CONFIGURE_DEPENDS cli/*.sh)
 foreach(script ${scripts})
@@ -48,14 +56,6 @@ foreach(part ${parts})
   include(${part})
 endforeach()
 
-# These build the library again in their own way, so a sanitized build has nothing to add to them.
 if(NOT MCXSEC_SANITIZE)
-  add_subdirectory(taint)
   register(packaging ${CMAKE_CURRENT_SOURCE_DIR}/packaging.sh ${PROJECT_BINARY_DIR})
-
-  # The arithmetic as a compiler without 128-bit integers gets it.
-  add_executable(differential_gmp_narrow differential/gmp.c ${PROJECT_SOURCE_DIR}/src/crypto/bignum.c)
-  target_compile_definitions(differential_gmp_narrow PRIVATE MCXSEC_NO_INT128)
-  target_link_libraries(differential_gmp_narrow PRIVATE test_support PkgConfig::gmp)
-  register(differential_gmp_narrow differential_gmp_narrow)
 endif()

@@ -7,7 +7,7 @@
 
 /* Returns the low word of a b + c + *carry, and leaves the high word in *carry. The sum is at most
  * (2^64 - 1)^2 + 2 (2^64 - 1) = 2^128 - 1. */
-#if defined(__SIZEOF_INT128__) && !defined(MCXSEC_NO_INT128)
+#if defined(__SIZEOF_INT128__)
 UNROLLED uint64_t multiply_add(uint64_t a, uint64_t b, uint64_t c, uint64_t *carry)
 {
     __extension__ const unsigned __int128 product = (unsigned __int128)a * b;

@@ -8,6 +8,7 @@
 
 #define BUDGET 256000
 #define STACK_SIZE ((size_t)1 << 20)
+#define SHALLOW 20000 /* what a call uses after its arithmetic is over */
 #define PAINT 0xa5
 
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__) || !defined(__GLIBC__)
@@ -71,7 +72,7 @@ VISIBLE void *realloc(void *old, size_t size)
 typedef struct {
     size_t heap;
     size_t stack;
-    size_t unburnt; /* how far the work went below the zeros that burning left */
+    size_t residue; /* octets left deep in the stack that are neither paint nor burnt */
 } footprint;
 
 static footprint measure(void *(*work)(void *), void *context)
@@ -87,11 +88,9 @@ static footprint measure(void *(*work)(void *), void *context)
     size_t deepest = 0;
     while (stack[deepest] == PAINT)
         deepest++;
-    const size_t run = 16384;
-    const uint8_t *const burnt = memmem(stack + deepest, STACK_SIZE - deepest, lasting(run), run);
-    REQUIRE(burnt);
-    const footprint found = {heap_peak - before, STACK_SIZE - deepest,
-                             (size_t)(burnt - stack) - deepest};
+    footprint found = {heap_peak - before, STACK_SIZE - deepest};
+    for (size_t i = deepest; i < STACK_SIZE - SHALLOW; i++)
+        found.residue += stack[i] != 0 && stack[i] != PAINT;
     free(stack);
     return found;
 }
@@ -173,7 +172,7 @@ TEST(burning_reaches_below_the_deepest_arithmetic)
     void *(*const works[])(void *) = {issue, seal, open_many};
     for (size_t with_tables = 0; with_tables < 2; with_tables++) {
         for (size_t i = 0; i < COUNT_OF(works); i++)
-            assert_in_range(measure(works[i], NULL).unburnt, 0, 256);
+            assert_in_range(measure(works[i], NULL).residue, 0, 128); /* a few return addresses */
         OK(mcx_kms_prepare(the.kms, &failure));
         OK(sakke_prepare(the.gms->fields.batch, &keys_of(the.gms)->home->sakke, &failure));
     }

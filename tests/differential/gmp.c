@@ -133,7 +133,7 @@ static void check_chain(const field *f)
     for (size_t step = 0; step < RANDOM_ROUNDS; step++) {
         const size_t operation = seeded_number() % COUNT_OF(ours);
         const size_t r = step % 3;
-        const size_t b = (r + 1 + seeded_number() % 2) % 3;
+        const size_t b = (r + 1 + (size_t)(seeded_number() % 2)) % 3;
         ours[operation](&values[r], &values[r], &values[b]);
         f->store(results, &values[r]);
         for (size_t lane = 0; lane < f->lanes; lane++) {

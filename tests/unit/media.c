@@ -174,7 +174,7 @@ TEST(an_unreliable_channel_delivers_each_packet_once)
         }
         assert_true(indices[COUNT - 1] > UINT64_C(2) * 65536);
         for (size_t step = 0; step < (size_t)2 * COUNT; step++) {
-            const size_t i = step / 2 - seeded_number() % (step / 2 < 8 ? step / 2 + 1 : 8);
+            const size_t i = step / 2 - (size_t)seeded_number() % (step / 2 < 8 ? step / 2 + 1 : 8);
             const mcx_status expected = indices[i] + WINDOW_SIZE <= indices[highest] ? MCX_E_TOO_OLD
                                         : delivered[i]                               ? MCX_E_REPLAY
                                                                                      : MCX_OK;

@@ -3,9 +3,6 @@
 #include "base/calendar.h"
 #include "base/secret.h"
 
-#define SHORT_HINT_MIN (SAKKE_SSV_SIZE - 4)
-#define STATUS_ZERO_EXPIRY INT64_C(0xffffffff)
-
 static mcx_status check_purpose(uint32_t csb_id, mcx_error *error)
 {
     if (!type_is_known(type_of(csb_id)))

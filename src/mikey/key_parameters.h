@@ -5,6 +5,8 @@
 #include "base/text.h"
 #include "mikey/key_type.h"
 
+#define STATUS_ZERO_EXPIRY INT64_C(0xffffffff) /* the mark of MCX_DEV_STATUS_ZERO_LIVE */
+
 /* Starts zeroed, which describes a live key with no bounds. */
 typedef struct {
     bool revoked;

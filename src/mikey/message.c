@@ -5,59 +5,80 @@
 
 #define WHAT "the MIKEY message"
 #define VERSION 1
-#define DATA_TYPE_ERROR 6
-#define DATA_TYPE_SAKKE 26
-#define TOP_BIT 0x80U
-#define ID_TYPE_URI 1
-#define ID_TYPE_BYTES 2
 #define PARAMETER_SET 1
 #define SIGN_HEADER (0x2000U | ECCSI_SIGNATURE_SIZE) /* type 2, ECCSI, and the length */
 #define SRTP_ID_ENTRY_SIZE 9
 
-enum {
-    MAP_SRTP_ID,
-    MAP_EMPTY,
-    MAP_GENERIC_ID
-};
-enum {
-    TIME_NTP_UTC,
-    TIME_NTP
-};
-enum {
-    EXT_TO_SELF = 6,
-    EXT_KEY_PARAMETERS = 7
-};
+/* RFC 3830 6.1, RFC 6043 6.1, RFC 6509 4.1. */
+const char *mikey_payload_name(uint8_t type)
+{
+    static const char *const names[] = {"end",
+                                        "KEMAC",
+                                        "PKE",
+                                        "DH",
+                                        "SIGN",
+                                        "T",
+                                        "ID",
+                                        "CERT",
+                                        "CHASH",
+                                        "V",
+                                        "SP",
+                                        "RAND",
+                                        "ERR",
+                                        "TR",
+                                        "IDR",
+                                        "RANDR",
+                                        "TP",
+                                        "TICKET",
+                                        [20] = "key data",
+                                        "EXT",
+                                        [26] = "SAKKE"};
+    return type < COUNT_OF(names) ? names[type] : NULL;
+}
 
-enum {
-    PAYLOAD_END = 0,
-    PAYLOAD_SIGN = 4,
-    PAYLOAD_T = 5,
-    PAYLOAD_ID = 6,
-    PAYLOAD_CERT = 7,
-    PAYLOAD_SP = 10,
-    PAYLOAD_RAND = 11,
-    PAYLOAD_ERR = 12,
-    PAYLOAD_IDR = 14,
-    PAYLOAD_EXT = 21,
-    PAYLOAD_SAKKE = 26
-};
-
-enum {
-    ROLE_INITIATOR = 1,
-    ROLE_RESPONDER = 2,
-    ROLE_INITIATOR_KMS = 6,
-    ROLE_RESPONDER_KMS = 7,
-    ROLE_INITIATOR_UID = 8,
-    ROLE_RESPONDER_UID = 9,
-    ROLE_PRIVATE_RESPONDER_UID = 240,
-    ROLE_PRIVATE_INITIATOR_UID = 241
-};
-
+/* Each field is judged before the next is read, so that a listener can tell which one deviates, or
+ * is at fault. */
 typedef struct {
     reader in;
+    const char *payload;
+    const mikey_listener *listener;
     mikey_message *message;
     bool has_time;
 } parser;
+
+static span take(parser *from, mikey_field id, size_t size)
+{
+    const span rest = from->in.rest;
+    if (from->listener && !from->in.failed)
+        from->listener->hear(from->listener->context, from->payload, id,
+                             (span){rest.data, size < rest.size ? size : rest.size}, size);
+    return read_span(&from->in, size, from->payload);
+}
+
+static uint8_t take_u8(parser *from, mikey_field id)
+{
+    const span taken = take(from, id, 1);
+    return taken.size > 0 ? taken.data[0] : 0;
+}
+
+static uint64_t take_uint(parser *from, mikey_field id, size_t width)
+{
+    const span taken = take(from, id, width);
+    return load_be(taken.data, taken.size);
+}
+
+static span take_counted(parser *from, mikey_field id, size_t width)
+{
+    return take(from, id, (size_t)take_uint(from, FIELD_LENGTH, width));
+}
+
+static mcx_status check_whole(const parser *from, mcx_error *error)
+{
+    return from->in.failed
+               ? FAIL(error, MCX_E_MALFORMED, WHAT " is cut short: it ends inside its %s payload",
+                      from->in.failed)
+               : MCX_OK;
+}
 
 static mcx_status repeated(const char *payload, mcx_error *error)
 {
@@ -82,17 +103,19 @@ static writer *start_payload(composer *to, uint8_t type)
 
 /* HDR: RFC 3830 6.1, RFC 6043 6.1.1. */
 
-static mcx_status read_map(reader *in, mikey_message *message, mcx_error *error)
+static mcx_status read_map(parser *from, mcx_error *error)
 {
-    const size_t count = read_u8(in, "#CS");
-    const uint8_t type = read_u8(in, "CS ID map type");
-    TRY(reader_check(in, WHAT, error));
+    mikey_message *const message = from->message;
+    const size_t count = take_u8(from, FIELD_SESSION_COUNT);
+    const uint8_t type = take_u8(from, FIELD_MAP_TYPE);
+    TRY(check_whole(from, error));
     if (type > MAP_GENERIC_ID || (type == MAP_EMPTY && count > 0))
         return FAIL(error, MCX_E_MALFORMED, "a CS ID map of type %u cannot have %zu entries", type,
                     count);
     if (type == MAP_SRTP_ID) { /* its SSRCs are placeholders, and its CS-IDs not those of E.1.3 */
         message->deviations |= MCX_DEV_SRTP_ID_MAP;
-        read_span(in, count * SRTP_ID_ENTRY_SIZE, "SRTP-ID map");
+        for (size_t i = 0; i < count; i++)
+            take(from, FIELD_SRTP_ID_ENTRY, SRTP_ID_ENTRY_SIZE);
         return MCX_OK;
     }
     if (type == MAP_GENERIC_ID && count == 0)
@@ -100,36 +123,38 @@ static mcx_status read_map(reader *in, mikey_message *message, mcx_error *error)
     message->session_count = count;
     for (size_t i = 0; i < count; i++) {
         mikey_session *const session = &message->sessions[i];
-        session->cs_id = read_u8(in, "CS-ID");
-        session->protocol = read_u8(in, "protocol type");
-        session->policy_numbers = read_span(in, read_u8(in, "#P") & ~TOP_BIT, "policy numbers");
-        read_counted(in, 2, "session data");
-        read_counted(in, 1, "SPI");
+        session->cs_id = take_u8(from, FIELD_CS_ID);
+        session->protocol = take_u8(from, FIELD_PROTOCOL);
+        session->policy_numbers =
+            take(from, FIELD_POLICY_NUMBER, take_u8(from, FIELD_POLICY_COUNT) & ~MIKEY_TOP_BIT);
+        take_counted(from, FIELD_SESSION_DATA, 2);
+        take_counted(from, FIELD_SPI, 1);
     }
     return MCX_OK;
 }
 
-static mcx_status read_header(reader *in, mikey_message *message, uint8_t *next, mcx_error *error)
+static mcx_status read_header(parser *from, uint8_t *next, mcx_error *error)
 {
-    const uint8_t version = read_u8(in, "header");
-    const uint8_t data_type = read_u8(in, "header");
-    *next = read_u8(in, "header");
-    const uint8_t prf = read_u8(in, "header");
-    message->csb_id = read_u32(in, "CSB ID");
-    TRY(reader_check(in, WHAT, error));
-    if (version != VERSION)
+    mikey_message *const message = from->message;
+    const uint8_t version = take_u8(from, FIELD_VERSION);
+    if (!from->in.failed && version != VERSION)
         return FAIL(error, MCX_E_MALFORMED, "this is not MIKEY: the version is %u, not 1", version);
-    if (data_type != DATA_TYPE_SAKKE)
+    const uint8_t data_type = take_u8(from, FIELD_DATA_TYPE);
+    if (!from->in.failed && data_type != DATA_TYPE_SAKKE)
         return FAIL(error, MCX_E_UNSUPPORTED, WHAT " has data type %u%s, not 26 (SAKKE)", data_type,
                     data_type == DATA_TYPE_ERROR ? " (an error report)" : "");
-    if ((prf & ~TOP_BIT) > MIKEY_PRF_SHA256)
-        return FAIL(error, MCX_E_UNSUPPORTED, "MIKEY PRF %u is unknown", prf & ~TOP_BIT);
-    message->prf = (mikey_prf_id)(prf & ~TOP_BIT);
-    if (prf & TOP_BIT)
+    *next = take_u8(from, FIELD_NEXT);
+    const uint8_t prf = take_u8(from, FIELD_PRF);
+    TRY(check_whole(from, error));
+    if ((prf & ~MIKEY_TOP_BIT) > MIKEY_PRF_SHA256)
+        return FAIL(error, MCX_E_UNSUPPORTED, "MIKEY PRF %u is unknown", prf & ~MIKEY_TOP_BIT);
+    message->prf = (mikey_prf_id)(prf & ~MIKEY_TOP_BIT);
+    if (prf & MIKEY_TOP_BIT)
         message->deviations |= MCX_DEV_V_BIT;
     if (message->prf == MIKEY_PRF_SHA1)
         message->deviations |= MCX_DEV_SHA1_PRF;
-    return read_map(in, message, error);
+    message->csb_id = (uint32_t)take_uint(from, FIELD_CSB_ID, 4);
+    return read_map(from, error);
 }
 
 static void write_header(composer *to, const mikey_message *message)
@@ -160,13 +185,14 @@ static mcx_status read_time(parser *from, mcx_error *error)
     if (from->has_time)
         return repeated("T", error);
     from->has_time = true;
-    const uint8_t type = read_u8(&from->in, "timestamp");
+    const uint8_t type = take_u8(from, FIELD_TIME_TYPE);
     if (type > TIME_NTP)
         return FAIL(error, MCX_E_UNSUPPORTED, "the timestamp has type %u, not 0 (NTP-UTC)", type);
     if (type == TIME_NTP)
         message->deviations |= MCX_DEV_NTP_TIMESTAMP;
-    message->seconds = read_u32(&from->in, "timestamp");
-    message->fraction = read_u32(&from->in, "timestamp");
+    const uint64_t timestamp = take_uint(from, FIELD_TIME, 8);
+    message->seconds = (uint32_t)(timestamp >> 32);
+    message->fraction = (uint32_t)timestamp;
     /* The top bit tells this from the first half of the very second at which NTP time wraps. */
     if (message->seconds == 0 && message->fraction >> 31) {
         message->deviations |= MCX_DEV_SECONDS_IN_FRACTION;
@@ -180,7 +206,7 @@ static mcx_status read_rand(parser *from, mcx_error *error)
 {
     if (from->message->rand.data)
         return repeated("RAND", error);
-    from->message->rand = read_counted(&from->in, 1, "RAND");
+    from->message->rand = take_counted(from, FIELD_RAND, 1);
     if (!from->in.failed && from->message->rand.size < MIKEY_RAND_MIN)
         return FAIL(error, MCX_E_MALFORMED, "RAND has %zu octets; it needs at least %d",
                     from->message->rand.size, MIKEY_RAND_MIN);
@@ -213,9 +239,9 @@ static span *field_for_role(mikey_message *message, uint8_t role)
 
 static mcx_status read_identity(parser *from, mcx_error *error)
 {
-    const uint8_t role = read_u8(&from->in, "IDR payload");
-    const uint8_t type = read_u8(&from->in, "IDR payload");
-    const span value = read_counted(&from->in, 2, "IDR payload");
+    const uint8_t role = take_u8(from, FIELD_ROLE);
+    const uint8_t type = take_u8(from, FIELD_ID_TYPE);
+    const span value = take_counted(from, FIELD_ID, 2);
     span *const slot = field_for_role(from->message, role);
     if (!slot || from->in.failed)
         return MCX_OK;
@@ -250,9 +276,9 @@ static mcx_status read_policy(parser *from, mcx_error *error)
     if (message->policy_count == MIKEY_POLICIES_MAX)
         return FAIL(error, MCX_E_LIMIT, WHAT " has more than %d SP payloads", MIKEY_POLICIES_MAX);
     mikey_policy *const policy = &message->policies[message->policy_count++];
-    policy->number = read_u8(&from->in, "SP payload");
-    policy->protocol = read_u8(&from->in, "SP payload");
-    policy->parameters = read_counted(&from->in, 2, "SP payload");
+    policy->number = take_u8(from, FIELD_POLICY_NUMBER);
+    policy->protocol = take_u8(from, FIELD_PROTOCOL);
+    policy->parameters = take_counted(from, FIELD_POLICY, 2);
     return MCX_OK;
 }
 
@@ -265,15 +291,15 @@ static void write_policy(writer *out, const mikey_policy *policy)
 
 /* SAKKE and the extensions: RFC 6509 4.2, TS 33.180 E.5, E.6. */
 
-static mcx_status read_sakke(reader *in, mikey_sakke *sakke, mcx_error *error)
+static mcx_status read_sakke(parser *from, mikey_sakke *sakke, mcx_error *error)
 {
     if (sakke->data.data)
         return repeated("SAKKE", error);
-    const uint8_t parameter_set = read_u8(in, "SAKKE payload");
-    sakke->id_scheme = read_u8(in, "SAKKE payload");
-    sakke->data = read_counted(in, 2, "SAKKE payload");
-    if (!in->failed && parameter_set != PARAMETER_SET)
+    const uint8_t parameter_set = take_u8(from, FIELD_PARAMETER_SET);
+    if (!from->in.failed && parameter_set != PARAMETER_SET)
         return FAIL(error, MCX_E_UNSUPPORTED, "SAKKE parameter set %u is unknown", parameter_set);
+    sakke->id_scheme = take_u8(from, FIELD_ID_SCHEME);
+    sakke->data = take_counted(from, FIELD_SAKKE_DATA, 2);
     return MCX_OK;
 }
 
@@ -287,8 +313,8 @@ static void write_sakke(writer *out, const mikey_sakke *sakke)
 static mcx_status read_extension(parser *from, mcx_error *error)
 {
     mikey_message *const message = from->message;
-    const uint8_t type = read_u8(&from->in, "extension");
-    const span data = read_counted(&from->in, 2, "extension");
+    const uint8_t type = take_u8(from, FIELD_EXTENSION_TYPE);
+    const span data = take_counted(from, FIELD_EXTENSION, 2);
     if (type == EXT_KEY_PARAMETERS) {
         if (message->key_parameters.data)
             return repeated("key parameter", error);
@@ -296,10 +322,10 @@ static mcx_status read_extension(parser *from, mcx_error *error)
     }
     if (type != EXT_TO_SELF || from->in.failed)
         return MCX_OK;
-    reader inner = {.rest = data};
-    read_u8(&inner, "SAKKE payload");
+    parser inner = {.in.rest = data, .payload = from->payload, .listener = from->listener};
+    take_u8(&inner, FIELD_NEXT);
     TRY(read_sakke(&inner, &message->to_self, error));
-    return reader_finish(&inner, "the SAKKE-to-self extension", error);
+    return reader_finish(&inner.in, "the SAKKE-to-self extension", error);
 }
 
 /* Some receivers look for the key parameters in the first extension only. */
@@ -330,7 +356,7 @@ static mcx_status read_payload(parser *from, uint8_t type, mcx_error *error)
     case PAYLOAD_SP:
         return read_policy(from, error);
     case PAYLOAD_SAKKE:
-        return read_sakke(&from->in, &from->message->sakke, error);
+        return read_sakke(from, &from->message->sakke, error);
     case PAYLOAD_EXT:
         return read_extension(from, error);
     case PAYLOAD_END:
@@ -341,22 +367,25 @@ static mcx_status read_payload(parser *from, uint8_t type, mcx_error *error)
         return FAIL(error, MCX_E_MALFORMED, WHAT " has a CERT payload, which ECCSI forbids");
     case PAYLOAD_ERR:
         return FAIL(error, MCX_E_MALFORMED, WHAT " reports MIKEY error %u",
-                    read_u8(&from->in, "ERR payload"));
+                    take_u8(from, FIELD_ERROR_NUMBER));
     default:
         return FAIL(error, MCX_E_UNSUPPORTED, WHAT " has a payload of unknown type %u", type);
     }
 }
 
 /* SIGN: RFC 3830 6.5, RFC 6509 4.3. The signature covers its own header. */
-static mcx_status read_signature(reader *in, span octets, mikey_message *message, mcx_error *error)
+static mcx_status read_signature(parser *from, span octets, mcx_error *error)
 {
-    const uint32_t header = (uint32_t)read_uint(in, MIKEY_SIGN_HEADER_SIZE, "SIGN payload");
+    const reader *const in = &from->in;
+    from->payload = mikey_payload_name(PAYLOAD_SIGN);
+    const uint32_t header = (uint32_t)take_uint(from, FIELD_SIGN_HEADER, MIKEY_SIGN_HEADER_SIZE);
     if (!in->failed && header != SIGN_HEADER)
         return FAIL(error, MCX_E_MALFORMED,
                     "the signature has type %u and %u octets; ECCSI is type 2 with 129",
                     header >> 12, header & 0xfffU);
-    message->signed_part = (span){octets.data, octets.size - in->rest.size};
-    message->signature = read_span(in, ECCSI_SIGNATURE_SIZE, "signature");
+    from->message->signed_part = (span){octets.data, octets.size - in->rest.size};
+    from->message->signature = take(from, FIELD_SIGNATURE, ECCSI_SIGNATURE_SIZE);
+    TRY(check_whole(from, error));
     return reader_finish(in, WHAT, error);
 }
 
@@ -371,22 +400,24 @@ static const char *missing_payload(const parser *from)
                                                                           : NULL;
 }
 
-mcx_status mikey_read(span octets, mikey_message *message, mcx_error *error)
+mcx_status mikey_read_aloud(span octets, const mikey_listener *listener, mikey_message *message,
+                            mcx_error *error)
 {
+    *message = (mikey_message){0};
     if (octets.size > MCX_MESSAGE_MAX)
         return FAIL(error, MCX_E_LIMIT, WHAT " has %zu octets; the limit is %d", octets.size,
                     MCX_MESSAGE_MAX);
-    *message = (mikey_message){0};
-    parser from = {.in.rest = octets, .message = message};
+    parser from = {.in.rest = octets, .payload = "HDR", .listener = listener, .message = message};
     uint8_t type;
-    TRY(read_header(&from.in, message, &type, error));
+    TRY(read_header(&from, &type, error));
     while (type != PAYLOAD_SIGN) {
-        const uint8_t next = read_u8(&from.in, "payloads");
-        TRY(reader_check(&from.in, WHAT, error));
+        from.payload = mikey_payload_name(type) ? mikey_payload_name(type) : "unknown";
+        const uint8_t next = type == PAYLOAD_END ? PAYLOAD_END : take_u8(&from, FIELD_NEXT);
+        TRY(check_whole(&from, error));
         TRY(read_payload(&from, type, error));
         type = next;
     }
-    TRY(read_signature(&from.in, octets, message, error));
+    TRY(read_signature(&from, octets, error));
     if (missing_payload(&from))
         return FAIL(error, MCX_E_MALFORMED, WHAT " has no %s payload", missing_payload(&from));
     return MCX_OK;

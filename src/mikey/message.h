@@ -3,7 +3,7 @@
 #ifndef MCXSEC_MIKEY_MESSAGE_H
 #define MCXSEC_MIKEY_MESSAGE_H
 
-#include "base/bytes.h"
+#include "mikey/wire.h"
 #include <mcxsec/deviation.h>
 
 #define MIKEY_SESSIONS_MAX 255
@@ -11,6 +11,7 @@
 #define MIKEY_RAND_MIN 16
 #define MIKEY_PROTOCOL_SRTP 0
 #define MIKEY_SIGN_HEADER_SIZE 2
+#define SHORT_HINT_MIN 12 /* octets, with MCX_DEV_SHORT_HINT */
 
 typedef enum {
     MIKEY_PRF_SHA1 = 0,
@@ -63,8 +64,16 @@ typedef struct {
     mcx_deviations deviations;
 } mikey_message;
 
-/* Takes the payloads between HDR and SIGN in any order. */
-MCX_CHECKED mcx_status mikey_read(span octets, mikey_message *message, mcx_error *error);
+/* Takes the payloads between HDR and SIGN in any order. `listener` may be NULL. After a failure,
+ * `message` has what was read up to there. */
+MCX_CHECKED mcx_status mikey_read_aloud(span octets, const mikey_listener *listener,
+                                        mikey_message *message, mcx_error *error);
+
+MCX_CHECKED static inline mcx_status mikey_read(span octets, mikey_message *message,
+                                                mcx_error *error)
+{
+    return mikey_read_aloud(octets, NULL, message, error);
+}
 
 /* Writes the standard order, and leaves zeros at the end for the signature. */
 MCX_CHECKED mcx_status mikey_write(const mikey_message *message, mcx_buffer *octets,

@@ -96,6 +96,41 @@ static policy_problem judge(const uint64_t values[PARAMETER_TYPES], srtp_policy 
     return POLICY_SUPPORTED;
 }
 
+policy_parameter policy_read_parameter(reader *in)
+{
+    const uint8_t type = read_u8(in, "parameters");
+    const span value = read_counted(in, 1, "parameters");
+    const bool numeric = value.size > 0 && value.size < sizeof(uint64_t);
+    return (policy_parameter){type, value, numeric, numeric ? load_be(value.data, value.size) : 0};
+}
+
+const char *policy_parameter_name(uint8_t type)
+{
+    static const char *const names[PARAMETER_TYPES] = {
+        "cipher",           "cipher key size", "authentication",  "auth key size",
+        "salt size",        "SRTP PRF",        "derivation rate", "SRTP encryption",
+        "SRTCP encryption", "FEC order",       "SRTP auth",       "tag size",
+        "prefix size",      "ROC rate",        "SRTP auth type",  "SRTCP auth type",
+        "SRTP auth key",    "SRTCP auth key",  "SRTP tag size",   "SRTCP tag size",
+        "AEAD tag size"};
+    return type < PARAMETER_TYPES ? names[type] : NULL;
+}
+
+const char *policy_value_name(const policy_parameter *parameter)
+{
+    static const char *const values[PARAMETER_TYPES][AES_GCM + 1] = {
+        [CIPHER] = {"none", "AES-CM", "AES-F8", [AES_GCM] = "AES-GCM"},
+        [AUTHENTICATION] = {"none", "HMAC-SHA-1", "RCCm1", "RCCm2", "RCCm3, which carries the ROC"},
+        [SRTP_PRF] = {"AES-CM"},
+        [SRTP_ENCRYPTION] = {"off", "on"},
+        [SRTCP_ENCRYPTION] = {"off", "on"},
+        [SRTP_AUTHENTICATION] = {"off", "on"},
+    };
+    return parameter->numeric && parameter->type < PARAMETER_TYPES && parameter->number <= AES_GCM
+               ? values[parameter->type][parameter->number]
+               : NULL;
+}
+
 static mcx_status read_parameters(const mikey_policy *given, srtp_policy *policy, mcx_error *error)
 {
     uint64_t values[PARAMETER_TYPES];
@@ -104,15 +139,14 @@ static mcx_status read_parameters(const mikey_policy *given, srtp_policy *policy
     for (size_t i = 0; i < PARAMETER_TYPES; i++)
         values[i] = ABSENT;
     for (reader in = {.rest = given->parameters}; in.rest.size > 0;) {
-        const uint8_t type = read_u8(&in, "parameters");
-        const span value = read_counted(&in, 1, "parameters");
+        const policy_parameter each = policy_read_parameter(&in);
         TRY(reader_check(&in, "an SP payload", error));
-        if (type >= PARAMETER_TYPES || value.size == 0 || value.size > 7)
+        if (each.type >= PARAMETER_TYPES || !each.numeric)
             problem = POLICY_UNKNOWN_PARAMETER;
-        else if (values[type] != ABSENT)
+        else if (values[each.type] != ABSENT)
             problem = POLICY_CONFLICT;
         else
-            values[type] = load_be(value.data, value.size);
+            values[each.type] = each.number;
     }
     policy->problem = problem ? problem : judge(values, policy);
     return MCX_OK;

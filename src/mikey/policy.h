@@ -39,6 +39,20 @@ const char *policy_problem_text(policy_problem problem);
 MCX_CHECKED mcx_status policy_from_message(const mikey_message *message,
                                            srtp_policy policies[SERVICES], mcx_error *error);
 
+/* One of the parameters in an SP payload. */
+typedef struct {
+    uint8_t type;
+    span value;
+    bool numeric; /* the value is neither empty nor too long for `number` */
+    uint64_t number;
+} policy_parameter;
+
+policy_parameter policy_read_parameter(reader *in);
+
+/* NULL if it has none. */
+const char *policy_parameter_name(uint8_t type);
+const char *policy_value_name(const policy_parameter *parameter);
+
 #define POLICY_PARAMETERS_MAX 32
 
 /* What a message borrows when it spells its policies out. */

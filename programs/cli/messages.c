@@ -1,7 +1,5 @@
 #include "cli/messages.h"
 
-#include "cli/input.h"
-
 #include <string.h>
 #include <strings.h>
 
@@ -61,11 +59,9 @@ static mcx_status take_line(invocation *cli, builder *to, const char *file, size
     return append(cli, to, entry);
 }
 
-static mcx_status read_file(invocation *cli, const char *path, builder *to)
+static mcx_status take_file(invocation *cli, input file, builder *to)
 {
-    input file;
     message_entry **const start = to->tail;
-    TRY(input_read(cli, path, INPUT_MAX, &file));
     /* Text never has a control character this early, unless it is UTF-16. */
     if (file.size > 0 &&
         (file.data[0] == MIKEY_VERSION || (file.size > 1 && file.data[1] == '\x1a')))
@@ -88,9 +84,18 @@ mcx_status read_messages(invocation *cli, const char *const *paths, size_t count
 {
     builder to = {.tail = list};
     *list = NULL;
-    for (size_t i = 0; i < count; i++)
-        TRY(read_file(cli, paths[i], &to));
+    for (size_t i = 0; i < count; i++) {
+        input file;
+        TRY(input_read(cli, paths[i], INPUT_MAX, &file));
+        TRY(take_file(cli, file, &to));
+    }
     return MCX_OK;
+}
+
+mcx_status parse_messages(invocation *cli, input file, message_entry **list)
+{
+    *list = NULL;
+    return take_file(cli, file, &(builder){.tail = list});
 }
 
 static bool is_ours(const invocation *cli, const char *uri)

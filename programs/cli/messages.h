@@ -3,7 +3,7 @@
 #ifndef MCXSEC_CLI_MESSAGES_H
 #define MCXSEC_CLI_MESSAGES_H
 
-#include "cli/invocation.h"
+#include "cli/input.h"
 
 typedef struct message_entry message_entry;
 
@@ -19,6 +19,9 @@ struct message_entry {
 /* Reads the files into one list, which is never empty. */
 MCX_CHECKED mcx_status read_messages(invocation *cli, const char *const *paths, size_t count,
                                      message_entry **list);
+
+/* The same for one file that has been read already. */
+MCX_CHECKED mcx_status parse_messages(invocation *cli, input file, message_entry **list);
 
 /* A whole group's output may be given. If some lines are labelled with our identity, the other
  * labelled lines go; if none is, one stays, to be refused with its reason. Needs the ring. */

@@ -2,6 +2,8 @@
 # Other vendors' files through the program, and our documents against the 3GPP schema.
 # shellcheck source=tests/cli/harness.bash
 . "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/cli/vendors.bash
+. "$MCXSEC_SOURCE/tests/cli/vendors.bash"
 
 need_vectors
 documents=$MCXSEC_VECTORS/kms
@@ -18,26 +20,6 @@ same "$(deviations streamwide init)" "hex-identifier period-from-1970"
 fails 1 "does not validate" kapsch import "$documents"/kapsch-*.xml
 same "$(as kapsch status 2>/dev/null)" ""
 fails 1 "404" vectorcore import "$documents/vectorcore-error.xml"
-
-value() {
-    sed -n "/^\[$section\]/,/^\$/s/^$1 = //p" "$MCXSEC_VECTORS/vendors.txt"
-}
-
-text() {
-    value "$1" | from_hex
-}
-
-credentials() {
-    echo '<KmsResponse xmlns="urn:3gpp:ns:mcsecKMSInterface:1.0"><KmsMessage><KmsCertCache>'
-    for kms in "$(text sender_kms_uri)" "$(text receiver_kms_uri)"; do
-        echo "<KmsCertificate><KmsUri>$kms</KmsUri><UserIdFormat>2</UserIdFormat>
-            <UserKeyPeriod>$((16#$(value key_period)))</UserKeyPeriod><UserKeyOffset>0</UserKeyOffset>
-            <PubEncKey>$(value Z)</PubEncKey><PubAuthKey>$(value KPAK)</PubAuthKey></KmsCertificate>"
-    done
-    echo "</KmsCertCache><KmsKeyProv><KmsKeySet><KmsUri>$kms</KmsUri><UserUri>$(text receiver_uri)</UserUri>
-        <UserID>$(value receiver_uid)</UserID><KeyPeriodNo>$((16#$(value key_period_no)))</KeyPeriodNo>
-        <UserDecryptKey>$(value RSK)</UserDecryptKey></KmsKeySet></KmsKeyProv></KmsMessage></KmsResponse>"
-}
 
 for section in alea-gmk thales-gmk streamwide-old-gmk streamwide-period-1518; do
     credentials | as "$section" import - >/dev/null

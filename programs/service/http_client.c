@@ -1,6 +1,7 @@
 #include "service/http_client.h"
 
 #include "common/files.h"
+#include "common/wiping.h"
 #include "service/libraries.h"
 
 #include <ctype.h>
@@ -57,6 +58,10 @@ mcx_status http_client_new(const http_client_options *options, http_client **cli
     if (options->ca_file && access(options->ca_file, R_OK) != 0)
         return FAIL(error, E_ENVIRONMENT, "cannot read %s: %s", options->ca_file, strerror(errno));
     TRY(load_curl(error));
+    /* Tokens and keys pass through its buffers. */
+    if (curl.global_init_mem(CURL_GLOBAL_DEFAULT, malloc, wiping_free, wiping_realloc, strdup,
+                             calloc) != CURLE_OK)
+        return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
     *client = calloc(1, sizeof **client);
     if (!*client)
         return FAIL_MEMORY(error);

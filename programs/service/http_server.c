@@ -2,17 +2,16 @@
 
 #include "common/files.h"
 #include "service/connections.h"
+#include "service/http_loop.h"
 #include "service/libraries.h"
 
-#include <poll.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #define TLS_VERSIONS "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 #define CONNECTION_MEMORY ((size_t)32 << 10) /* which bounds the headers */
-#define SWEEP_MILLISECONDS 500
-#define DRAIN_TIME (INT64_C(2) * MICROSECONDS)
 
 enum {
     ANSWERED_2XX,
@@ -38,7 +37,8 @@ static const metric METRICS[METRIC_COUNT] = {
 struct http_server {
     service *host;
     http_server_options options;
-    struct MHD_Daemon *daemon;
+    http_loop **loops; /* one for each thread, or one without */
+    size_t loop_count;
     connection_list connections;
     char url[sizeof "https://" + ADDRESS_TEXT_SIZE];
     metric metrics[METRIC_COUNT];
@@ -165,6 +165,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *link, co
     http_server *const server = context;
     http_request *request = *slot;
     (void)version;
+    http_loop_note_progress();
     if (!request) {
         request = *slot = malloc(sizeof *request);
         if (!request)
@@ -192,6 +193,7 @@ static void on_completed(void *context, struct MHD_Connection *link, void **slot
     http_server *const server = context;
     http_request *const request = *slot;
     (void)how;
+    http_loop_note_progress();
     if (!request)
         return;
     connections_renew(
@@ -230,7 +232,6 @@ static size_t leave_encoded(void *context, struct MHD_Connection *link, char *te
 static struct MHD_Daemon *start_daemon(http_server *server, int listener)
 {
     const service *const host = server->host;
-    const unsigned threads = server->options.threads;
     char versions[] = TLS_VERSIONS;
     struct MHD_OptionItem tls[] = {
         {host->tls_key.data ? MHD_OPTION_HTTPS_MEM_KEY : MHD_OPTION_END, 0, host->tls_key.data},
@@ -238,17 +239,32 @@ static struct MHD_Daemon *start_daemon(http_server *server, int listener)
         {MHD_OPTION_HTTPS_PRIORITIES, 0, versions},
         {MHD_OPTION_END},
     };
-    const unsigned flags = MHD_USE_EPOLL | (host->tls_key.data ? MHD_USE_TLS : 0) |
-                           (threads ? MHD_USE_INTERNAL_POLLING_THREAD | MHD_USE_ITC : 0);
-    /* The library's own limit is shared out among the threads, and only backs ours up. */
-    const unsigned backstop = (host->options.connections_max + 16) * (threads ? threads : 1);
+    /* The library's own limit only backs ours up. */
     return mhd.start_daemon(
-        flags, 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, listener,
-        MHD_OPTION_ARRAY, tls, MHD_OPTION_CONNECTION_LIMIT, backstop,
-        MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY, MHD_OPTION_NOTIFY_COMPLETED,
-        on_completed, server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
-        MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
-        threads > 1 ? MHD_OPTION_THREAD_POOL_SIZE : MHD_OPTION_END, threads, MHD_OPTION_END);
+        MHD_USE_EPOLL | (host->tls_key.data ? MHD_USE_TLS : 0), 0, NULL, NULL, on_request, server,
+        MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_ARRAY, tls, MHD_OPTION_CONNECTION_LIMIT,
+        host->options.connections_max + 16, MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY,
+        MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_NOTIFY_CONNECTION,
+        on_connection, server, MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL, MHD_OPTION_END);
+}
+
+/* Each loop accepts from its own copy of the socket. */
+static mcx_status start_loops(http_server *server, int listener, mcx_error *error)
+{
+    const unsigned threads = server->options.threads;
+    const size_t count = threads ? threads : 1;
+    server->loops = calloc(count, sizeof(http_loop *));
+    if (!server->loops)
+        return FAIL_MEMORY(error);
+    for (; server->loop_count < count; server->loop_count++) {
+        const int copy = fcntl(listener, F_DUPFD_CLOEXEC, 0);
+        struct MHD_Daemon *const daemon = copy >= 0 ? start_daemon(server, copy) : NULL;
+        if (!daemon)
+            return FAIL(error, E_ENVIRONMENT, "cannot serve %s", server->url);
+        TRY(http_loop_new(daemon, &server->metrics[UNDER_WAY].value, threads > 0,
+                          &server->loops[server->loop_count], error));
+    }
+    return MCX_OK;
 }
 
 static mcx_status start(http_server *server, mcx_error *error)
@@ -264,8 +280,9 @@ static mcx_status start(http_server *server, mcx_error *error)
     address_format(&server->options.address, address);
     (void)snprintf(server->url, sizeof server->url, "%s://%s",
                    host->tls_key.data ? "https" : "http", address);
-    server->daemon = start_daemon(server, listener);
-    return server->daemon ? MCX_OK : FAIL(error, E_ENVIRONMENT, "cannot serve %s", server->url);
+    const mcx_status status = start_loops(server, listener, error);
+    close(listener);
+    return status;
 }
 
 mcx_status http_server_start(service *host, const http_server_options *options,
@@ -278,7 +295,7 @@ mcx_status http_server_start(service *host, const http_server_options *options,
     made->options = *options;
     const mcx_status status = start(made, error);
     if (status != MCX_OK)
-        free(made);
+        http_server_stop(made);
     *server = status == MCX_OK ? made : NULL;
     return status;
 }
@@ -287,15 +304,11 @@ void http_server_stop(http_server *server)
 {
     if (!server)
         return;
-    const int64_t deadline = clock_microseconds() + DRAIN_TIME;
-    const MHD_socket listener = mhd.quiesce_daemon(server->daemon);
-    while (server->metrics[UNDER_WAY].value > 0 && clock_microseconds() < deadline) {
-        (void)http_server_run(server);
-        (void)poll(NULL, 0, 5);
-    }
-    mhd.stop_daemon(server->daemon);
-    if (listener != MHD_INVALID_SOCKET)
-        close(listener);
+    for (size_t i = 0; i < server->loop_count; i++)
+        http_loop_ask_to_stop(server->loops[i]);
+    for (size_t i = 0; i < server->loop_count; i++)
+        http_loop_free(server->loops[i]);
+    free(server->loops);
     free(server);
 }
 
@@ -306,16 +319,11 @@ const char *http_server_url(const http_server *server)
 
 int http_server_run(http_server *server)
 {
-    MHD_UNSIGNED_LONG_LONG due = SWEEP_MILLISECONDS;
     connections_drop_idle(&server->connections);
-    if (server->options.threads == 0) {
-        (void)mhd.run(server->daemon);
-        (void)mhd.get_timeout(server->daemon, &due);
-    }
-    return due < SWEEP_MILLISECONDS ? (int)due : SWEEP_MILLISECONDS;
+    return server->options.threads ? HTTP_LONGEST_WAIT : http_loop_turn(server->loops[0]);
 }
 
 int http_server_descriptor(const http_server *server)
 {
-    return mhd.get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+    return http_loop_descriptor(server->loops[0]);
 }

@@ -18,6 +18,7 @@
     F(curl_, easy_perform) \
     F(curl_, easy_setopt) \
     F(curl_, easy_strerror) \
+    F(curl_, global_init_mem) \
     F(curl_, slist_append) \
     F(curl_, slist_free_all)
 

@@ -80,6 +80,8 @@ static mcx_status choose_transport(enrolment *job, store *db, mcx_error *error)
     }
     if (chosen->keys.size)
         copy_uri(job->user, chosen->user);
+    if (options->drop_transport)
+        chosen->keys.size = 0;
     return MCX_OK;
 }
 
@@ -235,9 +237,14 @@ mcx_status enrolment_apply(enrolment *job, store *db, mcx_keyring *ring, enrolme
 {
     job->outcome =
         outcome ? (enrolment_outcome){outcome->report, outcome->context} : (enrolment_outcome){0};
-    for (document_kind kind = CERTIFICATE; kind < DOCUMENTS; kind++)
-        if (job->documents[kind].data)
-            TRY(import(job, kind, ring, error));
+    for (document_kind kind = CERTIFICATE; kind < DOCUMENTS; kind++) {
+        const mcx_status status =
+            job->documents[kind].data ? import(job, kind, ring, error) : MCX_OK;
+        const bool unreadable = kind == PARTNERS && mcx_status_class(status) == MCX_CLASS_INPUT;
+        TRY(do_without(job, "the partners' certificates", status, unreadable, error));
+    }
+    if (job->session.options.drop_transport)
+        TRY(store_put(db, KIND_TRANSPORT, job->user, NULL, error));
     if (job->session.transport.keys.size)
         TRY(save_transport(job, db, error));
     if (outcome)

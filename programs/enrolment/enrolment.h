@@ -23,6 +23,7 @@ typedef struct {
     /* Keys that were provisioned by hand, or NULL. They are stored, and once the KMS has renewed
      * them, their successors are used instead. */
     const transport_record *transport;
+    bool drop_transport; /* enrol without any, and then erase those stored */
     /* Told of each retry, and of what was left out. May be NULL. */
     void (*notify)(void *context, const char *text);
     void *context;

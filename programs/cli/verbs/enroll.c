@@ -2,6 +2,10 @@
 #include "cli/enrolling.h"
 #include "cli/output.h"
 
+static const option_spec OPT_NO_TRANSPORT_KEY[] = {
+    {"no-transport-key", NULL,
+     "the KMS has removed the user's TrK: enrol without it, and erase it"}};
+
 static void on_note(void *cli, const char *text)
 {
     note(cli, "%s", text);
@@ -13,6 +17,9 @@ static mcx_status enroll(invocation *cli)
     credential_reporter reports = {cli};
     enrolment_outcome outcome = {report_credential, &reports};
     TRY(read_enrolment_options(cli, cli->operands.items[0], &options));
+    options.drop_transport = given(cli, OPT_NO_TRANSPORT_KEY);
+    if (options.drop_transport && options.transport)
+        return MISUSE(cli, "--transport-key and --no-transport-key contradict each other");
     options.notify = on_note;
     options.context = cli;
     TRY(hold_output(cli));
@@ -41,6 +48,7 @@ const command enroll_commands[] = {
                  {OPT_CA},
                  {OPT_INSECURE, "allow an http: URL; TLS is always verified"},
                  ENROLMENT_OPTIONS,
+                 {OPT_NO_TRANSPORT_KEY},
                  {OPT_REPLACE}}},
     {0},
 };

@@ -1,0 +1,159 @@
+#!/usr/bin/env bash
+# Running the KMS: its configuration, log, metrics, limits and signals.
+# shellcheck source=tests/kms/servers.bash
+. "$(dirname "$0")/servers.bash"
+
+# connect: opens a connection that says nothing, as descriptor $socket.
+connect() {
+    exec {socket}<>"/dev/tcp/127.0.0.1/${URL##*:}"
+}
+
+# is_closed DESCRIPTOR: waits for the other side to close it.
+is_closed() {
+    local status=0
+    timeout 60 cat <&"$1" >rest 2>/dev/null || status=$?
+    [ "$status" != 124 ]
+}
+
+as kms kms init --uri "$KMS" >/dev/null
+TOKEN=$(as kms kms token "$ALICE")
+starts=(kms kms serve --listen 127.0.0.1:0)
+make_tls other 127.0.0.1
+fails 2 "or --insecure" "${starts[@]}"
+fails 2 "go together" "${starts[@]}" --tls-cert tls.pem
+fails 1 "is not the key of" "${starts[@]}" --tls-cert tls.pem --tls-key other.key
+fails 1 "no certificate in PEM" "${starts[@]}" --tls-cert tls.key --tls-key tls.key
+fails 3 "cannot write the log" "${starts[@]}" --insecure --log missing/log
+for address in 8443 :8443 127.0.0.1: 127.0.0.1:65536 ::1:80; do
+    fails 2 "is not HOST:PORT" kms kms serve --insecure --listen $address
+done
+fails 1 "no KMS" empty kms serve --insecure --listen 127.0.0.1:0
+
+# Paths are relative to the file. A section beats the top, and the command line beats both.
+mkdir etc
+sed 's/$/\r/' <<END | iconv -t UTF-16 >etc/mcxsec.conf
+# for all servers
+tls-cert = ../tls.pem
+TLS_KEY = "../tls.key"   # a comment
+max-body = 10
+insecure = no
+
+[kms]
+home = ../kms
+log = audit.log
+listen = no.such.address
+max-body = 1000
+threads = 2
+
+[enroll]
+ca = ../tls.pem
+END
+launch server "$MCXSEC" --config etc/mcxsec.conf --at "$AT" kms serve --listen 127.0.0.1:0
+as alice --config etc/mcxsec.conf enroll "$URL" --token-file <(echo "$TOKEN") >/dev/null
+fails 3 "already in use" kms kms serve --insecure --listen "${URL#https://}"
+bad_config() {
+    printf '\n%b\n' "$1" >bad.conf
+    fails 2 "bad.conf, line $2" kms kms cert --config bad.conf
+}
+bad_config "frob = 1" '2: there is no option "frob"'
+bad_config "[enroll]\nlisten = x" '3: there is no option "listen"'
+bad_config "[frob]" "2: [frob] names no command"
+bad_config "insecure = perhaps" "2: insecure is yes or no"
+bad_config "jwks =" "2: jwks needs its"
+
+printf '%1000s' "" >large
+post 200 /keyprov --data-binary @large
+cp body keys.xml
+echo >>large
+post 413 /keyprov --data-binary @large
+post 413 /keyprov --data-binary @large -H "Transfer-Encoding: chunked"
+post 413 /keyprov -H "Content-Length: 99999999999" # and no waiting for it
+post 414 "/keyprov/$(printf '%05000d' 0)"
+post 403 "/keyprov/%0A%7B%22event%22%3A%22issued%22%1B"
+TOKEN=x post 401 /keyprov
+if curl -s --cacert tls.pem --tls-max 1.1 --ciphers DEFAULT@SECLEVEL=0 "$URL/healthz"; then
+    die "TLS 1.1 is accepted"
+fi
+
+ask 200 /healthz
+ask 200 /metrics
+grep -vE '^(# (HELP|TYPE) [a-z_]+ .+|[a-z_]+(\{[a-z]+="[^"]+"\})? [0-9.]+)$' body >odd || true
+same "$(cat odd)" ""
+same "$(metric 'kms_key_sets_issued_total{protection="clear"}')" 3
+for expected in token:1 identity:1 request:4 fault:0; do
+    same "$(metric "kms_refusals_total{cause=\"${expected%:*}\"}")" "${expected#*:}"
+done
+same "$(jq -r 'select(.event == "issued") | "\(.user) \(.peer) \(.period)"' etc/audit.log | sort -u)" \
+    "$ALICE 127.0.0.1 1546"$'\n'"$ALICE 127.0.0.1 1547"
+same "$(jq -r 'select(.event == "refused").status' etc/audit.log | xargs)" "413 413 413 414 403 401"
+same "$(stat -c %a etc/audit.log)" 600
+for secret in "${TOKEN##*.}" "$(value UserDecryptKey keys.xml)" "$(value UserSigningKeySSK keys.xml)"; do
+    lacks "${secret:4:16}" etc/audit.log
+done
+
+# The log is rotated with SIGHUP; and many clients at once each get their keys, and their line.
+mv etc/audit.log etc/audit.log.1
+kill -HUP "$PID"
+eventually test -e etc/audit.log
+ask 200 /healthz
+mkdir many
+curl -s -Z --parallel-max 8 --cacert tls.pem -X POST -H "Authorization: Bearer $TOKEN" \
+    "$URL$API/keyprov?[1-200]" -o 'many/#1' 2>/dev/null
+same "$(cat many/* | grep UserPubTokenPVT | sort -u | wc -l)" 200
+same "$(jq -r .event etc/audit.log | uniq -c | xargs)" "200 issued"
+as alice import many/1 many/200 >/dev/null
+stop
+has '"event":"stopping"' etc/audit.log
+
+# No key set leaves without its audit line.
+serve --log /dev/full
+post 503 /keyprov
+lacks KmsKeySet body
+stop
+
+# Silent clients hold up nobody, even with one thread and when they fill every place.
+serve --threads 1 --max-connections 20 --idle-timeout 600
+connect
+oldest=$socket
+for _ in {1..60}; do
+    connect
+    printf '\x16\x03\x01' >&"$socket"
+done
+post 200 /keyprov --max-time 30
+is_closed "$oldest"
+
+# Nor does the server spin while their handshakes hang.
+is_asleep() {
+    [ "$(cat "/proc/$PID"/task/*/stat | awk '{ print $3 }' | sort -u)" = S ]
+}
+eventually is_asleep
+stop
+
+serve --rate 5
+curl -s --cacert tls.pem -X POST -H "Authorization: Bearer $TOKEN" -i "$URL$API/init?[1-100]" >all
+has "HTTP/1.1 200" all
+has "HTTP/1.1 429" all
+has "Retry-After: 1" all
+post 200 /init --retry 20
+stop
+
+# Trickling does not keep a connection open.
+launch server "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 --insecure --idle-timeout 1
+connect
+printf 'POST / HTTP/1.1\r\nX: ' >&"$socket"
+(while printf x; do sleep 0.1; done) 1>&"$socket" 2>/dev/null &
+is_closed "$socket"
+stop
+
+# A request that is under way at SIGTERM is still answered.
+launch server "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 --insecure
+connect
+printf 'POST %s HTTP/1.1\r\nAuthorization: Bearer %s\r\nContent-Length: 1\r\n\r\n' "$API/init" "$TOKEN" >&"$socket"
+eventually metric_is http_requests_under_way 2
+kill -TERM "$PID"
+eventually grep -q stopping server.log
+echo >&"$socket"
+is_closed "$socket"
+has "</KmsResponse>" rest
+wait "$PID"
+validate_answers

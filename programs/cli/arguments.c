@@ -218,8 +218,9 @@ static mcx_status read_settings(invocation *cli)
     };
     if (given(cli, OPT_STRICT) && given(cli, OPT_ALLOW))
         return MISUSE(cli, "--strict and --allow contradict each other");
-    for (size_t i = 0; i < values_of(cli, OPT_ALLOW).count; i++) {
-        const char *names = values_of(cli, OPT_ALLOW).items[i];
+    const word_list allowed = values_of(cli, OPT_ALLOW);
+    for (size_t i = 0; i < allowed.count; i++) {
+        const char *names = allowed.items[i];
         do {
             const size_t length = strcspn(names, ",");
             TRY(allow(cli, names, length));

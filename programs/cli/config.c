@@ -2,7 +2,6 @@
 
 #include "cli/input.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #define CONFIG_MAX ((size_t)1 << 20)
@@ -37,29 +36,6 @@ static mcx_status read_section(invocation *cli, config *file, char *line)
         if (is_in_section(command_at(i), file->section))
             return MCX_OK;
     return MISUSE(cli, "[%s] names no command", file->section);
-}
-
-/* A # starts a comment at the start of a line, or after a space outside quotes. */
-static char *cut_comment(char *line)
-{
-    bool quoted = false;
-    for (char *c = line; *c; c++) {
-        quoted ^= *c == '"';
-        if (!quoted && *c == '#' && (c == line || isspace((unsigned char)c[-1]))) {
-            *c = '\0';
-            break;
-        }
-    }
-    return trim(line);
-}
-
-static char *unquote(char *value)
-{
-    const size_t length = strlen(value);
-    if (length < 2 || !strchr("\"'", *value) || value[length - 1] != *value)
-        return value;
-    value[length - 1] = '\0';
-    return value + 1;
 }
 
 static mcx_status read_flag(invocation *cli, setting *entry)

@@ -43,3 +43,25 @@ char *plain_name(char *name)
         *c = (char)(*c == '_' ? '-' : tolower((unsigned char)*c));
     return name;
 }
+
+char *cut_comment(char *line)
+{
+    bool quoted = false;
+    for (char *c = line; *c; c++) {
+        quoted ^= *c == '"';
+        if (!quoted && *c == '#' && (c == line || isspace((unsigned char)c[-1]))) {
+            *c = '\0';
+            break;
+        }
+    }
+    return trim(line);
+}
+
+char *unquote(char *value)
+{
+    const size_t length = strlen(value);
+    if (length < 2 || !strchr("\"'", *value) || value[length - 1] != *value)
+        return value;
+    value[length - 1] = '\0';
+    return value + 1;
+}

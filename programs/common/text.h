@@ -13,4 +13,11 @@ char *trim(char *text);
 /* Puts the name of a setting in lower case, with hyphens for underscores, in place. */
 char *plain_name(char *name);
 
+/* A # starts a comment at the start of a line, or after a space outside quotes. Cuts it off, in
+ * place, and trims the rest. */
+char *cut_comment(char *line);
+
+/* Removes one pair of quotes from around a value, in place. */
+char *unquote(char *value);
+
 #endif

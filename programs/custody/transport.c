@@ -34,10 +34,15 @@ mcx_status transport_generate(size_t integrity_key_size, mcx_transport_keys *key
     return drawn ? MCX_OK : FAIL(error, MCX_E_CRYPTO, "libcrypto gives no random numbers");
 }
 
+/* A URI that could be taken for a comment or a quotation goes in quotes. */
 static bool write_field(mcx_buffer *text, size_t field, const char *value)
 {
-    return bytes_append(text, NAMES[field], strlen(NAMES[field])) && bytes_append(text, " = ", 3) &&
-           bytes_append(text, value, strlen(value)) && bytes_append(text, "\n", 1);
+    const char *const quote = strcspn(value, "#\"'") == 0 ? "\"" : "";
+    const char *const parts[] = {NAMES[field], " = ", quote, value, quote, "\n"};
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        if (!bytes_append(text, parts[i], strlen(parts[i])))
+            return false;
+    return true;
 }
 
 static bool write_id(mcx_buffer *text, size_t field, uint32_t id)
@@ -128,7 +133,8 @@ static mcx_status split_lines(char *text, const char **values, mcx_error *error)
 {
     size_t number = 1;
     for (char *line; (line = input_next_line(&text)) != NULL; number++) {
-        if (!*line || *line == '#')
+        line = cut_comment(line);
+        if (!*line)
             continue;
         char *const separator = line + strcspn(line, "=:");
         size_t field = *separator ? 0 : FIELDS;
@@ -141,7 +147,7 @@ static mcx_status split_lines(char *text, const char **values, mcx_error *error)
                         "line %zu: expected NAME = VALUE, once each for user, kms, trk-id and trk, "
                         "and perhaps ink-id and ink",
                         number);
-        values[field] = trim(separator + 1);
+        values[field] = unquote(trim(separator + 1));
         if (field == FORMAT && strcmp(values[field], VERSION) != 0)
             return FAIL(error, MCX_E_UNSUPPORTED,
                         "this release reads only version " VERSION " of transport keys");

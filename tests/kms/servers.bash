@@ -40,6 +40,7 @@ launch() {
 }
 
 # serve OPTION...: runs the KMS of the home "kms".
+# shellcheck disable=SC2120 # the options are optional
 serve() {
     launch server "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 "${TLS[@]}" "$@"
 }
@@ -50,10 +51,10 @@ stand_in() {
     launch "$1" env -C "$1" "$STAND_IN" "$scratch/${2:-tls}.pem" "$scratch/${2:-tls}.key"
 }
 
-# It must end well, which under the sanitizers also means without a leak.
+# Stops $PID. It must end well, which under the sanitizers also means without a leak.
 stop() {
-    kill -TERM "${1:-$PID}"
-    wait "${1:-$PID}" || die "the server ended with status $?: $(tail -n 30 ./*.log)"
+    kill -TERM "$PID"
+    wait "$PID" || die "the server ended with status $?: $(tail -n 30 ./*.log)"
 }
 
 seconds() {

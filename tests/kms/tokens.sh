@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Access tokens that jose and openssl made, good and bad; and rolling the issuer's keys over.
+# Access tokens that jose made, good and bad; and rolling the issuer's keys over.
 # shellcheck source=tests/kms/servers.bash
 . "$(dirname "$0")/servers.bash"
 
@@ -132,7 +132,7 @@ eventually status_is 401
 starts=(kms kms serve --listen 127.0.0.1:0 "${TLS[@]}")
 fails 1 "does not verify" "${starts[@]}" --jwks "$idp_url/jwks"
 fails 2 "clear HTTP" "${starts[@]}" --jwks "${idp_url/https/http}/jwks"
-stop "$idp_pid"
+PID=$idp_pid stop
 eventually grep -q jwks_not_loaded server.log
 TOKEN=$(sign rsa <<<"$payload") post 200 /keyprov
 stop

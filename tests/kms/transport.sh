@@ -58,7 +58,7 @@ request /keyprov
 post 403 /keyprov --data-binary @request
 has "has no transport key here" body
 
-printf '# by hand\r\nTrK_ID: 0x00000101\r\n\r\nTRK = %s\r\n' "${first^^}" | iconv -t UTF-16 >by-hand
+printf '# by hand\r\nTrK_ID: "0x00000101" # first\r\n\r\nTRK = %s\r\n' "${first^^}" | iconv -t UTF-16 >by-hand
 as kms kms transport "$ALICE" --import by-hand >/dev/null
 send 200 /keyprov
 has "<SignedKmsResponse xmlns=\"$NS\"><KmsResponse" body
@@ -163,6 +163,8 @@ fails 1 "is under key" thief "${enroll[@]}" --transport-key trk
 same "$(metric kms_transport_renewals_total)" 2
 lacks "$(sed -n 's/^trk = //p' trk)" server.log
 
+for odd in '#a' '"b"'; do as kms kms transport "$odd" >/dev/null; done
+same "$(field .uri kms kms users | head -n 2 | tr -d '\n')" '"b"#a'
 fails 1 "another user" kms kms transport "$BOB" --import trk
 fails 1 "no transport key" kms kms transport "$BOB" --renew
 sed 's/^trk = ../trk = /' trk >short

@@ -103,10 +103,13 @@ static mcx_status read_public_url(invocation *cli, const char **url)
         return MCX_OK;
     if (mcx_uri_check(text, "", NULL) != MCX_OK || !strstr(text, "://"))
         return MISUSE(cli, "--public-url takes a URL, such as https://kms.example.org");
-    const size_t length = strlen(text) - (text[strlen(text) - 1] == '/');
-    char *const copy = own(cli, length + 1, NULL);
-    *url = copy ? memcpy(copy, text, length) : NULL;
-    return copy ? MCX_OK : MCX_E_MEMORY;
+    const size_t size = strlen(text) + (text[strlen(text) - 1] != '/');
+    char *const copy = own(cli, size, NULL); /* less any last slash */
+    if (!copy)
+        return MCX_E_MEMORY;
+    (void)snprintf(copy, size, "%s", text);
+    *url = copy;
+    return MCX_OK;
 }
 
 static mcx_status read_policy(invocation *cli, kms_policy *policy, http_server_options *http)

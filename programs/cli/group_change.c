@@ -4,11 +4,8 @@
 
 mcx_status read_group_options(invocation *cli, mcx_group_options *options)
 {
-    static const char *const names[] = {[MCX_GROUP_GMK] = "gmk",
-                                        [MCX_GROUP_MKFC] = "mkfc",
-                                        [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
     size_t types = 0;
-    TRY(option_choice(cli, OPT_TYPE, names, COUNT_OF(names), &types));
+    TRY(option_choice(cli, OPT_TYPE, group_type_names, GROUP_TYPE_NAMES, &types));
     *options = (mcx_group_options){
         .size = sizeof *options,
         .types = (uint32_t)types,

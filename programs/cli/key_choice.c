@@ -1,5 +1,7 @@
 #include "cli/key_choice.h"
 
+#include "cli/home.h"
+
 mcx_status check_key_choice(invocation *cli)
 {
     const bool searches = given(cli, OPT_GROUP) || given(cli, OPT_PEER) || given(cli, OPT_SIP_ID) ||
@@ -16,12 +18,13 @@ mcx_status check_key_choice(invocation *cli)
     return searches ? MCX_OK : parse_key_id(cli, value_of(cli, OPT_KEY), &key_id);
 }
 
-mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
+mcx_status read_key_choice(invocation *cli, mcx_key_type peer_type, key_choice *choice)
 {
+    *choice = (key_choice){.by_id = given(cli, OPT_KEY)};
     if (given(cli, OPT_KEY))
-        return parse_key_id(cli, value_of(cli, OPT_KEY), key_id);
-    mcx_key_query query = {
-        .size = sizeof query,
+        return parse_key_id(cli, value_of(cli, OPT_KEY), &choice->key_id);
+    choice->query = (mcx_key_query){
+        .size = sizeof choice->query,
         .type = given(cli, OPT_GROUP)    ? MCX_GMK
                 : given(cli, OPT_SIP_ID) ? MCX_CSK
                                          : peer_type,
@@ -30,7 +33,12 @@ mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
         .peer_kms_uri = value_of(cli, OPT_KMS),
         .sip_identity = value_of(cli, OPT_SIP_ID),
     };
-    if (given(cli, OPT_TYPE))
-        TRY(parse_key_type(cli, value_of(cli, OPT_TYPE), &query.type));
-    return mcx_key_current(cli->ring, &query, cli->now, key_id, &cli->error);
+    return given(cli, OPT_TYPE) ? parse_key_type(cli, value_of(cli, OPT_TYPE), &choice->query.type) : MCX_OK;
+}
+
+mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
+{
+    key_choice choice;
+    TRY(read_key_choice(cli, peer_type, &choice));
+    return key_chosen(PARTY(cli), &choice, key_id);
 }

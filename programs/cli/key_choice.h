@@ -4,6 +4,7 @@
 #define MCXSEC_CLI_KEY_CHOICE_H
 
 #include "cli/invocation.h"
+#include "party/key_choice.h"
 
 /* clang-format off */
 #define PEER_KMS_OPTION {OPT_KMS, "with --peer: only a key of that party in this domain"}
@@ -13,6 +14,9 @@
 MCX_CHECKED mcx_status check_key_choice(invocation *cli);
 
 /* A group's key is its GMK and a peer's is `peer_type`, unless --type says otherwise. */
+MCX_CHECKED mcx_status read_key_choice(invocation *cli, mcx_key_type peer_type, key_choice *choice);
+
+/* The same, and finds the key in the ring. */
 MCX_CHECKED mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id);
 
 #endif

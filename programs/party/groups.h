@@ -8,6 +8,10 @@
 
 #define ROTATE_MAX (INT64_C(3660) * 86400)
 
+/* By MCX_GROUP_* bits; the first is NULL. */
+#define GROUP_TYPE_NAMES 4
+extern const char *const group_type_names[GROUP_TYPE_NAMES];
+
 mcx_group_info group_info(const mcx_group *group);
 
 /* The newest key of the type that the group mainly uses, or 0. */

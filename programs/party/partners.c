@@ -46,24 +46,16 @@ static bool has_ended(const json_t *record)
     return json_is_true(json_object_get(record, "ended"));
 }
 
-mcx_status relay_check(const party *p, const char *uri, const char *primary,
-                       const char *const *groups, size_t count)
+mcx_status relay_check(const party *p, const char *uri, const char *primary, const char *constituent)
 {
-    json_t *record;
+    json_auto_t *record = NULL;
     TRY(mcx_uri_check(uri, "the temporary group's ID", p->error));
     TRY(record_get(p, KIND_RELAY, uri, &record));
-    const bool known = record != NULL;
-    const bool theirs = strcmp(json_text_at(record, "primary"), primary) == 0;
-    json_decref(record);
-    if (!known)
+    if (!record)
         TRY(group_check_absent(p, uri));
-    else if (!theirs)
+    else if (strcmp(json_text_at(record, "primary"), primary) != 0)
         return FAIL(p->error, MCX_E_CONFLICT, "%s belongs to another GMS", uri);
-    if (count == 0)
-        return FAIL(p->error, MCX_E_MALFORMED, "no constituent group is named");
-    for (size_t i = 0; i < count; i++)
-        TRY(check_constituent(p, groups[i], uri));
-    return MCX_OK;
+    return check_constituent(p, constituent, uri);
 }
 
 /* The list is empty unless the relay is under way. Its strings belong to `*record`. */
@@ -76,30 +68,40 @@ static mcx_status load_relay(const party *p, const char *uri, json_t **record, t
     return json_read_texts(*record, "groups", groups, p->error);
 }
 
-static mcx_status free_constituents(const party *p, const char *uri, json_t **record)
+static mcx_status take_in_members(const party *p, const char *uri)
 {
-    text_list groups;
-    TRY(load_relay(p, uri, record, &groups));
-    const mcx_status status = groups_mark(p, groups.items, groups.count, NULL);
-    free(groups.items);
+    mcx_group *group;
+    TRY(group_find(p, uri, &group));
+    if (!group)
+        return MCX_OK;
+    mcx_status status = relay_key(p, uri, group_newest(p, group), &group);
+    if (status == MCX_OK)
+        status = group_save(p, group);
+    mcx_group_free(group);
     return status;
 }
 
-mcx_status relay_begin(const party *p, const char *uri, const char *primary,
-                       const char *const *groups, size_t count)
+mcx_status relay_join(const party *p, const char *uri, const char *primary, const char *constituent)
 {
-    json_t *earlier = NULL;
-    TRY(relay_check(p, uri, primary, groups, count));
-    mcx_status status = free_constituents(p, uri, &earlier);
-    if (status == MCX_OK && has_ended(earlier)) /* the name is being used again */
-        status = group_delete(p, uri);
-    json_decref(earlier);
-    if (status != MCX_E_NOT_FOUND)
-        TRY(status);
-    TRY(groups_mark(p, groups, count, uri));
-    return record_put(p, KIND_RELAY, uri,
-                      json_pack("{ss so sb}", "primary", primary, "groups",
-                                json_texts(groups, count), "ended", false));
+    char present[MCX_URI_MAX + 1];
+    json_auto_t *record = NULL;
+    TRY(relay_check(p, uri, primary, constituent));
+    TRY(group_regrouped_into(p, constituent, present));
+    if (*present)
+        return MCX_OK;
+    TRY(record_get(p, KIND_RELAY, uri, &record));
+    const mcx_status cleared = has_ended(record) ? group_delete(p, uri) : MCX_OK; /* name reused */
+    if (cleared != MCX_E_NOT_FOUND)
+        TRY(cleared);
+    if (!record || has_ended(record)) {
+        json_decref(record);
+        record = json_pack("{ss s[] sb}", "primary", primary, "groups", "ended", false);
+    }
+    if (json_array_append_new(json_object_get(record, "groups"), json_text(constituent)) != 0)
+        return FAIL_MEMORY(p->error);
+    TRY(record_put(p, KIND_RELAY, uri, json_incref(record)));
+    TRY(groups_mark(p, &constituent, 1, uri));
+    return take_in_members(p, uri);
 }
 
 /* mcx_group_relay() reads an empty list as "the same members". */
@@ -170,13 +172,15 @@ static mcx_status revoke_all(const party *p, const char *uri)
 
 mcx_status relay_end(const party *p, const char *uri)
 {
-    json_t *record = NULL;
-    const mcx_status status = free_constituents(p, uri, &record);
-    if (status != MCX_OK || !record || has_ended(record)) {
-        json_decref(record);
-        return status;
-    }
+    json_auto_t *record = NULL;
+    text_list groups;
+    TRY(load_relay(p, uri, &record, &groups));
+    if (!groups.items)
+        return MCX_OK;
+    const mcx_status status = groups_mark(p, groups.items, groups.count, NULL);
+    free(groups.items);
+    TRY(status);
     json_object_set_new(record, "ended", json_true());
-    TRY(record_put(p, KIND_RELAY, uri, record));
+    TRY(record_put(p, KIND_RELAY, uri, json_incref(record)));
     return revoke_all(p, uri);
 }

@@ -20,11 +20,11 @@ MCX_CHECKED mcx_status invitation_add(const party *p, mcx_group *temporary,
                                       const mcx_recipient *gms, const char *const *groups,
                                       size_t count);
 
-/* Whether these groups of ours can join the primary's temporary group. They can if they have. */
+/* Whether a group of ours can join the primary's temporary group. It can if it already has. */
 MCX_CHECKED mcx_status relay_check(const party *p, const char *uri, const char *primary,
-                                   const char *const *groups, size_t count);
-MCX_CHECKED mcx_status relay_begin(const party *p, const char *uri, const char *primary,
-                                   const char *const *groups, size_t count);
+                                   const char *constituent);
+MCX_CHECKED mcx_status relay_join(const party *p, const char *uri, const char *primary,
+                                  const char *constituent);
 
 /* Passes a received key on to the present members of the constituents. If `*group` is NULL the
  * group is made. The caller saves it. */

@@ -164,7 +164,7 @@ mcx_status party_run(party *p, party_access access, party_step *step, void *cont
     if (status == MCX_OK)
         return MCX_OK;
     store_rollback(p->db);
-    if (access == WRITING) {
+    if (p->access == WRITING) {
         const mcx_error cause = *p->error;
         p->in_step = false;
         if (attempt(p, READING, NULL, NULL) != MCX_OK)
@@ -181,7 +181,8 @@ mcx_status party_follow(party *p, party_step *step, void *context)
     if (!changed && p->in_step)
         return MCX_OK;
     const mcx_status status = party_run(p, READING, step, context);
-    p->in_step &= status == MCX_OK; /* so that the next call tries again */
+    if (status != MCX_OK)
+        party_look_again(p);
     return status;
 }
 

@@ -13,7 +13,7 @@
 typedef enum {
     READING,
     WRITING,
-    RECORDING /* writing, but not to the ring */
+    RECORDING /* writing, but not to the ring; a step may still raise `access` to WRITING */
 } party_access;
 
 /* Belongs to one thread at a time. */
@@ -51,6 +51,12 @@ MCX_CHECKED mcx_status party_run(party *p, party_access access, party_step *step
 
 /* Runs `step` in a transaction for reading, if anyone else has written since the last time. */
 MCX_CHECKED mcx_status party_follow(party *p, party_step *step, void *context);
+
+/* Makes the next party_follow() run its step, whether or not anyone has written. */
+static inline void party_look_again(party *p)
+{
+    p->in_step = false;
+}
 
 /* Stores a value from the library, and frees it. */
 MCX_CHECKED mcx_status party_put(const party *p, const char *kind, const char *name,

@@ -26,16 +26,15 @@ const receipt *receipts_find(const receipt_list *list, uint32_t key_id)
     return NULL;
 }
 
-void receipts_add(receipt_list *list, receipt news)
+bool receipts_add(receipt_list *list, receipt news)
 {
     const receipt *const held = receipts_find(list, news.key_id);
-    if (held) {
-        list->items[held - list->items].revoked |= news.revoked;
-        return;
-    }
-    if (list->count == RECEIPTS_MAX)
+    if (held && (held->revoked || !news.revoked))
+        return false;
+    if (!held && list->count == RECEIPTS_MAX)
         memmove(list->items, list->items + 1, --list->count * sizeof *list->items);
-    list->items[list->count++] = news;
+    list->items[held ? (size_t)(held - list->items) : list->count++] = news;
+    return true;
 }
 
 mcx_status receipts_any(const party *p, const char *group, bool *any)

@@ -20,8 +20,8 @@ typedef struct {
 /* NULL if the key has not been confirmed in any form. */
 const receipt *receipts_find(const receipt_list *list, uint32_t key_id);
 
-/* A revocation, once confirmed, stays so. */
-void receipts_add(receipt_list *list, receipt news);
+/* False if it was no news. A revocation, once confirmed, stays so. */
+bool receipts_add(receipt_list *list, receipt news);
 
 MCX_CHECKED mcx_status receipts_any(const party *p, const char *group, bool *any);
 MCX_CHECKED mcx_status receipts_get(const party *p, const char *group, const char *member,

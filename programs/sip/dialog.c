@@ -58,6 +58,16 @@ mcx_status dialog_accept(sip_dialog *dialog, sip_request *request, mcx_error *er
     return MCX_OK;
 }
 
+sip_dialog *dialog_of(const sip_request *request)
+{
+    const sip_t *const sip = request->sip;
+    const nta_leg_t *const leg =
+        sip->sip_to->a_tag ? nta_leg_by_dialog(request->flow.endpoint->agent, NULL, sip->sip_call_id,
+                                               sip->sip_from->a_tag, NULL, sip->sip_to->a_tag, NULL)
+                           : NULL;
+    return (sip_dialog *)nta_leg_magic(leg, on_request);
+}
+
 void dialog_establish(sip_dialog *dialog, const sip_t *sip)
 {
     const char *const tag = sip->sip_request ? sip->sip_from->a_tag : sip->sip_to->a_tag;

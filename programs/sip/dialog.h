@@ -23,11 +23,14 @@ MCX_CHECKED mcx_status dialog_start(sip_dialog *dialog, const sip_flow *flow, co
                                     const char *to, mcx_error *error);
 MCX_CHECKED mcx_status dialog_accept(sip_dialog *dialog, sip_request *request, mcx_error *error);
 
+/* The dialog that a request came in, or NULL if there was none or it has since ended. */
+sip_dialog *dialog_of(const sip_request *request);
+
 /* Learns the peer's tag and route from its first 2xx or NOTIFY. */
 void dialog_establish(sip_dialog *dialog, const sip_t *sip);
 
 /* `headers` are whole lines. It and `bodies` may be NULL. */
-MCX_CHECKED mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *headers,
+mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *headers,
                                    const sip_bodies *bodies, mcx_error *error);
 
 /* Says nothing to the peer. The dialog can be started again. */

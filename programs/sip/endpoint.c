@@ -90,6 +90,11 @@ static const char *transport_name(sip_transport transport)
     return transport == SIP_TLS ? "tls" : transport == SIP_TCP ? "tcp" : "udp";
 }
 
+static const char *scheme_of(const sip_endpoint *endpoint)
+{
+    return endpoint->transport == SIP_TLS ? "sips" : "sip";
+}
+
 /* sofia-sip writes "any port" as an asterisk. */
 static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, const char *transports,
                           mcx_error *error)
@@ -99,7 +104,7 @@ static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, cons
     address_format(address, place);
     if (address->port == 0)
         place[strlen(place) - 1] = '*';
-    (void)snprintf(url, sizeof url, "sip:%s;transport=%s", place, transports);
+    (void)snprintf(url, sizeof url, "%s:%s;transport=%s", scheme_of(endpoint), place, transports);
     if (endpoint->transport == SIP_TLS)
         return tls_add_transport(endpoint->agent, url, endpoint->loop->host, NULL, NULL, error);
     if (nta_agent_add_tport(endpoint->agent, URL_STRING_MAKE(url), TPTAG_UDP_RMEM(SOCKET_BUFFER),
@@ -149,7 +154,7 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
     *flow = (sip_flow){.endpoint = endpoint};
     format_route(&endpoint->address, transport_name(server->transport), flow->route);
     if (server->transport == SIP_TLS)
-        return tls_add_transport(endpoint->agent, "sip:*:*;transport=tls", endpoint->loop->host,
+        return tls_add_transport(endpoint->agent, "sips:*:*;transport=tls", endpoint->loop->host,
                                  server->address.host, server->ca_file, error);
     if (server->transport == SIP_UDP) {
         TRY(udp_source_for(&endpoint->address, &local, error));
@@ -185,8 +190,7 @@ static void format_url(const sip_endpoint *endpoint, const host_port *address, c
 {
     char place[ADDRESS_TEXT_SIZE];
     address_format(address, place);
-    (void)snprintf(url, ROUTE_SIZE, "%s:%s", endpoint->transport == SIP_TLS ? "sips" : "sip",
-                   place);
+    (void)snprintf(url, ROUTE_SIZE, "%s:%s", scheme_of(endpoint), place);
 }
 
 void endpoint_url(const sip_endpoint *endpoint, char url[ROUTE_SIZE])

@@ -52,8 +52,15 @@ bool gate_applies(const sip_request *request)
 {
     sip_parts parts;
     mcx_error error;
-    return find_parts(request, &parts, &error) != MCX_OK || find_info(&parts) ||
-           parts_find(&parts, TYPE_MIKEY);
+    mcx_contents *contents;
+    if (find_parts(request, &parts, &error) != MCX_OK || parts_find(&parts, TYPE_MIKEY))
+        return true;
+    const sip_part *const info = find_info(&parts);
+    if (!info || mcx_contents_read(info->data, info->size, &contents, &error) != MCX_OK)
+        return info != NULL;
+    const bool applies = contents->access_token || contents->encrypted;
+    mcx_contents_free(contents);
+    return applies;
 }
 
 static mcx_status check_token(const gate *g, applicant *a)
@@ -83,22 +90,20 @@ static mcx_status screen(const gate *g, applicant *a)
         return applicant_refuse(a, is_signed ? REFUSAL_DECRYPTION : REFUSAL_SIGNATURE,
                                 FAIL(&a->error, MCX_E_UNTRUSTED,
                                      "the token must be encrypted, and the bodies signed"));
-    if (g->count == WAITING_MAX || g->octets > WAITING_OCTETS_MAX)
-        return applicant_refuse(a, REFUSAL(503),
-                                FAIL(&a->error, MCX_E_LIMIT, "too many requests are waiting"));
     return MCX_OK;
 }
 
-void gate_submit(gate *g, sip_request *request, void *context)
+static void line_up(gate *g, sip_request *request, bool deferred)
 {
-    applicant *const a = calloc(1, sizeof *a);
+    const bool full = g->count == WAITING_MAX || g->octets > WAITING_OCTETS_MAX;
+    applicant *const a = full ? NULL : calloc(1, sizeof *a);
     if (!a) {
-        request_refuse(request, REFUSAL(500), "out of memory");
+        request_refuse(request, REFUSAL(503), "too many requests are waiting");
         return;
     }
     a->request = request;
-    a->context = context;
-    if (screen(g, a) != MCX_OK) {
+    a->is_deferred = deferred;
+    if (!deferred && screen(g, a) != MCX_OK) {
         request_fail(request, a->refusal, &a->error);
         applicant_free(a);
         return;
@@ -106,6 +111,16 @@ void gate_submit(gate *g, sip_request *request, void *context)
     STAILQ_INSERT_TAIL(&g->waiting, a, link);
     g->count++;
     g->octets += msg_size(request->message);
+}
+
+void gate_submit(gate *g, sip_request *request)
+{
+    line_up(g, request, false);
+}
+
+void gate_defer(gate *g, sip_request *request)
+{
+    line_up(g, request, true);
 }
 
 bool gate_take(gate *g, gate_batch *batch)
@@ -217,7 +232,8 @@ static mcx_status examine(const gate *g, applicant *a, const party *p, mcx_recep
     TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
     if (a->has_upload)
         TRY(applicant_refuse(a, REFUSAL_UPLOAD, preview(a, reception, added)));
-    a->key.ring = a->preview ? a->preview : p->ring;
+    mcx_keyring *const earlier = g->ring_for ? g->ring_for(a->request) : NULL;
+    a->key.ring = a->preview ? a->preview : earlier ? earlier : p->ring;
     a->key.now = p->now;
     TRY(applicant_refuse(a, REFUSAL_SIGNATURE, bodies_verify(&parts, &a->key, &a->error)));
     TRY(read_body(a, &parts, find_info(&parts), &a->info));
@@ -234,11 +250,11 @@ mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p)
     size_t added = 0;
     TRY(mcx_reception_new(p->ring, p->now, &batch->reception, p->error));
     for (size_t i = 0; i < batch->count; i++)
-        (void)applicant_refuse(batch->items[i], REFUSAL_UPLOAD,
+        if (!batch->items[i]->is_deferred) (void)applicant_refuse(batch->items[i], REFUSAL_UPLOAD,
                                add_upload(batch->items[i], NULL, batch->reception, &added));
     run_on_cores(1 + added / THREAD_SHARE, open_some, &(opening){batch->reception, added});
     for (size_t i = 0; i < batch->count; i++)
-        if (!batch->items[i]->refusal.status)
+        if (!batch->items[i]->refusal.status && !batch->items[i]->is_deferred)
             (void)examine(g, batch->items[i], p, batch->reception, &added);
     return MCX_OK;
 }

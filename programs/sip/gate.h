@@ -17,7 +17,6 @@ typedef struct applicant applicant;
 struct applicant {
     STAILQ_ENTRY(applicant) link;
     sip_request *request;
-    void *context;       /* the caller's */
     mcx_contents *info;  /* with the token and the client's ID */
     mcx_contents *list;  /* the resources asked for, or NULL */
     token_grant grant;   /* `count` is 0 until the token has passed */
@@ -27,6 +26,8 @@ struct applicant {
     size_t upload;        /* its number in the reception */
     mcx_keyring *preview; /* holds it alone; the caller may take it over */
     bool is_protected;    /* the token was encrypted, and the bodies signed */
+    bool is_deferred; /* it came by gate_defer(), and is not examined */
+    void *outcome; /* the caller's */
     sip_refusal refusal;  /* `status` is 0 while all is well */
     mcx_error error;
 };
@@ -35,6 +36,8 @@ typedef struct {
     const service *host;
     unsigned purposes;
     bool needs_protection;
+    /* Where an earlier CSK is, if not in the party's ring. It may be NULL, and may give NULL. */
+    mcx_keyring *(*ring_for)(const sip_request *request);
     STAILQ_HEAD(, applicant) waiting;
     size_t count;
     size_t octets;
@@ -51,11 +54,14 @@ void gate_init(gate *g, const service *host, unsigned purposes, bool needs_prote
 /* Refuses all who wait. */
 void gate_close(gate *g);
 
-/* Whether a request has an info body, itself or in the REGISTER that it wraps. */
+/* Whether a request may hold a token or a CSK, itself or in the REGISTER that it wraps. */
 bool gate_applies(const sip_request *request);
 
 /* Refuses the request, or keeps it for a batch. */
-void gate_submit(gate *g, sip_request *request, void *context);
+void gate_submit(gate *g, sip_request *request);
+
+/* Keeps it for a batch unchecked: for a request that the caller authorises from the store. */
+void gate_defer(gate *g, sip_request *request);
 
 /* False if nobody waits. */
 bool gate_take(gate *g, gate_batch *batch);

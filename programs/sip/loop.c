@@ -82,13 +82,6 @@ void loop_run(sip_loop *loop, loop_turn *turn, void *context)
     }
 }
 
-void loop_linger(sip_loop *loop, loop_turn *busy, void *context)
-{
-    for (const int64_t until = clock_microseconds() + SECOND;
-         busy(context) && clock_microseconds() < until;)
-        su_root_step(loop->root, TURN_MILLISECONDS);
-}
-
 bool is_due(int64_t *next, int64_t interval)
 {
     const int64_t now = clock_microseconds();

@@ -41,9 +41,6 @@ typedef bool loop_turn(void *context);
 /* Until the service stops: handles events, then calls `turn`, at least 40 times a second. */
 void loop_run(sip_loop *loop, loop_turn *turn, void *context);
 
-/* Handles events, so that last words get out, until `busy` is false or a second has passed. */
-void loop_linger(sip_loop *loop, loop_turn *busy, void *context);
-
 /* Whether `*next` has come. If so, it is put off by `interval`. */
 bool is_due(int64_t *next, int64_t interval);
 

@@ -11,6 +11,7 @@
 
 #define TYPE_MIKEY "application/mikey"
 #define TYPE_SIP "message/sip"
+#define TYPE_SDP "application/sdp"
 
 typedef struct {
     char type[PART_TYPE_SIZE]; /* in lower case, without parameters */

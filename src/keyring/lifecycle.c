@@ -206,6 +206,17 @@ mcx_status mcx_key_forget(mcx_keyring *ring, uint32_t key_id, mcx_error *error)
     return MCX_OK;
 }
 
+mcx_status mcx_key_forget_matching(mcx_keyring *ring, const mcx_key_query *query, mcx_error *error)
+{
+    mcx_key_query given;
+    TRY(sized_read(&given, sizeof given, query, error));
+    key_search search = keyring_search(ring, given.type, given.peer);
+    for (key *k; (k = keyring_search_next(&search));)
+        if (matches(k, &given))
+            key_erase(k);
+    return MCX_OK;
+}
+
 mcx_status mcx_key_forget_group(mcx_keyring *ring, const char *group, mcx_error *error)
 {
     bool found = false;

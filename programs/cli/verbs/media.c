@@ -4,6 +4,8 @@
 #include "cli/home.h"
 #include "cli/input.h"
 #include "cli/key_choice.h"
+#include "cli/media_proxy.h"
+#include "cli/node_options.h"
 #include "cli/output.h"
 
 #include <string.h>
@@ -146,7 +148,6 @@ static mcx_status pump(pipeline *work, int descriptor, const char *name)
 
 static mcx_status run(invocation *cli, direction way)
 {
-    uint64_t cs_id = 0;
     int descriptor;
     const char *name;
     pipeline *const work = own(cli, sizeof *work, NULL);
@@ -154,18 +155,10 @@ static mcx_status run(invocation *cli, direction way)
         return MCX_E_MEMORY;
     if (way != UNPROTECT)
         TRY(check_key_choice(cli));
-    TRY(option_number(cli, OPT_CS_ID, 0, UINT8_MAX, &cs_id));
+    TRY(read_media_options(cli, &work->options));
     work->cli = cli;
     work->way = way;
-    work->options = (mcx_media_options){
-        .size = sizeof work->options,
-        .service = given(cli, OPT_VIDEO) ? MCX_SERVICE_VIDEO : MCX_SERVICE_PTT,
-        .rtcp = given(cli, OPT_RTCP) || way == FORWARD,
-        .short_mki = given(cli, OPT_SHORT_MKI),
-        .has_cs_id = given(cli, OPT_CS_ID),
-        .cs_id = (uint8_t)cs_id,
-        .talker = value_of(cli, OPT_TALKER),
-    };
+    work->options.rtcp |= way == FORWARD;
     TRY(input_open(cli, cli->operands.count > 0 ? cli->operands.items[0] : "-", &descriptor,
                    &name));
     const mcx_status status = pump(work, descriptor, name);
@@ -226,5 +219,21 @@ const command media_commands[] = {
                  {OPT_RTCP, "has no effect: only SRTCP goes hop by hop"},
                  {OPT_VIDEO},
                  {OPT_CS_ID}}},
+    {"media send", "", 0, 0, run_sender, "Proxy RTP from a local program to SRTP",
+     "Protects each UDP packet that arrives at --listen, and sends it to each --to. It changes to a "
+     "new key as soon as that is in the home, where an agent puts it. What a target sends back is "
+     "opened and returned, so with --rtcp --peer SERVER it carries floor control.",
+     .options = {{OPT_LISTEN, "where the clear packets arrive; keep it on loopback", .required = true},
+                 {OPT_TARGET, .required = true, .repeatable = true},
+                 {OPT_GROUP}, {OPT_KEY},
+                 {OPT_PEER, "use the current PCK, or with --rtcp the CSK, of this party"},
+                 PEER_KMS_OPTION, {OPT_TYPE}, {OPT_RTCP}, {OPT_VIDEO}, {OPT_SHORT_MKI}, {OPT_CS_ID}, {OPT_LOG}}},
+    {"media receive", "", 0, 0, run_receiver, "Proxy SRTP to RTP for a local program",
+     "Opens each UDP packet that arrives at --listen, which may be a multicast address, and sends it "
+     "to each --to. A packet whose key is not yet in the home waits up to three seconds for it.",
+     .options = {{OPT_LISTEN, "where the protected packets arrive", .required = true},
+                 {OPT_TARGET, .required = true, .repeatable = true},
+                 {OPT_GROUP, "pass on only this group's packets; may be repeated", .repeatable = true},
+                 {OPT_RTCP}, {OPT_VIDEO}, {OPT_TALKER}, {OPT_CS_ID}, {OPT_LOG}}},
     {0},
 };

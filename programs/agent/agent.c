@@ -1,0 +1,126 @@
+#include "agent/agent.h"
+
+#include "common/json.h"
+
+#include <openssl/rand.h>
+#include <string.h>
+
+#define KIND_CLIENT "client" /* one record, named "": {"id": the MCPTT client ID} */
+
+mcx_status agent_receive(const agent *a, const uint8_t *message, size_t size, const char *from,
+                         mcx_error *error)
+{
+    const party *const p = &a->base.home;
+    const mcx_receive_options options = {.size = sizeof options, .from = from};
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    TRY(mcx_keyring_receive(p->ring, message, size, &options, p->now, &key.id, error));
+    TRY(mcx_key_describe(p->ring, key.id, p->now, &key, error));
+    LOG(a->base.options.host->log, "key_received", {"type", mcx_key_type_name(key.type)},
+        {"key_id", name_key(key.id).text}, {"status", mcx_key_status_name(key.status)},
+        {"group", key.group_count > 0 ? key.groups[0] : NULL});
+    return MCX_OK;
+}
+
+/* One that is already trusted keeps its KMS and its deviations. */
+static mcx_status settle_peer(const party *p, const agent_peer *peer, mcx_role role,
+                              char uri[MCX_URI_MAX + 1])
+{
+    const char *const name = role == MCX_ROLE_GMS ? "gms" : "server";
+    mcx_trust trust = MCX_INIT(mcx_trust);
+    size_t count = 0;
+    for (size_t i = 0; peer->is_used && mcx_keyring_trust_at(p->ring, i, &trust); i++) {
+        if (trust.role == role && (!peer->uri || strcmp(trust.uri, peer->uri) == 0)) {
+            (void)snprintf(uri, MCX_URI_MAX + 1, "%s", trust.uri);
+            count++;
+        }
+    }
+    if (!peer->is_used || count == 1 || (peer->uri && count > 0))
+        return MCX_OK;
+    if (!peer->uri)
+        return FAIL(p->error, MCX_E_ARGUMENT, "--%s needs --%s-id URI, as %s is trusted here", name,
+                    name, count ? "more than one" : "none");
+    (void)snprintf(uri, MCX_URI_MAX + 1, "%s", peer->uri);
+    return mcx_keyring_trust(p->ring, &(mcx_trust){sizeof trust, role, peer->uri}, p->error);
+}
+
+/* A random UUID (RFC 4122 4.4), kept so that a server knows the device again. */
+static mcx_status settle_client_id(const party *p, char id[CLIENT_ID_SIZE])
+{
+    json_auto_t *record = NULL;
+    uint8_t octets[16];
+    char hex[MCX_HEX_SIZE(sizeof octets)];
+    TRY(record_get(p, KIND_CLIENT, "", &record));
+    (void)snprintf(id, CLIENT_ID_SIZE, "%s", json_text_at(record, "id"));
+    if (record)
+        return MCX_OK;
+    if (RAND_bytes(octets, sizeof octets) != 1)
+        return FAIL(p->error, MCX_E_CRYPTO, "the system gives no random numbers");
+    octets[8] = (uint8_t)(0x80 | (octets[8] & 0x3f));
+    mcx_hex_encode(octets, sizeof octets, hex);
+    (void)snprintf(id, CLIENT_ID_SIZE, "urn:uuid:%.8s-%.4s-4%.3s-%.4s-%.12s", hex, hex + 8, hex + 13,
+                   hex + 16, hex + 20);
+    return record_put(p, KIND_CLIENT, "", json_pack("{ss}", "id", id));
+}
+
+static mcx_status settle(party *p, void *context)
+{
+    agent *const a = context;
+    TRY(settle_peer(p, &a->options.gms, MCX_ROLE_GMS, a->gms_uri));
+    TRY(settle_peer(p, &a->options.server, MCX_ROLE_SERVER, a->server_uri));
+    mcx_keyring_prune(p->ring, p->now);
+    return settle_client_id(p, a->client_id);
+}
+
+mcx_status agent_open(agent *a, const node_options *base, const agent_options *options)
+{
+    a->options = *options;
+    TRY(node_open(&a->base, base));
+    return party_run(&a->base.home, WRITING, settle, a);
+}
+
+static void start_links(agent *a)
+{
+    mcx_credential ours;
+    if (!node_identity(&a->base, &ours))
+        return;
+    (void)snprintf(a->identity, sizeof a->identity, "%s", ours.uri);
+    link_options link = {
+        .loop = &a->base.loop,
+        .server = a->options.gms.upstream,
+        .token = a->base.options.token,
+        .from = a->options.sip_identity ? a->options.sip_identity : a->identity,
+        .to = a->gms_uri,
+        .client_id = a->client_id,
+    };
+    subscriber_init(&a->groups, &link,
+                    &(subscriber_options){a->options.groups, a->options.group_count,
+                                          membership_update, signalling_download, a});
+    link.server = a->options.server.upstream;
+    link.to = a->server_uri;
+    signalling_start(a, &link);
+}
+
+static bool turn(void *context)
+{
+    agent *const a = context;
+    node_follow(&a->base, false, NULL, NULL);
+    if (!*a->identity)
+        start_links(a);
+    if (*a->identity && a->options.gms.is_used)
+        subscriber_tend(&a->groups);
+    if (*a->identity && a->options.server.is_used)
+        link_tend(&a->authorisation);
+    return false;
+}
+
+mcx_status agent_run(agent *a)
+{
+    return node_run(&a->base, turn, a);
+}
+
+void agent_close(agent *a)
+{
+    subscriber_leave(&a->groups);
+    signalling_log_off(a);
+    node_close(&a->base);
+}

@@ -1,0 +1,59 @@
+/* The client: keeps a home's identity keys, CSK, MuSiKs and group keys up to date. */
+#ifndef MCXSEC_AGENT_AGENT_H
+#define MCXSEC_AGENT_AGENT_H
+
+#include "node/node.h"
+#include "sip/subscriber.h"
+
+#define CLIENT_ID_SIZE sizeof "urn:uuid:00000000-0000-4000-8000-000000000000"
+
+/* A server to talk to. */
+typedef struct {
+    bool is_used;
+    sip_upstream upstream;
+    const char *uri; /* is trusted from now on; NULL means the only one that the ring trusts */
+} agent_peer;
+
+typedef struct {
+    agent_peer gms;
+    agent_peer server;
+    const char *const *groups;
+    size_t group_count;
+    const char *sip_identity; /* NULL means our MC service ID */
+} agent_options;
+
+/* Starts zeroed. Close it whatever the outcome; a failure's text is in base.error. */
+typedef struct {
+    node base;
+    agent_options options;
+    char identity[MCX_URI_MAX + 1]; /* empty until we have identity keys */
+    char gms_uri[MCX_URI_MAX + 1];
+    char server_uri[MCX_URI_MAX + 1];
+    char client_id[CLIENT_ID_SIZE];
+    subscriber groups;
+    sip_link authorisation;
+    char publication[128]; /* the server's SIP-ETag */
+    uint32_t csk;          /* that the last PUBLISH went under */
+} agent;
+
+/* agent.c */
+
+MCX_CHECKED mcx_status agent_open(agent *a, const node_options *base, const agent_options *options);
+MCX_CHECKED mcx_status agent_run(agent *a);
+void agent_close(agent *a);
+
+/* Opens and stores one message, inside a transaction. `from` may be NULL. */
+MCX_CHECKED mcx_status agent_receive(const agent *a, const uint8_t *message, size_t size,
+                                     const char *from, mcx_error *error);
+
+/* membership.c, for the subscriber */
+
+mcx_status membership_update(void *context, const mcx_entry *entry, mcx_error *error);
+
+/* signalling.c */
+
+void signalling_start(agent *a, const link_options *options);
+void signalling_download(void *context, sip_request *request);
+void signalling_log_off(agent *a);
+
+#endif

@@ -1,0 +1,76 @@
+/* What a member does with its GMS's news: stores keys, and wipes those of a group that it has left
+ * (TS 33.179 7.3.7). */
+#include "agent/agent.h"
+
+#include <string.h>
+
+/* By group: {"temporary": {URI: true}}, for the temporary groups whose keys came with it. */
+#define KIND_MEMBERSHIP "membership"
+
+typedef struct {
+    const agent *member;
+    const mcx_entry *entry;
+    mcx_error refusal; /* the last message's that failed; the others are kept */
+} update;
+
+static mcx_status leave(const agent *a, const char *group)
+{
+    const party *const p = &a->base.home;
+    const mcx_status status = mcx_key_forget_group(p->ring, group, p->error);
+    if (status == MCX_OK)
+        LOG(a->base.options.host->log, "left", {"group", group});
+    return status == MCX_E_NO_KEY ? MCX_OK : status;
+}
+
+static mcx_status spare_listed(party *p, const char *group, json_t *record, void *unlisted)
+{
+    const char *temporary;
+    const json_t *value;
+    (void)p;
+    json_object_del(unlisted, group);
+    json_object_foreach(json_object_get(record, "temporary"), temporary, value) {
+        json_object_del(unlisted, temporary);
+    }
+    return MCX_OK;
+}
+
+static mcx_status apply(party *p, void *context)
+{
+    update *const u = context;
+    const mcx_entry *const entry = u->entry;
+    json_auto_t *before = NULL;
+    json_auto_t *listed = json_object();
+    const char *temporary;
+    const json_t *value;
+    TRY(record_get(p, KIND_MEMBERSHIP, entry->group, &before));
+    for (size_t i = 0; i < entry->key_count; i++) {
+        const mcx_gktp *const key = &entry->keys[i];
+        mcx_error error;
+        if (agent_receive(u->member, key->message, key->message_size, NULL, &error) != MCX_OK)
+            u->refusal = error;
+        if (key->temporary_group && json_object_set(listed, key->temporary_group, json_true()) != 0)
+            return FAIL_MEMORY(p->error);
+    }
+    if (entry->state == MCX_ENTRY_ABSENT) {
+        TRY(leave(u->member, entry->group));
+        TRY(record_delete(p, KIND_MEMBERSHIP, entry->group));
+    } else {
+        TRY(record_put(p, KIND_MEMBERSHIP, entry->group, json_pack("{sO}", "temporary", listed)));
+    }
+    json_t *const unlisted = json_object_get(before, "temporary");
+    if (json_object_size(unlisted) > 0)
+        TRY(record_each(p, KIND_MEMBERSHIP, spare_listed, unlisted));
+    json_object_foreach(unlisted, temporary, value) {
+        TRY(leave(u->member, temporary));
+    }
+    return MCX_OK;
+}
+
+mcx_status membership_update(void *context, const mcx_entry *entry, mcx_error *error)
+{
+    agent *const a = context;
+    update u = {a, entry};
+    const mcx_status status = party_run(&a->base.home, WRITING, apply, &u);
+    *error = status == MCX_OK ? u.refusal : a->base.error;
+    return status == MCX_OK ? u.refusal.status : status;
+}

@@ -1,0 +1,170 @@
+/* The client's side of service authorisation with a CSK upload (TS 33.180 9.2.1.3), and of key
+ * download (5.8). */
+#include "agent/agent.h"
+
+#include "common/files.h"
+
+#include <string.h>
+
+#define KEY_ATTRIBUTE "a=key-mgmt:"
+
+typedef struct {
+    agent *client;
+    sip_bodies bodies;
+} publication;
+
+/* The CSK in use is offered again after a lost connection, so that floor control goes on. */
+static mcx_status find_csk(const agent *a, mcx_key_info *key)
+{
+    const party *const p = &a->base.home;
+    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = a->server_uri};
+    const mcx_key_options fresh = {.size = sizeof fresh, .type = MCX_CSK, .peer = a->server_uri};
+    if (mcx_key_current(p->ring, &query, p->now, &key->id, NULL) != MCX_OK)
+        TRY(mcx_key_create(p->ring, &fresh, p->now, &key->id, p->error));
+    return mcx_key_describe(p->ring, key->id, p->now, key, p->error);
+}
+
+static mcx_status add_upload(const party *p, uint32_t key_id, sip_bodies *bodies)
+{
+    mcx_delivery *delivery;
+    mcx_buffer message;
+    TRY(mcx_key_deliver(p->ring, key_id, NULL, 0, 0, p->now, &delivery, p->error));
+    const mcx_status status = mcx_delivery_seal(delivery, 0, 1, &message, p->error);
+    mcx_delivery_free(delivery);
+    if (status == MCX_OK)
+        bodies_add(bodies, TYPE_MIKEY, &message);
+    return status;
+}
+
+static mcx_status compose(party *p, void *context)
+{
+    publication *const draft = context;
+    agent *const a = draft->client;
+    const mcx_contents settings = {.size = sizeof settings, .kind = MCX_BODY_SETTINGS, .client_id = a->client_id};
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    TRY(link_add_info(&a->authorisation, &draft->bodies, p->error));
+    TRY(bodies_write(&draft->bodies, TYPE_SETTINGS, &settings, p->error));
+    TRY(find_csk(a, &key));
+    a->csk = key.id;
+    if (!key.from)
+        TRY(add_upload(p, key.id, &draft->bodies));
+    return bodies_protect(&draft->bodies, &(xml_key){p->ring, key.id, p->now}, p->error);
+}
+
+static mcx_status publish(void *context, mcx_error *error)
+{
+    agent *const a = context;
+    publication draft = {a};
+    char headers[256];
+    (void)snprintf(headers, sizeof headers,
+                   "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS, AUTHORISATION_SECONDS);
+    mcx_status status = party_run(&a->base.home, WRITING, compose, &draft);
+    if (status == MCX_OK)
+        status = dialog_send(&a->authorisation.dialog, "PUBLISH", headers, &draft.bodies, error);
+    else
+        *error = a->base.error;
+    bodies_free(&draft.bodies);
+    return status;
+}
+
+static mcx_status forget_csks(party *p, void *context)
+{
+    const agent *const a = context;
+    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = a->server_uri};
+    return mcx_key_forget_matching(p->ring, &query, p->error);
+}
+
+static void drop_csks(agent *a)
+{
+    node_report(&a->base, "store_failed", party_run(&a->base.home, WRITING, forget_csks, a));
+}
+
+static void on_answer(void *context, int status, const sip_t *response)
+{
+    agent *const a = context;
+    mcx_error cause;
+    if (status < 300) {
+        (void)snprintf(a->publication, sizeof a->publication, "%s",
+                       response->sip_etag ? response->sip_etag->g_string : "");
+        LOG(a->base.options.host->log, "authorised", {"server", a->server_uri},
+            {"key_id", name_key(a->csk).text});
+        link_succeed(&a->authorisation, message_expires(response, AUTHORISATION_SECONDS));
+        return;
+    }
+    if (status == REFUSAL_DOWNLOAD.status || answer_is(status, response, REFUSAL_DECRYPTION) ||
+        answer_is(status, response, REFUSAL_SIGNATURE))
+        drop_csks(a); /* the server will not have it, so the next try brings a new one */
+    describe_answer(status, response, &cause);
+    link_fail(&a->authorisation, &cause);
+}
+
+void signalling_start(agent *a, const link_options *options)
+{
+    link_init(&a->authorisation, options, &(link_owner){signalling_download, publish, on_answer, a});
+}
+
+void signalling_log_off(agent *a)
+{
+    sip_link *const link = &a->authorisation;
+    char headers[sizeof a->publication + 128];
+    mcx_error ignored;
+    (void)snprintf(headers, sizeof headers,
+                   "Event: " EVENT_SETTINGS "\r\nExpires: 0\r\nSIP-If-Match: %s\r\n", a->publication);
+    if (link->established && *a->publication && !link->dialog.outgoing &&
+        !flow_has_broken(&link->dialog.flow) &&
+        dialog_send(&link->dialog, "PUBLISH", headers, NULL, &ignored) == MCX_OK)
+        drop_csks(a);
+    link_close(link);
+}
+
+typedef struct {
+    const agent *client;
+    sip_parts parts;
+    size_t count;
+} download;
+
+/* An MSCCK comes in the SDP of a bearer announcement. */
+static mcx_status take_key(download *d, const sip_part *part, mcx_error *error)
+{
+    const char *const end = (const char *)part->data + part->size;
+    const char *const line = strcmp(part->type, TYPE_SDP) == 0
+                                 ? memmem(part->data, part->size, KEY_ATTRIBUTE, strlen(KEY_ATTRIBUTE))
+                                 : NULL;
+    const char *const line_end = line ? memchr(line, '\n', (size_t)(end - line)) : NULL;
+    mcx_buffer message;
+    if (line)
+        TRY(mcx_message_from_text(line, (size_t)((line_end ? line_end : end) - line), &message, error));
+    else if (strcmp(part->type, TYPE_MIKEY) == 0)
+        TRY(part_message(part, &message, error));
+    else
+        return MCX_OK;
+    d->count++;
+    const mcx_status status =
+        agent_receive(d->client, message.data, message.size, d->client->server_uri, error);
+    (line ? mcx_buffer_free : bytes_release)(&message);
+    return status;
+}
+
+static mcx_status take_keys(party *p, void *context)
+{
+    download *const d = context;
+    for (size_t i = 0; i < d->parts.count; i++)
+        TRY(take_key(d, &d->parts.items[i], p->error));
+    return MCX_OK;
+}
+
+void signalling_download(void *context, sip_request *request)
+{
+    agent *const a = context;
+    download d = {a};
+    if (!a->options.server.is_used)
+        request_refuse(request, REFUSAL(403), "we take keys from no server");
+    else if (message_parts(request->sip, &d.parts, &a->base.error) != MCX_OK)
+        request_fail(request, REFUSAL(400), &a->base.error);
+    else if (party_run(&a->base.home, WRITING, take_keys, &d) != MCX_OK)
+        request_fail(request, REFUSAL_DOWNLOAD, &a->base.error);
+    else if (d.count == 0)
+        request_refuse(request, REFUSAL(415), "the request holds no key");
+    else
+        request_accept(request, NULL, NULL);
+}

@@ -1,0 +1,116 @@
+#include "cli/node_options.h"
+
+#include "cli/home.h"
+#include "common/files.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+const option_spec OPT_SIP[] = {{"sip", "HOST:PORT", "where to serve SIP; port 0 picks one"}};
+const option_spec OPT_KMS_URL[] = {
+    {"kms-url", "URL", "fetch and renew our identity keys there, with --token-file"}};
+
+/* Any thread may call it, so it has an invocation of its own. */
+static mcx_status read_token_anew(const char *path, mcx_buffer *token, mcx_error *error)
+{
+    invocation scratch = {0};
+    const char *text;
+    *token = (mcx_buffer){0};
+    mcx_status status = read_token(&scratch, path, &text);
+    if (status != MCX_OK)
+        *error = scratch.error;
+    else if (!bytes_append(token, text, strlen(text)))
+        status = FAIL_MEMORY(error);
+    invocation_end(&scratch);
+    return status;
+}
+
+mcx_status token_source_of(invocation *cli, const char *path, token_source *source)
+{
+    const char *token;
+    struct stat about;
+    if (strcmp(path, "-") == 0 || (stat(path, &about) == 0 && !S_ISREG(about.st_mode)))
+        return MISUSE(cli, "the token must be in a regular file, which is read anew for each use");
+    *source = (token_source){path, read_token_anew};
+    return read_token(cli, path, &token);
+}
+
+mcx_status read_node_options(invocation *cli, service_options *limits, node_options *options)
+{
+    *options = (node_options){0};
+    if (given(cli, OPT_KMS_URL) && !given(cli, OPT_TOKEN_FILE))
+        return MISUSE(cli, "--kms-url needs --token-file FILE");
+    TRY(read_service_options(cli, limits));
+    if (given(cli, OPT_TOKEN_FILE))
+        TRY(token_source_of(cli, value_of(cli, OPT_TOKEN_FILE), &options->token));
+    if (given(cli, OPT_KMS_URL))
+        TRY(read_enrolment_options(cli, value_of(cli, OPT_KMS_URL), &options->enrolment));
+    TRY(home_place(cli, &options->place));
+    return start_service(cli, limits, &options->host);
+}
+
+mcx_status read_upstream(invocation *cli, const char *text, sip_upstream *server)
+{
+    static const char *const prefixes[] = {[SIP_TLS] = "tls:", [SIP_TCP] = "tcp:", [SIP_UDP] = "udp:"};
+    const bool insecure = given(cli, OPT_INSECURE);
+    const char *address = text;
+    *server = (sip_upstream){.transport = insecure ? SIP_TCP : SIP_TLS, .ca_file = value_of(cli, OPT_CA)};
+    for (sip_transport each = SIP_TLS; each <= SIP_UDP; each++) {
+        if (strncasecmp(text, prefixes[each], strlen(prefixes[each])) == 0 && strchr(text + 4, ':')) {
+            server->transport = each;
+            address += strlen(prefixes[each]);
+        }
+    }
+    /* As a server announces itself. */
+    if (strncmp(text, "sips:", 5) == 0 || (strncmp(text, "sip:", 4) == 0 && strchr(text + 4, ':'))) {
+        server->transport = text[3] == 's' ? SIP_TLS : SIP_TCP;
+        address = strchr(text, ':') + 1;
+    }
+    if (server->transport != SIP_TLS && !insecure)
+        return MISUSE(cli, "%s is without TLS, which needs --insecure", text);
+    return address_parse(address, &server->address, &cli->error);
+}
+
+mcx_status start_metrics(invocation *cli, node *n)
+{
+    http_server_options options = {.threads = 1};
+    TRY(option_address(cli, OPT_LISTEN, &options.address));
+    return given(cli, OPT_LISTEN) ? start_http(cli, n->options.host, &options, &n->http) : MCX_OK;
+}
+
+mcx_status read_media_options(invocation *cli, mcx_media_options *options)
+{
+    uint64_t cs_id = 0;
+    TRY(option_number(cli, OPT_CS_ID, 0, UINT8_MAX, &cs_id));
+    *options = (mcx_media_options){
+        .size = sizeof *options,
+        .service = given(cli, OPT_VIDEO) ? MCX_SERVICE_VIDEO : MCX_SERVICE_PTT,
+        .rtcp = given(cli, OPT_RTCP),
+        .short_mki = given(cli, OPT_SHORT_MKI),
+        .has_cs_id = given(cli, OPT_CS_ID),
+        .cs_id = (uint8_t)cs_id,
+        .talker = value_of(cli, OPT_TALKER),
+    };
+    return MCX_OK;
+}
+
+mcx_status announce_udp(invocation *cli, service *host, const host_port *address)
+{
+    char url[sizeof "udp:" + ADDRESS_TEXT_SIZE] = "udp:";
+    address_format(address, url + strlen(url));
+    return announce(cli, host, url);
+}
+
+mcx_status announce_sip(invocation *cli, const sip_endpoint *endpoint)
+{
+    char url[ROUTE_SIZE];
+    endpoint_url(endpoint, url);
+    return announce(cli, endpoint->loop->host, url);
+}
+
+mcx_status node_result(invocation *cli, const node *n, mcx_status status)
+{
+    if (status != MCX_OK)
+        cli->error = n->error;
+    return status;
+}

@@ -1,0 +1,36 @@
+/* The options of the SIP servers and the agent. */
+#ifndef MCXSEC_CLI_NODE_OPTIONS_H
+#define MCXSEC_CLI_NODE_OPTIONS_H
+
+#include "cli/enrolling.h"
+#include "node/node.h"
+
+extern const option_spec OPT_SIP[], OPT_KMS_URL[];
+
+/* clang-format off */
+#define RENEWAL_OPTIONS {OPT_KMS_URL}, {OPT_TOKEN_FILE}, {OPT_TRANSPORT_KEY}
+/* clang-format on */
+
+/* Also starts the service. `limits` has the command's defaults. */
+MCX_CHECKED mcx_status read_node_options(invocation *cli, service_options *limits,
+                                         node_options *options);
+
+/* Reads the file once, to see that it holds a token. */
+MCX_CHECKED mcx_status token_source_of(invocation *cli, const char *path, token_source *source);
+
+/* "HOST:PORT" is TLS, or with --insecure TCP. "tls:", "tcp:" or "udp:" in front says which. */
+MCX_CHECKED mcx_status read_upstream(invocation *cli, const char *text, sip_upstream *server);
+
+/* Serves /healthz and /metrics, if --listen is given. */
+MCX_CHECKED mcx_status start_metrics(invocation *cli, node *n);
+
+/* The media options that the command takes. */
+MCX_CHECKED mcx_status read_media_options(invocation *cli, mcx_media_options *options);
+
+MCX_CHECKED mcx_status announce_udp(invocation *cli, service *host, const host_port *address);
+MCX_CHECKED mcx_status announce_sip(invocation *cli, const sip_endpoint *endpoint);
+
+/* Passes a node's failure on as the command's. */
+mcx_status node_result(invocation *cli, const node *n, mcx_status status);
+
+#endif

@@ -1,0 +1,278 @@
+/* The administration API. docs/gms-openapi.json describes it. */
+#include "gms/gms.h"
+
+#include "gms/api_input.h"
+#include "party/describe.h"
+#include "party/partners.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define GROUPS "/v1/groups"
+#define GROUP GROUPS "/*"
+#define MARK XCAP_ROOT MARK_DOCUMENT "*" MARK_NODE "*"
+
+typedef struct call call;
+
+struct call {
+    http_request *request;
+    mcx_status (*act)(party *p, call *c);
+    json_t *body;
+    group_change change;
+    member_list members;
+    text_list names;
+    json_t *answer;
+    unsigned status;
+};
+
+static const char *group_named(const call *c)
+{
+    return c->request->arguments[0];
+}
+
+static mcx_status add_summary(const party *p, const mcx_group *group, void *list)
+{
+    json_t *summary;
+    TRY(group_to_json(p, group, &summary));
+    return json_array_append_new(list, summary) == 0 ? MCX_OK : FAIL_MEMORY(p->error);
+}
+
+static mcx_status list(party *p, call *c)
+{
+    c->answer = json_pack("{s[]}", "groups");
+    return group_each(p, add_summary, json_object_get(c->answer, "groups"));
+}
+
+static mcx_status show(party *p, call *c)
+{
+    TRY(change_open(p, group_named(c), &c->change));
+    return group_details_to_json(p, c->change.group, false, &c->answer);
+}
+
+/* Saves the change, and answers with the group and the keys that the change made. */
+static mcx_status conclude(party *p, call *c)
+{
+    const group_change *const change = &c->change;
+    json_t *temporary;
+    TRY(change_save(p, change));
+    TRY(group_keys_to_json(p, change->group, change->keys_before, false, &c->answer));
+    if (!change->temporary)
+        return MCX_OK;
+    TRY(group_keys_to_json(p, change->temporary, change->temporary_keys_before, false, &temporary));
+    return json_object_set_new(c->answer, "temporary", temporary) ? FAIL_MEMORY(p->error) : MCX_OK;
+}
+
+static mcx_status create(party *p, call *c)
+{
+    mcx_group_options options;
+    const char *uri;
+    TRY(check_fields(c->body, "group members kms " KEY_FIELDS " " POLICY_FIELDS, p->error));
+    TRY(read_text(c->body, "group", true, &uri, p->error));
+    TRY(read_members(c->body, &c->members, p->error));
+    TRY(read_key_options(c->body, &options, p->error));
+    TRY(change_create(p, uri, &c->members, &options, &c->change));
+    TRY(apply_policy(p, c->body, c->change.group));
+    c->status = 201;
+    return conclude(p, c);
+}
+
+static mcx_status invite(party *p, call *c, json_t *invitation)
+{
+    mcx_recipient guest;
+    free(c->names.items);
+    c->names.items = NULL;
+    TRY(check_fields(invitation, "gms kms groups", p->error));
+    TRY(read_text(invitation, "gms", true, &guest.uri, p->error));
+    TRY(read_text(invitation, "kms", false, &guest.kms_uri, p->error));
+    TRY(json_read_texts(invitation, "groups", &c->names, p->error));
+    return invitation_add(p, c->change.group, &guest, c->names.items, c->names.count);
+}
+
+static mcx_status regroup(party *p, call *c)
+{
+    const json_t *const partners = json_object_get(c->body, "partners");
+    mcx_group_options options;
+    const char *uri;
+    TRY(check_fields(c->body, "group constituents partners " KEY_FIELDS " " POLICY_FIELDS, p->error));
+    if (partners && !json_is_array(partners))
+        return FAIL(p->error, MCX_E_MALFORMED, "\"partners\" must be an array");
+    TRY(read_text(c->body, "group", true, &uri, p->error));
+    TRY(json_read_texts(c->body, "constituents", &c->names, p->error));
+    TRY(read_key_options(c->body, &options, p->error));
+    TRY(change_regroup(p, uri, c->names.items, c->names.count, &options, &c->change));
+    for (size_t i = 0; i < json_array_size(partners); i++)
+        TRY(invite(p, c, json_array_get(partners, i)));
+    TRY(apply_policy(p, c->body, c->change.group));
+    c->status = 201;
+    return conclude(p, c);
+}
+
+static mcx_status set_policy(party *p, call *c)
+{
+    TRY(check_fields(c->body, POLICY_FIELDS, p->error));
+    TRY(change_open(p, group_named(c), &c->change));
+    TRY(apply_policy(p, c->body, c->change.group));
+    return conclude(p, c);
+}
+
+static mcx_status alter_members(party *p, call *c, membership_call *how)
+{
+    bool rekey = false;
+    TRY(check_fields(c->body, "members kms rekey", p->error));
+    TRY(read_members(c->body, &c->members, p->error));
+    TRY(read_flag(c->body, "rekey", &rekey, p->error));
+    TRY(change_open(p, group_named(c), &c->change));
+    TRY(change_members(p, &c->change, how, &c->members,
+                       !json_object_get(c->body, "rekey") ? MCX_REKEY_BY_POLICY
+                       : rekey                            ? MCX_REKEY_ALWAYS
+                                                          : MCX_REKEY_NEVER));
+    return conclude(p, c);
+}
+
+static mcx_status add_members(party *p, call *c)
+{
+    return alter_members(p, c, mcx_group_add);
+}
+
+static mcx_status remove_members(party *p, call *c)
+{
+    return alter_members(p, c, mcx_group_remove);
+}
+
+static mcx_status remove_member(party *p, call *c)
+{
+    const member_list one = {&(mcx_recipient){c->request->arguments[1]}, 1};
+    TRY(change_open(p, group_named(c), &c->change));
+    TRY(change_members(p, &c->change, mcx_group_remove, &one, MCX_REKEY_BY_POLICY));
+    return conclude(p, c);
+}
+
+static mcx_status rekey(party *p, call *c)
+{
+    mcx_group_options options;
+    TRY(check_fields(c->body, KEY_FIELDS, p->error));
+    TRY(read_key_options(c->body, &options, p->error));
+    TRY(change_open(p, group_named(c), &c->change));
+    TRY(mcx_group_rekey(c->change.group, p->ring, &options, p->now, p->error));
+    return conclude(p, c);
+}
+
+static mcx_status revoke_key(party *p, call *c)
+{
+    const char *const text = c->request->arguments[1];
+    if (strlen(text) != 8 || text[strspn(text, "0123456789abcdefABCDEF")])
+        return FAIL(p->error, MCX_E_MALFORMED, "a key ID is 8 hex digits");
+    TRY(change_open(p, group_named(c), &c->change));
+    TRY(mcx_group_revoke(c->change.group, p->ring, (uint32_t)strtoul(text, NULL, 16), p->now,
+                         p->error));
+    return conclude(p, c);
+}
+
+static mcx_status dissolve(party *p, call *c)
+{
+    TRY(change_open(p, group_named(c), &c->change));
+    TRY(change_dissolve(p, &c->change));
+    return conclude(p, c);
+}
+
+static mcx_status delete_group(party *p, call *c)
+{
+    c->status = 204;
+    return change_delete(p, group_named(c));
+}
+
+static mcx_status act(party *p, void *context)
+{
+    call *const c = context;
+    return c->act(p, c);
+}
+
+static unsigned http_status_of(mcx_status status)
+{
+    switch (status) {
+    case MCX_E_NOT_FOUND:
+    case MCX_E_NO_KEY:
+        return 404;
+    case MCX_E_CONFLICT:
+    case MCX_E_REVOKED:
+    case MCX_E_WRONG_USE:
+        return 409;
+    case MCX_E_NO_IDENTITY:
+        return 503;
+    default:
+        return mcx_status_class(status) == MCX_CLASS_SYSTEM ? 500 : 400;
+    }
+}
+
+static void serve(gms *g, http_request *request, mcx_status (*action)(party *, call *))
+{
+    party *const p = &g->admin;
+    const bool reads = strcmp(request->method, "GET") == 0;
+    call c = {request, action, .status = 200};
+    token_grant grant;
+    mcx_status status = http_authorise(request, TOKEN_FOR_ADMIN, &grant, p->error);
+    if (status != MCX_OK)
+        return;
+    status = read_body(&request->body, &c.body, p->error);
+    if (status == MCX_OK)
+        status = party_run(p, reads ? READING : WRITING, act, &c);
+    if (status != MCX_OK)
+        http_answer_error(request, http_status_of(status), p->error->text);
+    else if (c.status == 204)
+        http_answer(request, c.status, NULL, NULL, 0);
+    else
+        http_answer_json(request, c.status, json_incref(c.answer));
+    if (!reads)
+        LOG(request->host->log, "administered", {"by", grant.identities[0]},
+            {"method", request->method}, {"path", request->path},
+            {"group", c.change.group ? group_info(c.change.group).uri : NULL},
+            {"status", .number = request->status});
+    json_decref(c.answer);
+    json_decref(c.body);
+    change_free(&c.change);
+    free(c.members.items);
+    free(c.names.items);
+}
+
+#define HANDLER(action)                                           \
+    static void on_##action(void *context, http_request *request) \
+    {                                                             \
+        serve(context, request, action);                          \
+    }
+
+HANDLER(list)
+HANDLER(create)
+HANDLER(regroup)
+HANDLER(show)
+HANDLER(set_policy)
+HANDLER(delete_group)
+HANDLER(add_members)
+HANDLER(remove_members)
+HANDLER(remove_member)
+HANDLER(rekey)
+HANDLER(revoke_key)
+HANDLER(dissolve)
+
+static void on_mark(void *context, http_request *request)
+{
+    gms *const g = context;
+    mark_handle(&g->admin, &g->options.partners, request);
+}
+
+const http_route GMS_ROUTES[] = {
+    {"GET", GROUPS, on_list},
+    {"POST", GROUPS, on_create},
+    {"POST", "/v1/regroups", on_regroup},
+    {"GET", GROUP, on_show},
+    {"PATCH", GROUP, on_set_policy},
+    {"DELETE", GROUP, on_delete_group},
+    {"POST", GROUP "/members", on_add_members},
+    {"POST", GROUP "/removals", on_remove_members},
+    {"DELETE", GROUP "/members/*", on_remove_member},
+    {"POST", GROUP "/rekey", on_rekey},
+    {"POST", GROUP "/keys/*/revoke", on_revoke_key},
+    {"POST", GROUP "/dissolve", on_dissolve},
+    {"POST", MARK, on_mark},
+    {"DELETE", MARK, on_mark},
+    {0},
+};

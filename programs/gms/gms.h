@@ -1,0 +1,152 @@
+/* The group key server (TS 33.180 5.7, TS 24.481).
+ *
+ * Commands, the API's thread and other nodes all change groups in the store. The event loop notices,
+ * works out what each subscriber lacks, and sends it. */
+#ifndef MCXSEC_GMS_GMS_H
+#define MCXSEC_GMS_GMS_H
+
+#include "gms/catalog.h"
+#include "gms/partners.h"
+#include "node/node.h"
+#include "party/receipts.h"
+#include "sip/gate.h"
+
+/* One key, as it is listed for one subscriber. */
+typedef struct {
+    offered_key key;
+    enum {
+        SLOT_EMPTY,
+        SLOT_SEALED,
+        SLOT_BARRED /* the member joined too late to have it */
+    } state;
+    mcx_buffer message;
+    bool confirmed;
+} key_slot;
+
+/* One entry of a subscription's resource list. */
+typedef struct {
+    const mcx_entry *asked;
+    bool present;     /* the subscriber is in the group */
+    bool has_news;    /* it goes into the next NOTIFY */
+    bool in_flight;   /* it is in the NOTIFY that awaits an answer */
+    size_t keys_seen; /* how many the group had at the last NOTIFY */
+    key_slot *slots;
+    size_t slot_count;
+} watch;
+
+typedef struct gms gms;
+typedef struct account account;
+
+typedef struct subscription {
+    gms *server;
+    account *owner;
+    sip_dialog dialog;
+    mcx_contents *list;
+    watch *watches;
+    size_t watch_count;
+    xml_key csk; /* its ring is ours, and NULL unless the subscriber hides identities */
+    char event[96];
+    char contact[CONTACT_SIZE];
+    int64_t expires;
+    mcx_time token_expires;
+    bool wants_all; /* fresh messages for every entry */
+    bool is_ending; /* with the next NOTIFY */
+    bool has_ended; /* that NOTIFY is out */
+    bool is_stale;  /* it may lack something */
+    bool is_queued;
+    TAILQ_ENTRY(subscription) of_server, of_owner, in_queue;
+} subscription;
+
+TAILQ_HEAD(subscription_list, subscription);
+
+struct account {
+    const char *uri;
+    struct subscription_list subscriptions; /* oldest first */
+    size_t count;
+    char text[];
+};
+
+/* A confirmation that is not yet in the store. */
+typedef struct {
+    const listing *group;
+    char *member;
+    receipt what;
+} confirmation;
+
+typedef struct {
+    host_port sip;
+    int64_t rotation; /* for groups that have no setting; 0 means never */
+    partner_list partners;
+} gms_options;
+
+enum {
+    GMS_GROUPS,
+    GMS_SUBSCRIPTIONS,
+    GMS_MESSAGES,
+    GMS_CONFIRMED,
+    GMS_REFUSED,
+    GMS_LOST,
+    GMS_METRICS
+};
+
+struct gms {
+    node base;
+    gms_options options;
+    sip_endpoint endpoint;
+    gate entrance;
+    catalog groups;
+    uint64_t ring_seen; /* base.home.changes when the catalog was refreshed */
+    uint64_t period;    /* our key period, plus one */
+    mcx_time second;    /* in which the timed work was last done */
+    char xcap_root[ADDRESS_TEXT_SIZE + sizeof "https://" XCAP_ROOT];
+    struct subscription_list subscriptions, queue;
+    name_index accounts;
+    confirmation *confirmations;
+    size_t confirmation_count;
+    size_t confirmation_room;
+    int64_t next_recording;
+    int64_t next_expiry;
+    party admin; /* for the API's one thread */
+    mcx_error admin_error;
+    worker inviter;
+    relay_list relays;
+    metric metrics[GMS_METRICS];
+};
+
+/* gms.c. It starts zeroed. Close it whatever the outcome; a failure's text is in base.error. */
+
+MCX_CHECKED mcx_status gms_open(gms *g, const node_options *base, const gms_options *options);
+
+/* Until the service stops. base.http must be the server that has GMS_ROUTES. */
+MCX_CHECKED mcx_status gms_run(gms *g);
+void gms_close(gms *g);
+
+/* subscriptions.c */
+
+void subscriptions_handle(void *context, sip_request *request);
+mcx_keyring *subscription_ring(const sip_request *request);
+mcx_status subscription_admit(void *context, applicant *a);
+
+/* Has it looked over, once no NOTIFY of its awaits an answer. */
+void subscription_stir(subscription *s);
+
+/* Tells the subscriber why, if `reason` is not NULL, and frees. */
+void subscription_end(subscription *s, const char *reason);
+
+/* notifier.c */
+
+/* Serves a batch from the queue, and says whether it got anywhere. */
+bool notifier_run(gms *g);
+void notifier_answered(void *context, int status, const sip_t *response);
+void watch_clear(watch *w);
+
+/* confirmations.c */
+
+void confirmations_add(gms *g, const char *member, key_slot *slot);
+void confirmations_record(gms *g);
+
+/* api.c */
+
+extern const http_route GMS_ROUTES[];
+
+#endif

@@ -1,0 +1,52 @@
+/* Regrouping with the GMS of another system (TS 33.179 7.3.5.3, TS 24.481 6.3.14).
+ *
+ * The primary asks the partner, over HTTP, to mark each of its constituents. The partner then
+ * subscribes to the temporary group as a member would, passes each key on to its own members, and
+ * acknowledges it with the 200 to the NOTIFY. */
+#ifndef MCXSEC_GMS_PARTNERS_H
+#define MCXSEC_GMS_PARTNERS_H
+
+#include "node/node.h"
+#include "service/http_request.h"
+#include "sip/subscriber.h"
+
+typedef struct {
+    const char *uri;
+    const char *kms_uri;
+    const char *url; /* of its HTTP server */
+    sip_upstream sip;
+    token_source token; /* that it accepts from us */
+} partner;
+
+typedef struct {
+    const partner *items;
+    size_t count;
+} partner_list;
+
+/* invitations.c: the primary's side */
+
+const partner *partner_find(const partner_list *partners, const char *uri);
+
+/* A worker's chore, whose context is the partner_list. */
+MCX_CHECKED mcx_status invite_partners(worker *self);
+
+/* marks.c: the partner's HTTP side, for the POST and DELETE of a mark */
+
+void mark_handle(party *p, const partner_list *partners, http_request *request);
+
+/* relays.c: the partner's SIP side */
+
+typedef struct relay relay;
+
+typedef struct {
+    node *base;
+    const partner_list *partners;
+    SLIST_HEAD(, relay) all;
+} relay_list;
+
+/* Inside a transaction: has a subscription for each relay that is under way, and for no other. */
+MCX_CHECKED mcx_status relays_reconcile(relay_list *relays, party *p);
+void relays_tend(relay_list *relays);
+void relays_close(relay_list *relays);
+
+#endif

@@ -1,0 +1,147 @@
+/* A partner's subscriptions to the primaries' temporary groups. */
+#include "gms/partners.h"
+
+#include "common/json.h"
+#include "party/partners.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct relay {
+    node *base;
+    const partner *primary;
+    const char *uri;
+    subscriber follower;
+    bool started;
+    bool wanted;
+    char identity[MCX_URI_MAX + 1];
+    SLIST_ENTRY(relay) link;
+    char text[];
+};
+
+typedef struct {
+    const relay *of;
+    const mcx_entry *entry;
+} news;
+
+static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
+{
+    const mcx_receive_options options = {.size = sizeof options,
+                                         .from = n->of->primary->uri,
+                                         .from_kms_uri = n->of->primary->kms_uri};
+    for (const mcx_gktp *each = n->entry->keys; each < n->entry->keys + n->entry->key_count; each++) {
+        uint32_t key_id;
+        TRY(mcx_keyring_receive(p->ring, each->message, each->message_size, &options, p->now,
+                                &key_id, p->error));
+        TRY(relay_key(p, n->of->uri, key_id, group));
+    }
+    return *group ? group_save(p, *group) : MCX_OK;
+}
+
+static mcx_status take_news(party *p, void *context)
+{
+    const news *const n = context;
+    mcx_group *group;
+    if (n->entry->state == MCX_ENTRY_ABSENT)
+        return relay_end(p, n->of->uri);
+    TRY(group_find(p, n->of->uri, &group));
+    const mcx_status status = pass_on(p, n, &group);
+    mcx_group_free(group);
+    return status;
+}
+
+static mcx_status deliver(void *context, const mcx_entry *entry, mcx_error *error)
+{
+    const relay *const r = context;
+    const mcx_status status = party_run(&r->base->home, WRITING, take_news, &(news){r, entry});
+    if (status != MCX_OK)
+        *error = r->base->error;
+    else
+        LOG(r->base->options.host->log, "relayed", {"group", r->uri}, {"primary", r->primary->uri},
+            {"keys", .number = (int64_t)entry->key_count});
+    return status;
+}
+
+static mcx_status want(party *p, const char *uri, json_t *record, void *context)
+{
+    relay_list *const relays = context;
+    const partner *const primary = partner_find(relays->partners, json_text_at(record, "primary"));
+    relay *r;
+    if (!primary || json_is_true(json_object_get(record, "ended")))
+        return MCX_OK;
+    SLIST_FOREACH (r, &relays->all, link) {
+        if (r->primary == primary && strcmp(r->uri, uri) == 0) {
+            r->wanted = true;
+            return MCX_OK;
+        }
+    }
+    r = calloc(1, sizeof *r + strlen(uri) + 1);
+    if (!r)
+        return FAIL_MEMORY(p->error);
+    r->base = relays->base;
+    r->primary = primary;
+    r->uri = memcpy(r->text, uri, strlen(uri));
+    r->wanted = true;
+    SLIST_INSERT_HEAD(&relays->all, r, link);
+    return MCX_OK;
+}
+
+static void drop_unwanted(relay_list *relays)
+{
+    for (relay **place = &SLIST_FIRST(&relays->all); *place;) {
+        relay *const r = *place;
+        if (r->wanted) {
+            place = &SLIST_NEXT(r, link);
+            continue;
+        }
+        *place = SLIST_NEXT(r, link);
+        if (r->started)
+            subscriber_leave(&r->follower);
+        free(r);
+    }
+}
+
+static void want_none(relay_list *relays)
+{
+    relay *r;
+    SLIST_FOREACH (r, &relays->all, link)
+        r->wanted = false;
+}
+
+mcx_status relays_reconcile(relay_list *relays, party *p)
+{
+    want_none(relays);
+    TRY(record_each(p, KIND_RELAY, want, relays));
+    drop_unwanted(relays);
+    return MCX_OK;
+}
+
+/* It cannot start before we know who we are. */
+static void start(relay *r)
+{
+    mcx_credential ours;
+    if (!node_identity(r->base, &ours))
+        return;
+    (void)snprintf(r->identity, sizeof r->identity, "%s", ours.uri);
+    const link_options link = {&r->base->loop, r->primary->sip, r->primary->token, r->identity,
+                               r->primary->uri};
+    subscriber_init(&r->follower, &link, &(subscriber_options){&r->uri, 1, deliver, NULL, r});
+    r->started = true;
+}
+
+void relays_tend(relay_list *relays)
+{
+    relay *r;
+    SLIST_FOREACH (r, &relays->all, link) {
+        if (!r->started)
+            start(r);
+        if (r->started)
+            subscriber_tend(&r->follower);
+    }
+}
+
+void relays_close(relay_list *relays)
+{
+    want_none(relays);
+    drop_unwanted(relays);
+}

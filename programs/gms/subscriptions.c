@@ -1,0 +1,232 @@
+/* Subscriptions: making, refreshing and ending them (RFC 6665 4.2.1, RFC 5875 4). */
+#include "gms/gms.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define ENTRIES_MAX 1024   /* in one subscription */
+#define PER_ACCOUNT_MAX 64 /* subscriptions; then the oldest gives way */
+
+static void drop_watches(subscription *s)
+{
+    for (size_t i = 0; i < s->watch_count; i++)
+        watch_clear(&s->watches[i]);
+    free(s->watches);
+    mcx_contents_free(s->list);
+}
+
+static void leave_account(subscription *s)
+{
+    account *const owner = s->owner;
+    if (!owner)
+        return;
+    TAILQ_REMOVE(&owner->subscriptions, s, of_owner);
+    if (--owner->count > 0)
+        return;
+    index_remove(&s->server->accounts, owner);
+    free(owner);
+}
+
+void subscription_end(subscription *s, const char *reason)
+{
+    gms *const g = s->server;
+    if (reason && !s->has_ended && !s->dialog.outgoing) {
+        char headers[sizeof s->event + sizeof s->contact + 64];
+        mcx_error ignored;
+        (void)snprintf(headers, sizeof headers, "%s%sSubscription-State: terminated;reason=%s\r\n",
+                       s->event, s->contact, reason);
+        (void)dialog_send(&s->dialog, "NOTIFY", headers, NULL, &ignored);
+    }
+    if (s->is_queued)
+        TAILQ_REMOVE(&g->queue, s, in_queue);
+    TAILQ_REMOVE(&g->subscriptions, s, of_server);
+    g->metrics[GMS_SUBSCRIPTIONS].value--;
+    leave_account(s);
+    dialog_end(&s->dialog);
+    drop_watches(s);
+    mcx_keyring_free(s->csk.ring);
+    free(s);
+}
+
+void subscription_stir(subscription *s)
+{
+    s->is_stale = true;
+    if (s->is_queued || s->dialog.outgoing || s->has_ended)
+        return;
+    s->is_queued = true;
+    TAILQ_INSERT_TAIL(&s->server->queue, s, in_queue);
+}
+
+/* A subscription never outlasts the token that made it. */
+static void grant(subscription *s, sip_request *request)
+{
+    char headers[CONTACT_SIZE + 32];
+    const int64_t token_left = s->token_expires - s->server->base.home.now;
+    int64_t seconds = message_expires(request->sip, SUBSCRIPTION_SECONDS);
+    seconds = seconds < SUBSCRIPTION_SECONDS ? seconds : SUBSCRIPTION_SECONDS;
+    seconds = seconds < token_left ? seconds : token_left > 0 ? token_left : 0;
+    s->expires = clock_microseconds() + seconds * SECOND;
+    s->is_ending = seconds == 0;
+    s->wants_all = true;
+    flow_keep(&s->dialog.flow, &request->flow);
+    endpoint_contact(&request->flow, &request->peer, s->contact);
+    (void)snprintf(headers, sizeof headers, "Expires: %u\r\n%s", (unsigned)seconds, s->contact);
+    request_accept(request, headers, NULL);
+    subscription_stir(s);
+}
+
+static subscription *subscription_of(const sip_request *request)
+{
+    const sip_dialog *const dialog = dialog_of(request);
+    subscription *const s = dialog ? dialog->context : NULL;
+    return s && !s->is_ending ? s : NULL;
+}
+
+mcx_keyring *subscription_ring(const sip_request *request)
+{
+    const subscription *const s = subscription_of(request);
+    return s ? s->csk.ring : NULL;
+}
+
+static void handle(gms *g, sip_request *request)
+{
+    subscription *const s = subscription_of(request);
+    if (!request_has_event(request, EVENT_KEYS))
+        request_refuse(request, REFUSAL(489), "the event is not " EVENT_KEYS);
+    else if (request->transaction && !s)
+        request_refuse(request, REFUSAL(481), "the subscription has ended");
+    else if (s && !request->sip->sip_payload)
+        grant(s, request);
+    else
+        gate_submit(&g->entrance, request);
+}
+
+void subscriptions_handle(void *context, sip_request *request)
+{
+    handle(context, request);
+}
+
+static void handle_in_dialog(void *context, sip_request *request)
+{
+    handle(((subscription *)context)->server, request);
+}
+
+/* Of the token's identities, the first that is in one of the groups. A CSK has already chosen. */
+static mcx_status find_member(const gms *g, applicant *a)
+{
+    size_t groups = 0;
+    for (size_t i = 0; a->list && i < a->list->entry_count; i++) {
+        const char *const group = a->list->entries[i].group;
+        groups += group != NULL;
+        for (size_t j = 0; group && j < a->grant.count; j++) {
+            const char *const user = a->key.key_id ? a->user : a->grant.identities[j];
+            if (catalog_find_for(&g->groups, group, user)) {
+                a->user = user;
+                return MCX_OK;
+            }
+        }
+    }
+    if (groups == 0)
+        return applicant_refuse(a, REFUSAL(400),
+                                FAIL(&a->error, MCX_E_MALFORMED,
+                                     "no resource list names the GKTP document of a group"));
+    return applicant_refuse(a, REFUSAL_NO_MEMBER,
+                            FAIL(&a->error, MCX_E_UNTRUSTED, "%s is in none of the groups", a->user));
+}
+
+/* Takes the list over. Entries for other documents are passed over (RFC 5875 4.7). */
+static mcx_status set_watches(subscription *s, applicant *a)
+{
+    if (a->list->entry_count > ENTRIES_MAX)
+        return FAIL(&a->error, MCX_E_LIMIT, "a subscription has at most %d entries", ENTRIES_MAX);
+    watch *const watches = calloc(a->list->entry_count + 1, sizeof *watches);
+    if (!watches)
+        return FAIL_MEMORY(&a->error);
+    drop_watches(s);
+    s->list = a->list;
+    s->watches = watches;
+    s->watch_count = 0;
+    a->list = NULL;
+    for (size_t i = 0; i < s->list->entry_count; i++)
+        if (s->list->entries[i].group)
+            watches[s->watch_count++].asked = &s->list->entries[i];
+    return MCX_OK;
+}
+
+static mcx_status join_account(subscription *s, const char *uri, mcx_error *error)
+{
+    account *owner = index_find(&s->server->accounts, uri);
+    if (!owner && (owner = calloc(1, sizeof *owner + strlen(uri) + 1))) {
+        owner->uri = memcpy(owner->text, uri, strlen(uri));
+        TAILQ_INIT(&owner->subscriptions);
+        if (!index_add(&s->server->accounts, owner)) {
+            free(owner);
+            owner = NULL;
+        }
+    }
+    if (!owner)
+        return FAIL_MEMORY(error);
+    s->owner = owner;
+    TAILQ_INSERT_TAIL(&owner->subscriptions, s, of_owner);
+    if (++owner->count > PER_ACCOUNT_MAX)
+        subscription_end(TAILQ_FIRST(&owner->subscriptions), "rejected");
+    return MCX_OK;
+}
+
+static mcx_status set_up(subscription *s, applicant *a)
+{
+    const char *const id = a->request->sip->sip_event->o_id;
+    if ((size_t)snprintf(s->event, sizeof s->event, "Event: " EVENT_KEYS "%s%s\r\n",
+                         id ? ";id=" : "", id ? id : "") >= sizeof s->event)
+        return FAIL(&a->error, MCX_E_LIMIT, "the event's id is too long");
+    TRY(set_watches(s, a));
+    TRY(dialog_accept(&s->dialog, a->request, &a->error));
+    return join_account(s, a->user, &a->error);
+}
+
+static mcx_status begin(gms *g, applicant *a, subscription **made)
+{
+    TRY(find_member(g, a));
+    subscription *const s = calloc(1, sizeof *s);
+    if (!s)
+        return FAIL_MEMORY(&a->error);
+    s->server = g;
+    s->dialog = (sip_dialog){handle_in_dialog, notifier_answered, s};
+    TAILQ_INSERT_TAIL(&g->subscriptions, s, of_server);
+    g->metrics[GMS_SUBSCRIPTIONS].value++;
+    const mcx_status status = set_up(s, a);
+    if (status == MCX_OK) {
+        *made = s;
+    } else {
+        a->request->tag = NULL;
+        subscription_end(s, NULL);
+    }
+    return status;
+}
+
+static mcx_status renew(subscription *s, applicant *a)
+{
+    if (!s)
+        return applicant_refuse(a, REFUSAL(481),
+                                FAIL(&a->error, MCX_E_NOT_FOUND, "the subscription has ended"));
+    if (!token_grants(&a->grant, s->owner->uri) || (a->key.key_id && strcmp(a->user, s->owner->uri) != 0))
+        return applicant_refuse(a, REFUSAL_TOKEN,
+                                FAIL(&a->error, MCX_E_UNTRUSTED, "the subscription is not %s's", a->user));
+    return a->list ? set_watches(s, a) : MCX_OK;
+}
+
+mcx_status subscription_admit(void *context, applicant *a)
+{
+    subscription *s = subscription_of(a->request);
+    const mcx_status status = a->request->transaction ? renew(s, a) : begin(context, a, &s);
+    if (status != MCX_OK)
+        return a->refusal.status ? status : applicant_refuse(a, REFUSAL(400), status);
+    if (a->preview) {
+        mcx_keyring_free(s->csk.ring);
+        s->csk = a->key;
+        a->preview = NULL;
+    }
+    s->token_expires = a->grant.expires;
+    grant(s, a->request);
+    return MCX_OK;
+}

@@ -1,0 +1,142 @@
+#include "node/node.h"
+
+#include "common/files.h"
+#include "custody/renewal.h"
+
+#include <string.h>
+
+#define LOOK_INTERVAL (20 * MILLISECOND)
+#define AHEAD 2 /* seconds; so that a KMS in the same home has issued before the boundary */
+
+typedef struct {
+    enrolment_options options;
+    enrolment *job;
+} renewal;
+
+static mcx_status prepare(party *p, void *context)
+{
+    renewal *const r = context;
+    return enrolment_new(p->db, &r->options, &r->job, p->error);
+}
+
+static mcx_status apply(party *p, void *context)
+{
+    const renewal *const r = context;
+    return enrolment_apply(r->job, p->db, p->ring, NULL, p->error);
+}
+
+static mcx_status enrol_with(party *p, renewal *r)
+{
+    TRY(party_run(p, READING, prepare, r));
+    TRY(enrolment_fetch(r->job, p->error));
+    return party_run(p, WRITING, apply, r);
+}
+
+static mcx_status enrol(node *n, party *p)
+{
+    renewal r = {n->options.enrolment};
+    mcx_buffer token;
+    TRY(n->options.token.read(n->options.token.path, &token, p->error));
+    r.options.token = (const char *)token.data;
+    r.options.attempts = 1;
+    r.options.client.cancel = &n->options.host->stopping;
+    const mcx_status status = enrol_with(p, &r);
+    enrolment_free(r.job);
+    bytes_release(&token);
+    TRY(status);
+    char next[MCX_TIME_SIZE];
+    n->renewal_due = enrolment_due(p->ring, r.options.user, p->now);
+    mcx_time_format(n->renewal_due, next);
+    LOG(n->options.host->log, "enrolled", {"url", r.options.url}, {"next", next});
+    return MCX_OK;
+}
+
+static mcx_status issue_here(party *p, void *context)
+{
+    (void)context;
+    TRY(renew_identities(p->db, p->ring, p->now, p->error));
+    return renew_identities(p->db, p->ring, p->now + AHEAD, p->error);
+}
+
+static bool has_keys_for(const party *p, const char *user, mcx_time time)
+{
+    return enrolment_due(p->ring, user, time) != time;
+}
+
+static mcx_status renew(worker *self)
+{
+    node *const n = self->context;
+    party *const p = &self->home;
+    const char *const user = n->options.place.settings.identity;
+    const mcx_time now = service_now(self->host);
+    if (now < n->renewal_due)
+        return MCX_OK;
+    TRY(party_follow(p, NULL, NULL));
+    if (n->options.enrolment.url)
+        TRY(enrol(n, p));
+    else if (!has_keys_for(p, user, now) || !has_keys_for(p, user, now + AHEAD))
+        TRY(party_run(p, WRITING, issue_here, NULL));
+    if (n->renewal_due <= now)
+        n->renewal_due = now + 1;
+    if (has_keys_for(p, user, now))
+        return MCX_OK;
+    return FAIL(p->error, MCX_E_NO_IDENTITY,
+                "no identity keys are held for this key period: import some, or use --kms-url");
+}
+
+mcx_status node_open(node *n, const node_options *options)
+{
+    n->options = *options;
+    n->renewal = (worker){options->host, "renewal_failed", renew, n};
+    TRY(party_open(&n->home, &options->place, &n->error));
+    TRY(party_open(&n->renewal.home, &options->place, &n->error));
+    return loop_open(&n->loop, options->host, &n->error);
+}
+
+mcx_status node_run(node *n, loop_turn *turn, void *context)
+{
+    TRY(worker_start(&n->renewal, &n->error));
+    loop_run(&n->loop, turn, context);
+    return MCX_OK;
+}
+
+void node_close(node *n)
+{
+    worker_close(&n->renewal);
+    loop_close(&n->loop);
+    party_close(&n->home);
+}
+
+void node_follow(node *n, bool at_once, party_step *step, void *context)
+{
+    if (is_due(&n->next_look, LOOK_INTERVAL) || at_once)
+        node_report(n, "store_failed", party_follow(&n->home, step, context));
+    if (n->http && is_due(&n->next_http, SECOND))
+        http_server_run(n->http);
+    n->home.now = service_now(n->options.host);
+}
+
+mcx_status node_report(node *n, const char *event, mcx_status status)
+{
+    if (status != MCX_OK && is_due(&n->next_report, SECOND))
+        LOG(n->options.host->log, event, {"reason", n->error.text});
+    return status;
+}
+
+bool node_identity(const node *n, mcx_credential *credential)
+{
+    const char *const wanted = n->options.place.settings.identity;
+    *credential = (mcx_credential)MCX_INIT(mcx_credential);
+    for (size_t i = 0; mcx_keyring_credential_at(n->home.ring, i, credential); i++)
+        if (credential->uri && !credential->revoked && credential->valid_from <= n->home.now &&
+            n->home.now <= credential->valid_to && (!wanted || strcmp(wanted, credential->uri) == 0))
+            return true;
+    return false;
+}
+
+key_name name_key(uint32_t key_id)
+{
+    key_name name;
+    (void)snprintf(name.text, sizeof name.text, "%08x", key_id);
+    return name;
+}

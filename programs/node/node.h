@@ -1,0 +1,56 @@
+/* What the two SIP servers and the agent all have: an event loop, a party, and identity keys that
+ * renew themselves. */
+#ifndef MCXSEC_NODE_NODE_H
+#define MCXSEC_NODE_NODE_H
+
+#include "enrolment/enrolment.h"
+#include "node/worker.h"
+#include "service/http_server.h"
+#include "sip/link.h"
+
+/* All that it points to must outlast the node. */
+typedef struct {
+    service *host;
+    party_place place;
+    /* With no `url`, keys are renewed only if the home is itself their KMS. */
+    enrolment_options enrolment;
+    token_source token;
+} node_options;
+
+/* Starts zeroed, and must not move. Close it whatever the outcome. */
+typedef struct {
+    node_options options;
+    sip_loop loop;
+    party home;
+    mcx_error error; /* that of `home` */
+    http_server *http; /* may be set before it runs; it has threads of its own */
+    int64_t next_http;
+    worker renewal;
+    mcx_time renewal_due; /* the worker's */
+    int64_t next_look;
+    int64_t next_report;
+} node;
+
+MCX_CHECKED mcx_status node_open(node *n, const node_options *options);
+
+/* Starts renewing, and runs the loop until the service stops. All of the process's parties must be
+ * open by then. */
+MCX_CHECKED mcx_status node_run(node *n, loop_turn *turn, void *context);
+void node_close(node *n);
+
+/* Call it at every turn. As party_follow(), but no more than 40 times a second unless `at_once`. It logs a failure. */
+void node_follow(node *n, bool at_once, party_step *step, void *context);
+
+/* Logs the node's error, unless one was logged in the last second. Gives `status` back. */
+mcx_status node_report(node *n, const char *event, mcx_status status);
+
+/* The key set that we have for the present, if there is one. */
+bool node_identity(const node *n, mcx_credential *credential);
+
+typedef struct {
+    char text[sizeof "ffffffff"];
+} key_name;
+
+key_name name_key(uint32_t key_id);
+
+#endif

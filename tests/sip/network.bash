@@ -1,0 +1,196 @@
+# What the tests of the SIP servers share: background processes on loopback, on the real clock, and
+# a SIP client in the shell that owes nothing to sofia-sip.
+# shellcheck source=tests/cli/harness.bash
+. "$(dirname "${BASH_SOURCE[0]}")/../cli/harness.bash"
+
+export no_proxy=127.0.0.1 PEER=${1-} FIXTURES=$MCXSEC_SOURCE/tests/sip
+export INFO=application/vnd.3gpp.mcptt-info+xml SIGNED=application/vnd.3gpp.mcptt-signed+xml
+declare -A pids=()
+
+finish() {
+    local status=$? name
+    for name in "${!pids[@]}"; do kill -KILL "${pids[$name]}" 2>/dev/null || true; done
+    [ "$status" = 0 ] || [ "$status" = 77 ] || tail -n 12 ./*.log >&2
+    rm -rf "$scratch"
+}
+trap finish EXIT
+
+as() {
+    "$MCXSEC" --home "$1" "${@:2}"
+}
+
+need() {
+    local tool
+    for tool; do
+        command -v "$tool" >/dev/null || { echo "SKIPPED: $tool is not installed"; exit 77; }
+    done
+}
+
+# eventually COMMAND...: until it succeeds.
+eventually() {
+    local deadline=$((SECONDS + ${PATIENCE:-90}))
+    until "$@" >/dev/null 2>&1; do
+        [ "$SECONDS" -lt "$deadline" ] || die "never came true: $*"
+        sleep 0.1
+    done
+}
+
+# spawn NAME COMMAND..., and start NAME HOME ARGUMENT...: its output goes to NAME.out and NAME.log.
+spawn() {
+    : >"$1.out"
+    "${@:2}" >>"$1.out" 2>>"$1.log" &
+    pids[$1]=$!
+}
+
+start() {
+    spawn "$1" "$MCXSEC" --home "${@:2}"
+}
+
+# stop NAME...: each must end cleanly, which under the sanitizers also means without a leak.
+stop() {
+    local name
+    for name; do kill -TERM "${pids[$name]}"; done
+    for name; do
+        wait "${pids[$name]}" || die "$name ended with status $?"
+        unset "pids[$name]"
+    done
+}
+
+crash() {
+    kill -KILL "${pids[$1]}"
+    wait "${pids[$1]}" 2>/dev/null || true
+    unset "pids[$1]"
+}
+
+# address NAME SCHEME [N]: the Nth HOST:PORT that it has announced under that scheme.
+address() {
+    local pattern="^listening on $2s\?:\(//\)\?"
+    eventually awk -v n="${3:-1}" "/^listening on $2/ { n-- } END { exit n > 0 }" "$1.out"
+    sed -n "s|$pattern||p" "$1.out" | sed -n "${3:-1}p"
+}
+
+# logged NAME TEXT [N]: its log has at least N lines with the text.
+logged() {
+    [ "$(grep -cF -- "$2" "$1.log")" -ge "${3:-1}" ]
+}
+
+# is VALUE FILTER HOME ARGUMENT...
+is() {
+    [ "$(field "${@:2}")" = "$1" ]
+}
+
+# holds HOME KEY-ID STATUS
+holds() {
+    is "$3" "select(.key_id == \"$2\").status" "$1" key list
+}
+
+# confirmed HOME GROUP: all members have confirmed its newest key.
+confirmed() {
+    is 0 '.unconfirmed | length' "$1" group show "$2"
+}
+
+# tokens NAME...: NAME.token for each, and the keys that check them.
+tokens() {
+    local name
+    for name; do as kms kms token "$(uri "$name")" >"$name.token"; done
+    as kms kms jwks >jwks.json
+}
+
+metric() {
+    curl -sf "http://$1/metrics" | awk -v name="mcxsec_$2" '$1 == name || "mcxsec_" $1 == name { print $2 }'
+}
+
+# certificate NAME SAN: NAME.pem and NAME.key, signed by an intermediate under ca.pem.
+certificate() {
+    local new=(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2)
+    [ -e ca.pem ] || {
+        "${new[@]}" -subj /CN=root -keyout ca.key -out ca.pem
+        "${new[@]}" -subj /CN=middle -keyout middle.key -out middle.pem -CA ca.pem -CAkey ca.key
+    } 2>/dev/null
+    "${new[@]}" -subj /CN=server -keyout "$1.key" -out "$1.pem" -CA middle.pem -CAkey middle.key \
+        -addext "subjectAltName=$2" -addext basicConstraints=CA:FALSE 2>/dev/null
+    cat middle.pem >>"$1.pem"
+}
+
+# dial HOST:PORT [PROTOCOL]: on descriptor 3. All that arrives there is also kept in "heard".
+dial() {
+    exec 3<>"/dev/${2:-tcp}/${1%:*}/${1##*:}"
+}
+
+# info TOKEN [CLIENT-ID]
+info() {
+    printf '<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>'
+    printf '<mcptt-access-token type="Normal"><mcpttString>%s</mcpttString></mcptt-access-token>' "$1"
+    printf '<mcptt-client-id type="Normal"><mcpttString>%s</mcpttString></mcptt-client-id>' "${2:-urn:x:1}"
+    printf '</mcptt-Params></mcpttinfo>'
+}
+
+# multipart (TYPE FILE)...: each part's Content-ID is its file's name.
+multipart() {
+    while [ $# -gt 0 ]; do
+        printf -- '--b\r\nContent-Type: %s\r\nContent-ID: <%s>\r\n\r\n' "$1" "$2"
+        cat "$2"
+        printf '\r\n'
+        shift 2
+    done
+    printf -- '--b--\r\n'
+}
+
+# compose METHOD TYPE FILE HEADER...: $FROM sends it, in the call $CALL if that is set.
+compose() {
+    printf '%s\r\n' "$1 sip:psi@example.org SIP/2.0" \
+        "Via: SIP/2.0/TCP client.invalid;branch=z9hG4bK$RANDOM$RANDOM" "Max-Forwards: 70" \
+        "From: <${FROM:-sip:radio@ims.example.org}>;tag=1" \
+        "To: <${FROM:-sip:radio@ims.example.org}>${TO_TAG:+;tag=$TO_TAG}" \
+        "Call-ID: ${CALL:-$RANDOM$RANDOM}" "CSeq: ${CSEQ:-1} $1" "Contact: <sip:client.invalid>" \
+        "${@:4}" ${2:+"Content-Type: ${2/%multipart/multipart/mixed;boundary=b}"} \
+        "Content-Length: $(wc -c <"$3")" ""
+    cat "$3"
+}
+
+# hear: the next message goes to "head", without its CRs, and "body".
+hear() {
+    local line
+    : >"head"
+    while IFS= read -r -t 60 line <&3 || die "no SIP message came"; do
+        printf '%s\n' "$line" >>heard
+        [ "$line" != $'\r' ] || break
+        printf '%s\n' "${line%$'\r'}" >>"head"
+    done
+    head -c "$(header Content-Length)" <&3 | tee -a heard >body
+}
+
+header() {
+    sed -n "s/^$1: *//Ip" "head"
+}
+
+# expect STATUS [WARNING-CODE], and ask STATUS[/WARNING-CODE] METHOD TYPE FILE HEADER...
+expect() {
+    hear
+    [[ $(head -n 1 "head") == "SIP/2.0 $1 "* ]] || die "expected $1, got: $(cat "head")"
+    [ -z "${2-}" ] || [[ $(header Warning) == "399 "*" \"$2 "* ]] || die "no warning $2: $(cat "head")"
+}
+
+ask() {
+    local status code
+    IFS=/ read -r status code <<<"$1"
+    compose "${@:2}" >request
+    cat request >&3
+    expect "$status" "$code"
+}
+
+# answer STATUS: to the request last heard.
+answer() {
+    { echo "SIP/2.0 $1 Answer"; grep -E '^(Via|From|To|Call-ID|CSeq):' "head"; printf 'Content-Length: 0\n\n'; } |
+        sed 's/$/\r/' >&3
+}
+
+# dissect FILE FIELD...: what tshark makes of a TCP stream. It must find nothing malformed.
+dissect() {
+    local each fields=()
+    for each in "${@:2}"; do fields+=(-e "$each"); done
+    od -Ax -tx1 -v "$1" | text2pcap -q -T 5060,5060 - stream.pcap >/dev/null 2>&1
+    tshark -r stream.pcap -T fields -e _ws.malformed "${fields[@]}" 2>/dev/null >dissected
+    same "$(cut -f 1 dissected)" ""
+    cut -f 2- dissected
+}

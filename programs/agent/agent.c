@@ -57,8 +57,8 @@ static mcx_status settle_client_id(const party *p, char id[CLIENT_ID_SIZE])
         return FAIL(p->error, MCX_E_CRYPTO, "the system gives no random numbers");
     octets[8] = (uint8_t)(0x80 | (octets[8] & 0x3f));
     mcx_hex_encode(octets, sizeof octets, hex);
-    (void)snprintf(id, CLIENT_ID_SIZE, "urn:uuid:%.8s-%.4s-4%.3s-%.4s-%.12s", hex, hex + 8, hex + 13,
-                   hex + 16, hex + 20);
+    (void)snprintf(id, CLIENT_ID_SIZE, "urn:uuid:%.8s-%.4s-4%.3s-%.4s-%.12s", hex, hex + 8,
+                   hex + 13, hex + 16, hex + 20);
     return record_put(p, KIND_CLIENT, "", json_pack("{ss}", "id", id));
 }
 

@@ -28,7 +28,8 @@ static mcx_status spare_listed(party *p, const char *group, json_t *record, void
     const json_t *value;
     (void)p;
     json_object_del(unlisted, group);
-    json_object_foreach(json_object_get(record, "temporary"), temporary, value) {
+    json_object_foreach(json_object_get(record, "temporary"), temporary, value)
+    {
         json_object_del(unlisted, temporary);
     }
     return MCX_OK;
@@ -60,7 +61,8 @@ static mcx_status apply(party *p, void *context)
     json_t *const unlisted = json_object_get(before, "temporary");
     if (json_object_size(unlisted) > 0)
         TRY(record_each(p, KIND_MEMBERSHIP, spare_listed, unlisted));
-    json_object_foreach(unlisted, temporary, value) {
+    json_object_foreach(unlisted, temporary, value)
+    {
         TRY(leave(u->member, temporary));
     }
     return MCX_OK;

@@ -20,7 +20,8 @@ static mcx_status pass_on(proxy *x, size_t size, const destination *to)
     mcx_key_info key;
     TRY(packets_open(&x->path, &size, &key));
     if (!is_wanted(&x->options, &key))
-        return FAIL(&x->base.error, MCX_E_WRONG_USE, "key %08x is not of a group asked for", key.id);
+        return FAIL(&x->base.error, MCX_E_WRONG_USE, "key %08x is not of a group asked for",
+                    key.id);
     destination_send(to, x->path.buffer, size);
     return MCX_OK;
 }
@@ -28,9 +29,10 @@ static mcx_status pass_on(proxy *x, size_t size, const destination *to)
 static void take_protected(proxy *x, size_t size, const destination *to, int64_t arrived)
 {
     const mcx_status status = pass_on(x, size, to);
-    held_packet *const held = status == MCX_E_NO_KEY && clock_microseconds() - arrived < KEY_PATIENCE
-                                  ? queue_add(&x->keyless, x->path.buffer, size, to)
-                                  : NULL;
+    held_packet *const held =
+        status == MCX_E_NO_KEY && clock_microseconds() - arrived < KEY_PATIENCE
+            ? queue_add(&x->keyless, x->path.buffer, size, to)
+            : NULL;
     if (held)
         held->arrived = arrived;
     else
@@ -42,7 +44,9 @@ static void on_packet(void *context)
     proxy *const x = context;
     udp_address from;
     size_t size;
-    for (size_t i = 0; i < BURST_MAX && udp_receive(x->listener, x->path.buffer, MCX_PACKET_MAX, &size, &from); i++) {
+    for (size_t i = 0;
+         i < BURST_MAX && udp_receive(x->listener, x->path.buffer, MCX_PACKET_MAX, &size, &from);
+         i++) {
         if (x->options.sends) {
             x->talker = (destination){&x->listener, 1, from};
             packets_protect(&x->path, size, &x->options.key, &x->targets);
@@ -119,7 +123,8 @@ void proxy_run(proxy *x)
     for (; !STAILQ_EMPTY(&x->keyless.packets); queue_drop(&x->keyless))
         x->path.metrics[PACKETS_REFUSED].value++;
     packets_turn(&x->path);
-    LOG(x->base.options.host->log, "packets", {"protected", .number = counts[PACKETS_PROTECTED].value},
+    LOG(x->base.options.host->log, "packets",
+        {"protected", .number = counts[PACKETS_PROTECTED].value},
         {"opened", .number = counts[PACKETS_OPENED].value},
         {"refused", .number = counts[PACKETS_REFUSED].value});
 }

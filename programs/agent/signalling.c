@@ -40,7 +40,8 @@ static mcx_status compose(party *p, void *context)
 {
     publication *const draft = context;
     agent *const a = draft->client;
-    const mcx_contents settings = {.size = sizeof settings, .kind = MCX_BODY_SETTINGS, .client_id = a->client_id};
+    const mcx_contents settings = {
+        .size = sizeof settings, .kind = MCX_BODY_SETTINGS, .client_id = a->client_id};
     mcx_key_info key = MCX_INIT(mcx_key_info);
     TRY(link_add_info(&a->authorisation, &draft->bodies, p->error));
     TRY(bodies_write(&draft->bodies, TYPE_SETTINGS, &settings, p->error));
@@ -57,7 +58,8 @@ static mcx_status publish(void *context, mcx_error *error)
     publication draft = {a};
     char headers[256];
     (void)snprintf(headers, sizeof headers,
-                   "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS, AUTHORISATION_SECONDS);
+                   "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS,
+                   AUTHORISATION_SECONDS);
     mcx_status status = party_run(&a->base.home, WRITING, compose, &draft);
     if (status == MCX_OK)
         status = dialog_send(&a->authorisation.dialog, "PUBLISH", headers, &draft.bodies, error);
@@ -100,7 +102,8 @@ static void on_answer(void *context, int status, const sip_t *response)
 
 void signalling_start(agent *a, const link_options *options)
 {
-    link_init(&a->authorisation, options, &(link_owner){signalling_download, publish, on_answer, a});
+    link_init(&a->authorisation, options,
+              &(link_owner){signalling_download, publish, on_answer, a});
 }
 
 void signalling_log_off(agent *a)
@@ -109,7 +112,8 @@ void signalling_log_off(agent *a)
     char headers[sizeof a->publication + 128];
     mcx_error ignored;
     (void)snprintf(headers, sizeof headers,
-                   "Event: " EVENT_SETTINGS "\r\nExpires: 0\r\nSIP-If-Match: %s\r\n", a->publication);
+                   "Event: " EVENT_SETTINGS "\r\nExpires: 0\r\nSIP-If-Match: %s\r\n",
+                   a->publication);
     if (link->established && *a->publication && !link->dialog.outgoing &&
         !flow_has_broken(&link->dialog.flow) &&
         dialog_send(&link->dialog, "PUBLISH", headers, NULL, &ignored) == MCX_OK)
@@ -127,13 +131,15 @@ typedef struct {
 static mcx_status take_key(download *d, const sip_part *part, mcx_error *error)
 {
     const char *const end = (const char *)part->data + part->size;
-    const char *const line = strcmp(part->type, TYPE_SDP) == 0
-                                 ? memmem(part->data, part->size, KEY_ATTRIBUTE, strlen(KEY_ATTRIBUTE))
-                                 : NULL;
+    const char *const line =
+        strcmp(part->type, TYPE_SDP) == 0
+            ? memmem(part->data, part->size, KEY_ATTRIBUTE, strlen(KEY_ATTRIBUTE))
+            : NULL;
     const char *const line_end = line ? memchr(line, '\n', (size_t)(end - line)) : NULL;
     mcx_buffer message;
     if (line)
-        TRY(mcx_message_from_text(line, (size_t)((line_end ? line_end : end) - line), &message, error));
+        TRY(mcx_message_from_text(line, (size_t)((line_end ? line_end : end) - line), &message,
+                                  error));
     else if (strcmp(part->type, TYPE_MIKEY) == 0)
         TRY(part_message(part, &message, error));
     else

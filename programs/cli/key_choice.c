@@ -33,7 +33,8 @@ mcx_status read_key_choice(invocation *cli, mcx_key_type peer_type, key_choice *
         .peer_kms_uri = value_of(cli, OPT_KMS),
         .sip_identity = value_of(cli, OPT_SIP_ID),
     };
-    return given(cli, OPT_TYPE) ? parse_key_type(cli, value_of(cli, OPT_TYPE), &choice->query.type) : MCX_OK;
+    return given(cli, OPT_TYPE) ? parse_key_type(cli, value_of(cli, OPT_TYPE), &choice->query.type)
+                                : MCX_OK;
 }
 
 mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)

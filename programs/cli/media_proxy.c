@@ -18,8 +18,9 @@ static mcx_status run(invocation *cli, proxy_options *options)
     if (targets.count > TARGETS_MAX)
         return MISUSE(cli, "--to may be given at most %d times: use multicast", TARGETS_MAX);
     for (options->target_count = 0; options->target_count < targets.count; options->target_count++)
-        TRY(failure_in("--to", address_parse(targets.items[options->target_count],
-                                             &options->targets[options->target_count], &cli->error),
+        TRY(failure_in("--to",
+                       address_parse(targets.items[options->target_count],
+                                     &options->targets[options->target_count], &cli->error),
                        &cli->error));
     TRY(option_address(cli, OPT_LISTEN, &options->address));
     TRY(read_media_options(cli, &options->media));

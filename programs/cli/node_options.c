@@ -51,18 +51,22 @@ mcx_status read_node_options(invocation *cli, service_options *limits, node_opti
 
 mcx_status read_upstream(invocation *cli, const char *text, sip_upstream *server)
 {
-    static const char *const prefixes[] = {[SIP_TLS] = "tls:", [SIP_TCP] = "tcp:", [SIP_UDP] = "udp:"};
+    static const char *const prefixes[] = {
+        [SIP_TLS] = "tls:", [SIP_TCP] = "tcp:", [SIP_UDP] = "udp:"};
     const bool insecure = given(cli, OPT_INSECURE);
     const char *address = text;
-    *server = (sip_upstream){.transport = insecure ? SIP_TCP : SIP_TLS, .ca_file = value_of(cli, OPT_CA)};
+    *server =
+        (sip_upstream){.transport = insecure ? SIP_TCP : SIP_TLS, .ca_file = value_of(cli, OPT_CA)};
     for (sip_transport each = SIP_TLS; each <= SIP_UDP; each++) {
-        if (strncasecmp(text, prefixes[each], strlen(prefixes[each])) == 0 && strchr(text + 4, ':')) {
+        if (strncasecmp(text, prefixes[each], strlen(prefixes[each])) == 0 &&
+            strchr(text + 4, ':')) {
             server->transport = each;
             address += strlen(prefixes[each]);
         }
     }
     /* As a server announces itself. */
-    if (strncmp(text, "sips:", 5) == 0 || (strncmp(text, "sip:", 4) == 0 && strchr(text + 4, ':'))) {
+    if (strncmp(text, "sips:", 5) == 0 ||
+        (strncmp(text, "sip:", 4) == 0 && strchr(text + 4, ':'))) {
         server->transport = text[3] == 's' ? SIP_TLS : SIP_TCP;
         address = strchr(text, ':') + 1;
     }

@@ -1,5 +1,5 @@
-/* Items by name, on the C library's balanced tree. Starts zeroed. Each item begins with its name, as
- * a `const char *` that must not change while it is in the index. */
+/* Items by name, on the C library's balanced tree. Starts zeroed. Each item begins with its name,
+ * as a `const char *` that must not change while it is in the index. */
 #ifndef MCXSEC_COMMON_INDEX_H
 #define MCXSEC_COMMON_INDEX_H
 

@@ -93,7 +93,8 @@ static mcx_status regroup(party *p, call *c)
     const json_t *const partners = json_object_get(c->body, "partners");
     mcx_group_options options;
     const char *uri;
-    TRY(check_fields(c->body, "group constituents partners " KEY_FIELDS " " POLICY_FIELDS, p->error));
+    TRY(check_fields(c->body, "group constituents partners " KEY_FIELDS " " POLICY_FIELDS,
+                     p->error));
     if (partners && !json_is_array(partners))
         return FAIL(p->error, MCX_E_MALFORMED, "\"partners\" must be an array");
     TRY(read_text(c->body, "group", true, &uri, p->error));

@@ -15,8 +15,9 @@ mcx_status read_body(const mcx_buffer *text, json_t **body, mcx_error *error)
         return *body ? MCX_OK : FAIL_MEMORY(error);
     }
     *body = json_loadb(start + skipped, text->size - skipped, JSON_REJECT_DUPLICATES, &problem);
-    return *body ? MCX_OK
-                 : FAIL(error, MCX_E_MALFORMED, "not JSON: line %d: %s", problem.line, problem.text);
+    return *body
+               ? MCX_OK
+               : FAIL(error, MCX_E_MALFORMED, "not JSON: line %d: %s", problem.line, problem.text);
 }
 
 static bool is_among(const char *name, const char *known)
@@ -35,7 +36,8 @@ mcx_status check_fields(json_t *object, const char *known, mcx_error *error)
     const json_t *value;
     if (!json_is_object(object))
         return FAIL(error, MCX_E_MALFORMED, "an object is expected, with some of: %s", known);
-    json_object_foreach(object, name, value) {
+    json_object_foreach(object, name, value)
+    {
         if (!is_among(name, known))
             return FAIL(error, MCX_E_MALFORMED, "\"%.64s\" is not one of: %s", name, known);
     }
@@ -92,7 +94,8 @@ mcx_status read_members(const json_t *object, member_list *members, mcx_error *e
     return MCX_OK;
 }
 
-static mcx_status read_time(const json_t *object, const char *name, mcx_time *time, mcx_error *error)
+static mcx_status read_time(const json_t *object, const char *name, mcx_time *time,
+                            mcx_error *error)
 {
     const char *text;
     TRY(read_text(object, name, false, &text, error));

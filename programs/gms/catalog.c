@@ -80,7 +80,8 @@ static mcx_status link_relayed(party *p, const char *uri, json_t *record, void *
 mcx_status catalog_refresh(catalog *groups, party *p, bool *changed)
 {
     listing *each;
-    SLIST_FOREACH (each, &groups->all, link) {
+    SLIST_FOREACH(each, &groups->all, link)
+    {
         each->seen = false;
         each->temporary_count = 0;
         free(each->offer);
@@ -94,7 +95,8 @@ mcx_status catalog_refresh(catalog *groups, party *p, bool *changed)
         each = enter(groups, uri);
         TRY(each ? reload(each, p, changed) : FAIL_MEMORY(p->error));
     }
-    SLIST_FOREACH (each, &groups->all, link) {
+    SLIST_FOREACH(each, &groups->all, link)
+    {
         if (!each->seen && each->group) {
             *changed = true;
             empty(each);

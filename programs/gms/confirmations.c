@@ -17,7 +17,8 @@ void confirmations_add(gms *g, const char *member, key_slot *slot)
         g->confirmations = more;
         g->confirmation_room = room;
     }
-    const confirmation made = {slot->key.source, strdup(member), {slot->key.key_id, slot->key.revoked}};
+    const confirmation made = {
+        slot->key.source, strdup(member), {slot->key.key_id, slot->key.revoked}};
     slot->confirmed = made.member != NULL;
     if (made.member)
         g->confirmations[g->confirmation_count++] = made;
@@ -40,8 +41,8 @@ static mcx_status record_all(party *p, void *context)
 
 void confirmations_record(gms *g)
 {
-    if (node_report(&g->base, "store_failed",
-                    party_run(&g->base.home, RECORDING, record_all, g)) != MCX_OK)
+    if (node_report(&g->base, "store_failed", party_run(&g->base.home, RECORDING, record_all, g)) !=
+        MCX_OK)
         return;
     while (g->confirmation_count > 0)
         free(g->confirmations[--g->confirmation_count].member);

@@ -18,7 +18,8 @@ static const metric metrics[GMS_METRICS] = {
 static void stir_all(gms *g, bool afresh)
 {
     subscription *each;
-    TAILQ_FOREACH (each, &g->subscriptions, of_server) {
+    TAILQ_FOREACH(each, &g->subscriptions, of_server)
+    {
         each->wants_all |= afresh;
         subscription_stir(each);
     }
@@ -79,7 +80,8 @@ static void rotate_all(gms *g)
 {
     party *const p = &g->base.home;
     const listing *each;
-    SLIST_FOREACH (each, &g->groups.all, link) {
+    SLIST_FOREACH(each, &g->groups.all, link)
+    {
         rotation due = {g, each->uri,
                         each->rotation == ROTATE_UNSET ? g->options.rotation : each->rotation};
         if (each->group && next_activation(p, each->group, due.interval))
@@ -184,7 +186,8 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
 
 mcx_status gms_run(gms *g)
 {
-    (void)snprintf(g->xcap_root, sizeof g->xcap_root, "%s" XCAP_ROOT, http_server_url(g->base.http));
+    (void)snprintf(g->xcap_root, sizeof g->xcap_root, "%s" XCAP_ROOT,
+                   http_server_url(g->base.http));
     TRY(worker_start(&g->inviter, &g->base.error));
     TRY(node_run(&g->base, turn, g));
     confirmations_record(g);

@@ -1,7 +1,7 @@
 /* The group key server (TS 33.180 5.7, TS 24.481).
  *
- * Commands, the API's thread and other nodes all change groups in the store. The event loop notices,
- * works out what each subscriber lacks, and sends it. */
+ * Commands, the API's thread and other nodes all change groups in the store. The event loop
+ * notices, works out what each subscriber lacks, and sends it. */
 #ifndef MCXSEC_GMS_GMS_H
 #define MCXSEC_GMS_GMS_H
 

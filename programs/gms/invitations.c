@@ -19,7 +19,8 @@ const partner *partner_find(const partner_list *partners, const char *uri)
     return NULL;
 }
 
-/* A task is {"group", "gms", "requestor", "groups" (the partner's), "constituents" (all), "ended"}. */
+/* A task is {"group", "gms", "requestor", "groups" (the partner's), "constituents" (all), "ended"}.
+ */
 static mcx_status add_task(const party *p, const char *uri, const mcx_group *group, const char *gms,
                            json_t *invitation, json_t *tasks)
 {
@@ -33,8 +34,9 @@ static mcx_status add_task(const party *p, const char *uri, const mcx_group *gro
         TRY(mcx_key_describe(p->ring, group_newest(p, group), p->now, &key, p->error));
     json_t *const all = json_texts(info.constituents, info.constituent_count);
     json_array_extend(all, groups);
-    json_t *const task = json_pack("{ss ss ss? sO so sb}", "group", uri, "gms", gms, "requestor",
-                                   key.identity, "groups", groups, "constituents", all, "ended", ended);
+    json_t *const task =
+        json_pack("{ss ss ss? sO so sb}", "group", uri, "gms", gms, "requestor", key.identity,
+                  "groups", groups, "constituents", all, "ended", ended);
     return json_array_append_new(tasks, task) == 0 ? MCX_OK : FAIL_MEMORY(p->error);
 }
 
@@ -45,7 +47,8 @@ static mcx_status add_tasks(party *p, const char *uri, json_t *record, void *tas
     json_t *invitation;
     mcx_status status = MCX_OK;
     TRY(group_find(p, uri, &group));
-    json_object_foreach(json_object_get(record, "partners"), gms, invitation) {
+    json_object_foreach(json_object_get(record, "partners"), gms, invitation)
+    {
         if (status == MCX_OK)
             status = add_task(p, uri, group, gms, invitation, tasks);
     }
@@ -79,18 +82,23 @@ static mcx_status call(errand *e, const char *method, const char *group, const m
     (void)snprintf(url, sizeof url,
                    "%.*s" XCAP_ROOT MARK_DOCUMENT "%s" MARK_NODE MARK_ELEMENT "%%5B@" MARK_ATTRIBUTE
                    "=%%22%s%%22%%5D" MARK_QUERY,
-                   (int)strlen(e->to->url) - (e->to->url[strlen(e->to->url) - 1] == '/'), e->to->url,
-                   segments[0], segments[1]);
-    const http_call request = {method, url, (const char *)e->token.data,
-                               body->data ? TYPE_GMOP : NULL, body->data, body->size, REPLY_MAX};
+                   (int)strlen(e->to->url) - (e->to->url[strlen(e->to->url) - 1] == '/'),
+                   e->to->url, segments[0], segments[1]);
+    const http_call request = {method,
+                               url,
+                               (const char *)e->token.data,
+                               body->data ? TYPE_GMOP : NULL,
+                               body->data,
+                               body->size,
+                               REPLY_MAX};
     TRY(http_client_send(e->client, &request, &reply, e->error));
     json_auto_t *answer = json_loadb((const char *)reply.body.data, reply.body.size, 0, NULL);
     bytes_release(&reply.body);
     if (reply.status / 100 == 2 || (!body->data && reply.status == 404))
         return MCX_OK;
     const bool refused = reply.status / 100 == 4 && !*reply.challenge && reply.status != 429;
-    return FAIL(e->error, refused ? MCX_E_CONFLICT : E_ENVIRONMENT, "it answers %u: %s", reply.status,
-                *reply.challenge ? reply.challenge : json_text_at(answer, "error"));
+    return FAIL(e->error, refused ? MCX_E_CONFLICT : E_ENVIRONMENT, "it answers %u: %s",
+                reply.status, *reply.challenge ? reply.challenge : json_text_at(answer, "error"));
 }
 
 /* MCX_BODY_OTHER stands for a DELETE. */
@@ -108,7 +116,8 @@ static mcx_status call_each(errand *e, mcx_body_kind kind)
                                .requestor = json_text_at(e->task, "requestor")};
     mcx_status status = kind ? mcx_contents_write(&mark, &body, e->error) : MCX_OK;
     for (size_t i = 0; status == MCX_OK && i < json_array_size(groups); i++)
-        status = call(e, kind ? "POST" : "DELETE", json_string_value(json_array_get(groups, i)), &body);
+        status =
+            call(e, kind ? "POST" : "DELETE", json_string_value(json_array_get(groups, i)), &body);
     mcx_buffer_free(&body);
     free(all.items);
     return status;

@@ -42,7 +42,8 @@ static mcx_status read_mark(const http_request *request, mark *m, mcx_error *err
         return MCX_OK;
     TRY(mcx_contents_read(request->body.data, request->body.size, &contents, error));
     m->kind = contents->kind;
-    const bool agrees = contents->temporary_group && strcmp(contents->temporary_group, m->temporary) == 0;
+    const bool agrees =
+        contents->temporary_group && strcmp(contents->temporary_group, m->temporary) == 0;
     mcx_contents_free(contents);
     return agrees ? MCX_OK
                   : FAIL(error, MCX_E_MALFORMED, "the body is no check or notification for %s",

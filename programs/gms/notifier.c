@@ -137,7 +137,8 @@ static mcx_status make_messages(gms *g, const need *needs, size_t count)
     for (size_t i = 0; i < count; i++)
         members[i] = needs[i].of->owner->uri;
     TRY(mcx_group_deliver_to(key->source->group, p->ring, key->key_id, members, count,
-                             needs->of->csk.ring ? MCX_SEND_HIDDEN : 0, p->now, &delivery, p->error));
+                             needs->of->csk.ring ? MCX_SEND_HIDDEN : 0, p->now, &delivery,
+                             p->error));
     const mcx_status status = seal_all(delivery, messages, p->error);
     if (status == MCX_OK)
         hand_out(g, needs, count, delivery, messages);
@@ -183,8 +184,12 @@ static mcx_entry describe(const watch *w, mcx_gktp *keys, char (*ids)[ID_SIZE])
             (void)snprintf(id, ID_SIZE, "%zu", key->position + 1);
         else
             (void)snprintf(id, ID_SIZE, "%zu.%zu", key->source->number, key->position + 1);
-        keys[entry.key_count++] = (mcx_gktp){id, key->type, own ? NULL : key->source->uri,
-                                             key->activates, slot->message.data, slot->message.size};
+        keys[entry.key_count++] = (mcx_gktp){id,
+                                             key->type,
+                                             own ? NULL : key->source->uri,
+                                             key->activates,
+                                             slot->message.data,
+                                             slot->message.size};
     }
     entry.state = !w->present                       ? MCX_ENTRY_ABSENT
                   : lacking && entry.key_count == 0 ? MCX_ENTRY_WITHHELD
@@ -252,8 +257,8 @@ static mcx_status notify(gms *g, subscription *s)
 static size_t take_batch(gms *g, subscription *batch[BATCH], need_list *needs)
 {
     size_t count = 0;
-    for (subscription *next, *s = TAILQ_FIRST(&g->queue); s && count < BATCH && needs->count < BATCH;
-         s = next) {
+    for (subscription *next, *s = TAILQ_FIRST(&g->queue);
+         s && count < BATCH && needs->count < BATCH; s = next) {
         next = TAILQ_NEXT(s, in_queue);
         if (!flow_has_room(&s->dialog.flow) && !flow_has_broken(&s->dialog.flow))
             continue;

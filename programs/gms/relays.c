@@ -29,7 +29,8 @@ static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
     const mcx_receive_options options = {.size = sizeof options,
                                          .from = n->of->primary->uri,
                                          .from_kms_uri = n->of->primary->kms_uri};
-    for (const mcx_gktp *each = n->entry->keys; each < n->entry->keys + n->entry->key_count; each++) {
+    for (const mcx_gktp *each = n->entry->keys; each < n->entry->keys + n->entry->key_count;
+         each++) {
         uint32_t key_id;
         TRY(mcx_keyring_receive(p->ring, each->message, each->message_size, &options, p->now,
                                 &key_id, p->error));
@@ -69,7 +70,8 @@ static mcx_status want(party *p, const char *uri, json_t *record, void *context)
     relay *r;
     if (!primary || json_is_true(json_object_get(record, "ended")))
         return MCX_OK;
-    SLIST_FOREACH (r, &relays->all, link) {
+    SLIST_FOREACH(r, &relays->all, link)
+    {
         if (r->primary == primary && strcmp(r->uri, uri) == 0) {
             r->wanted = true;
             return MCX_OK;
@@ -104,8 +106,8 @@ static void drop_unwanted(relay_list *relays)
 static void want_none(relay_list *relays)
 {
     relay *r;
-    SLIST_FOREACH (r, &relays->all, link)
-        r->wanted = false;
+    SLIST_FOREACH(r, &relays->all, link)
+    r->wanted = false;
 }
 
 mcx_status relays_reconcile(relay_list *relays, party *p)
@@ -132,7 +134,8 @@ static void start(relay *r)
 void relays_tend(relay_list *relays)
 {
     relay *r;
-    SLIST_FOREACH (r, &relays->all, link) {
+    SLIST_FOREACH(r, &relays->all, link)
+    {
         if (!r->started)
             start(r);
         if (r->started)

@@ -130,8 +130,9 @@ static mcx_status find_member(const gms *g, applicant *a)
         return applicant_refuse(a, REFUSAL(400),
                                 FAIL(&a->error, MCX_E_MALFORMED,
                                      "no resource list names the GKTP document of a group"));
-    return applicant_refuse(a, REFUSAL_NO_MEMBER,
-                            FAIL(&a->error, MCX_E_UNTRUSTED, "%s is in none of the groups", a->user));
+    return applicant_refuse(
+        a, REFUSAL_NO_MEMBER,
+        FAIL(&a->error, MCX_E_UNTRUSTED, "%s is in none of the groups", a->user));
 }
 
 /* Takes the list over. Entries for other documents are passed over (RFC 5875 4.7). */
@@ -209,9 +210,11 @@ static mcx_status renew(subscription *s, applicant *a)
     if (!s)
         return applicant_refuse(a, REFUSAL(481),
                                 FAIL(&a->error, MCX_E_NOT_FOUND, "the subscription has ended"));
-    if (!token_grants(&a->grant, s->owner->uri) || (a->key.key_id && strcmp(a->user, s->owner->uri) != 0))
-        return applicant_refuse(a, REFUSAL_TOKEN,
-                                FAIL(&a->error, MCX_E_UNTRUSTED, "the subscription is not %s's", a->user));
+    if (!token_grants(&a->grant, s->owner->uri) ||
+        (a->key.key_id && strcmp(a->user, s->owner->uri) != 0))
+        return applicant_refuse(
+            a, REFUSAL_TOKEN,
+            FAIL(&a->error, MCX_E_UNTRUSTED, "the subscription is not %s's", a->user));
     return a->list ? set_watches(s, a) : MCX_OK;
 }
 

@@ -129,7 +129,8 @@ bool node_identity(const node *n, mcx_credential *credential)
     *credential = (mcx_credential)MCX_INIT(mcx_credential);
     for (size_t i = 0; mcx_keyring_credential_at(n->home.ring, i, credential); i++)
         if (credential->uri && !credential->revoked && credential->valid_from <= n->home.now &&
-            n->home.now <= credential->valid_to && (!wanted || strcmp(wanted, credential->uri) == 0))
+            n->home.now <= credential->valid_to &&
+            (!wanted || strcmp(wanted, credential->uri) == 0))
             return true;
     return false;
 }

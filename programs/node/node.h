@@ -22,7 +22,7 @@ typedef struct {
     node_options options;
     sip_loop loop;
     party home;
-    mcx_error error; /* that of `home` */
+    mcx_error error;   /* that of `home` */
     http_server *http; /* may be set before it runs; it has threads of its own */
     int64_t next_http;
     worker renewal;
@@ -38,7 +38,8 @@ MCX_CHECKED mcx_status node_open(node *n, const node_options *options);
 MCX_CHECKED mcx_status node_run(node *n, loop_turn *turn, void *context);
 void node_close(node *n);
 
-/* Call it at every turn. As party_follow(), but no more than 40 times a second unless `at_once`. It logs a failure. */
+/* Call it at every turn. As party_follow(), but no more than 40 times a second unless `at_once`. It
+ * logs a failure. */
 void node_follow(node *n, bool at_once, party_step *step, void *context);
 
 /* Logs the node's error, unless one was logged in the last second. Gives `status` back. */

@@ -49,7 +49,8 @@ void queue_drop(packet_queue *queue)
 void destination_send(const destination *to, const uint8_t *data, size_t size)
 {
     for (size_t i = 0; i < to->count; i++)
-        (void)udp_send(to->descriptors[i], data, size, to->address.any.sa_family ? &to->address : NULL);
+        (void)udp_send(to->descriptors[i], data, size,
+                       to->address.any.sa_family ? &to->address : NULL);
 }
 
 /* The commit that follows does the saving, and nothing is sent before it. */
@@ -71,7 +72,8 @@ void packets_init(packet_path *path, node *base, const mcx_media_options *option
 
 void packets_refuse(packet_path *path, mcx_status status)
 {
-    path->metrics[PACKETS_REFUSED].value += node_report(path->base, "packet_refused", status) != MCX_OK;
+    path->metrics[PACKETS_REFUSED].value +=
+        node_report(path->base, "packet_refused", status) != MCX_OK;
 }
 
 static mcx_media_options options_for(const packet_path *path, const uint8_t *data, size_t size)
@@ -135,9 +137,11 @@ static mcx_status protect_waiting(party *p, void *context)
     held_packet *each;
     (void)p;
     path->may_reserve = true;
-    STAILQ_FOREACH (each, &path->waiting.packets, link) {
+    STAILQ_FOREACH(each, &path->waiting.packets, link)
+    {
         size_t size = each->size;
-        const mcx_status status = protect(path, each->key_id, each->data, &size, size + MCX_TRAILER_MAX);
+        const mcx_status status =
+            protect(path, each->key_id, each->data, &size, size + MCX_TRAILER_MAX);
         packets_refuse(path, status);
         each->protected_size = status == MCX_OK ? size : 0;
     }
@@ -147,8 +151,8 @@ static mcx_status protect_waiting(party *p, void *context)
 
 static void save(packet_path *path)
 {
-    const mcx_status status = node_report(path->base, "store_failed",
-                                          party_run(&path->base->home, WRITING, protect_waiting, path));
+    const mcx_status status = node_report(
+        path->base, "store_failed", party_run(&path->base->home, WRITING, protect_waiting, path));
     path->has_opened &= status != MCX_OK;
     for (const held_packet *first; (first = STAILQ_FIRST(&path->waiting.packets));
          queue_drop(&path->waiting)) {

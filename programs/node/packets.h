@@ -55,7 +55,8 @@ typedef struct {
 
 /* Unless `options` says RTCP, each packet's type decides (RFC 5761 4). After a restart, a stream
  * cannot use up to `reserve` of its next indices. */
-void packets_init(packet_path *path, node *base, const mcx_media_options *options, uint32_t reserve);
+void packets_init(packet_path *path, node *base, const mcx_media_options *options,
+                  uint32_t reserve);
 
 /* These two work on the buffer. The first counts and logs its own failure. */
 void packets_protect(packet_path *path, size_t size, key_choice *key, const destination *to);
@@ -74,7 +75,8 @@ void destination_send(const destination *to, const uint8_t *data, size_t size);
 void queue_init(packet_queue *queue);
 
 /* Copies the packet, with room for a trailer. NULL if the queue is full. */
-held_packet *queue_add(packet_queue *queue, const uint8_t *data, size_t size, const destination *to);
+held_packet *queue_add(packet_queue *queue, const uint8_t *data, size_t size,
+                       const destination *to);
 
 /* Wipes and frees the first. */
 void queue_drop(packet_queue *queue);

@@ -8,7 +8,8 @@
 #define KIND_REGROUPED "regrouped" /* a constituent's URI, to that of its temporary group */
 #define KIND_ROTATION "rotation"
 
-const char *const group_type_names[GROUP_TYPE_NAMES] = {[MCX_GROUP_GMK] = "gmk", [MCX_GROUP_MKFC] = "mkfc", [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
+const char *const group_type_names[GROUP_TYPE_NAMES] = {
+    [MCX_GROUP_GMK] = "gmk", [MCX_GROUP_MKFC] = "mkfc", [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
 
 mcx_group_info group_info(const mcx_group *group)
 {

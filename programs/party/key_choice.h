@@ -16,7 +16,8 @@ typedef struct {
 /* Quick enough for every packet: it searches again only once the time or the ring has changed. */
 static inline mcx_status key_chosen(const party *p, key_choice *choice, uint32_t *key_id)
 {
-    if (!choice->by_id && (!choice->found_at || choice->found_at != p->now || choice->found_in != p->changes)) {
+    if (!choice->by_id &&
+        (!choice->found_at || choice->found_at != p->now || choice->found_in != p->changes)) {
         choice->found_at = 0;
         TRY(mcx_key_current(p->ring, &choice->query, p->now, &choice->key_id, p->error));
         choice->found_at = p->now;

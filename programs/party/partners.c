@@ -46,7 +46,8 @@ static bool has_ended(const json_t *record)
     return json_is_true(json_object_get(record, "ended"));
 }
 
-mcx_status relay_check(const party *p, const char *uri, const char *primary, const char *constituent)
+mcx_status relay_check(const party *p, const char *uri, const char *primary,
+                       const char *constituent)
 {
     json_auto_t *record = NULL;
     TRY(mcx_uri_check(uri, "the temporary group's ID", p->error));

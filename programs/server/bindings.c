@@ -56,17 +56,17 @@ static mcx_status replace(const party *p, const binding *b, json_t *fields)
         json_object_del(devices, b->device);
     else if (json_object_set(devices, b->device, new_fields) != 0)
         return FAIL_MEMORY(p->error);
-    return json_object_size(devices) > 0 ? record_put(p, KIND_BINDINGS, b->user, json_incref(record))
-                                         : record_delete(p, KIND_BINDINGS, b->user);
+    return json_object_size(devices) > 0
+               ? record_put(p, KIND_BINDINGS, b->user, json_incref(record))
+               : record_delete(p, KIND_BINDINGS, b->user);
 }
 
 mcx_status binding_put(const party *p, const binding *b)
 {
-    json_t *const fields =
-        json_pack("{ss ss ss sI sI sI sI}", "identity", b->identity, "handle", b->handle, "route",
-                  b->route, "expires", (json_int_t)b->expires, "token_expires",
-                  (json_int_t)b->token_expires, "csk", (json_int_t)b->csk, "keyed_at",
-                  (json_int_t)b->keyed_at);
+    json_t *const fields = json_pack(
+        "{ss ss ss sI sI sI sI}", "identity", b->identity, "handle", b->handle, "route", b->route,
+        "expires", (json_int_t)b->expires, "token_expires", (json_int_t)b->token_expires, "csk",
+        (json_int_t)b->csk, "keyed_at", (json_int_t)b->keyed_at);
     TRY(fields ? replace(p, b, fields) : FAIL_MEMORY(p->error));
     return record_put(p, KIND_HANDLE, b->handle,
                       json_pack("{ss ss}", "user", b->user, "device", b->device));
@@ -91,7 +91,8 @@ static mcx_status visit_devices(party *p, const char *user, json_t *record, void
     const char *device;
     const json_t *fields;
     (void)p;
-    json_object_foreach(json_object_get(record, "devices"), device, fields) {
+    json_object_foreach(json_object_get(record, "devices"), device, fields)
+    {
         binding b;
         read_binding(user, device, fields, &b);
         TRY(v->visit(&b, v->context));

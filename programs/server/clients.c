@@ -13,7 +13,8 @@ client *client_find(const server *s, const char *user, const char *device)
         (void)snprintf(name, sizeof name, "%s %s", user, device);
         return index_find(&s->by_name, name);
     }
-    TAILQ_FOREACH (each, &s->clients, link) {
+    TAILQ_FOREACH(each, &s->clients, link)
+    {
         if (strcmp(each->user, user) == 0)
             break;
     }

@@ -1,5 +1,5 @@
-/* Key download (TS 33.180 5.8). The ring says what is due: a CSK that is pending, whoever made it, or
- * that is old, expired or revoked; a MuSiK that a client should have and has not confirmed. */
+/* Key download (TS 33.180 5.8). The ring says what is due: a CSK that is pending, whoever made it,
+ * or that is old, expired or revoked; a MuSiK that a client should have and has not confirmed. */
 #include "server/server.h"
 
 #include "node/sealing.h"
@@ -61,7 +61,8 @@ static bool is_current_musik(const party *p, const mcx_key_info *key)
     for (size_t i = 0; i == 0 || i < key->group_count; i++) {
         uint32_t current;
         query.group = key->group_count > 0 ? key->groups[i] : NULL;
-        if (mcx_key_current(p->ring, &query, p->now, &current, NULL) == MCX_OK && current == key->id)
+        if (mcx_key_current(p->ring, &query, p->now, &current, NULL) == MCX_OK &&
+            current == key->id)
             return true;
     }
     return false;
@@ -73,9 +74,10 @@ static void note_musik(agenda *plan, const party *p, const mcx_key_info *key)
     const bool revoked = key->status == MCX_KEY_REVOKED;
     const bool is_default = key->group_count == 0;
     if (is_default)
-        plan->needs_musik = options->keeps_musik &&
-                            (key->status >= MCX_KEY_EXPIRED ||
-                             (key->expires && key->expires - p->now <= lead_for(options->musik_lifetime)));
+        plan->needs_musik =
+            options->keeps_musik &&
+            (key->status >= MCX_KEY_EXPIRED ||
+             (key->expires && key->expires - p->now <= lead_for(options->musik_lifetime)));
     if ((key->expires && key->expires <= p->now) ||
         (key->status == MCX_KEY_ACTIVE && !is_current_musik(p, key)))
         return;
@@ -90,7 +92,8 @@ static void survey_keys(agenda *plan, const party *p)
     client *c;
     uint32_t key_id;
     plan->needs_musik = plan->owner->options.keeps_musik;
-    TAILQ_FOREACH (c, &plan->owner->clients, link) {
+    TAILQ_FOREACH(c, &plan->owner->clients, link)
+    {
         c->awaited_csk = 0;
     }
     for (size_t cursor = 0; mcx_key_next(p->ring, &cursor, &key_id);) {
@@ -107,7 +110,8 @@ static void survey_keys(agenda *plan, const party *p)
 static bool needs_csk(client *c, const party *p)
 {
     const mcx_time lifetime = c->owner->options.csk_lifetime;
-    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = c->user, .sip_identity = c->device};
+    const mcx_key_query query = {
+        .size = sizeof query, .type = MCX_CSK, .peer = c->user, .sip_identity = c->device};
     mcx_key_info key = MCX_INIT(mcx_key_info);
     if (!c->csk)
         return false;
@@ -153,9 +157,11 @@ static void draw_up(agenda *plan, const party *p)
     size_t csks = 0;
     plan->count = plan->musik_count = 0;
     survey_keys(plan, p);
-    TAILQ_FOREACH (c, &plan->owner->clients, link) {
+    TAILQ_FOREACH(c, &plan->owner->clients, link)
+    {
         const job next = job_for(plan, c, p);
-        if (next.kind != JOB_NONE && plan->count < JOBS_MAX && (!is_csk_job(&next) || csks++ < CSKS_MAX))
+        if (next.kind != JOB_NONE && plan->count < JOBS_MAX &&
+            (!is_csk_job(&next) || csks++ < CSKS_MAX))
             plan->jobs[plan->count++] = next;
     }
 }
@@ -165,7 +171,8 @@ static void put_off(client *c, const char *reason)
     server *const s = c->owner;
     s->metrics[SERVER_FAILED].value++;
     c->next_try = clock_microseconds() + back_off(FIRST_RETRY + c->failures++, RETRY_MAX);
-    node_report(&s->base, "download_failed", FAIL(&s->base.error, E_ENVIRONMENT, "%s: %s", c->user, reason));
+    node_report(&s->base, "download_failed",
+                FAIL(&s->base.error, E_ENVIRONMENT, "%s: %s", c->user, reason));
 }
 
 /* Another node may have refreshed the binding. */
@@ -298,7 +305,8 @@ static void carry_out(job *j)
     if (j->kind == JOB_CONFIRM) {
         j->to->confirmed_csk = 0;
     } else if (j->kind == JOB_EXPIRE) {
-        LOG(j->to->owner->base.options.host->log, "expired", {"user", j->to->user}, {"device", j->to->device});
+        LOG(j->to->owner->base.options.host->log, "expired", {"user", j->to->user},
+            {"device", j->to->device});
         client_remove(j->to);
     } else if (j->kind == JOB_SEND && send_key(j, &bodies, &error) != MCX_OK) {
         dialog_end(&j->to->download);
@@ -343,6 +351,7 @@ void download_answered(void *context, int status, const sip_t *response)
     else
         receipts_add(&c->musiks, c->in_flight);
     s->metrics[SERVER_CONFIRMED].value++;
-    LOG(s->base.options.host->log, "downloaded", {"user", c->user}, {"type", mcx_key_type_name(type)},
-        {"key_id", name_key(c->in_flight.key_id).text}, {"status", c->in_flight.revoked ? "revoked" : NULL});
+    LOG(s->base.options.host->log, "downloaded", {"user", c->user},
+        {"type", mcx_key_type_name(type)}, {"key_id", name_key(c->in_flight.key_id).text},
+        {"status", c->in_flight.revoked ? "revoked" : NULL});
 }

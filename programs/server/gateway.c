@@ -130,7 +130,8 @@ static mcx_status connect_leg(leg *l)
 
 /* An address that passes to someone else gets a new socket, so no answer reaches the wrong client.
  * The old leg is closed last: that may reload the ring, which `key` points into. */
-static mcx_status find_leg(gateway *g, const udp_address *from, const mcx_key_info *key, leg **found)
+static mcx_status find_leg(gateway *g, const udp_address *from, const mcx_key_info *key,
+                           leg **found)
 {
     const host_port place = address_of(&from->any);
     char name[ADDRESS_TEXT_SIZE];
@@ -176,7 +177,9 @@ static void on_packet(void *context)
     gateway *const g = context;
     udp_address from;
     size_t size;
-    for (size_t i = 0; i < BURST_MAX && udp_receive(g->listener, g->path.buffer, MCX_PACKET_MAX, &size, &from); i++)
+    for (size_t i = 0;
+         i < BURST_MAX && udp_receive(g->listener, g->path.buffer, MCX_PACKET_MAX, &size, &from);
+         i++)
         packets_refuse(&g->path, forward(g, size, &from));
 }
 
@@ -185,7 +188,8 @@ static void on_feed(void *context)
     feed *const f = context;
     packet_path *const path = &f->owner->path;
     size_t size;
-    for (size_t i = 0; i < BURST_MAX && udp_receive(f->in, path->buffer, MCX_PACKET_MAX, &size, NULL); i++)
+    for (size_t i = 0;
+         i < BURST_MAX && udp_receive(f->in, path->buffer, MCX_PACKET_MAX, &size, NULL); i++)
         packets_protect(path, size, &f->musik, &(destination){&f->out, 1});
 }
 
@@ -195,7 +199,8 @@ static mcx_status open_feed(gateway *g, feed_options *options)
     feed *const f = &g->feeds[g->feed_count++];
     udp_address to;
     *f = (feed){g, -1, -1};
-    f->musik.query = (mcx_key_query){.size = sizeof f->musik.query, .type = MCX_MUSIK, .group = options->group};
+    f->musik.query =
+        (mcx_key_query){.size = sizeof f->musik.query, .type = MCX_MUSIK, .group = options->group};
     TRY(udp_resolve(&options->to, &to, &base->error));
     TRY(udp_connect(&to, &f->out, &base->error));
     TRY(udp_listen(&options->from, &f->in, &base->error));
@@ -225,7 +230,8 @@ void gateway_turn(gateway *g)
     const size_t most = g->path.base->options.host->options.connections_max;
     const int64_t too_old = clock_microseconds() - SILENCE_MAX;
     packets_turn(&g->path);
-    for (leg *next, *l = TAILQ_FIRST(&g->legs); l && (g->leg_count > most || l->last_used < too_old); l = next) {
+    for (leg *next, *l = TAILQ_FIRST(&g->legs);
+         l && (g->leg_count > most || l->last_used < too_old); l = next) {
         next = TAILQ_NEXT(l, link);
         close_leg(l);
     }

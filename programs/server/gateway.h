@@ -1,8 +1,8 @@
 /* The SRTCP gateway (TS 33.180 9.4): ends each hop's protection of floor control, and protects it
  * again for the next. It reads nothing of the messages.
  *
- * Each peer's address gets a socket of its own towards the next hop, which so tells the clients apart
- * and answers each where it heard from it. */
+ * Each peer's address gets a socket of its own towards the next hop, which so tells the clients
+ * apart and answers each where it heard from it. */
 #ifndef MCXSEC_SERVER_GATEWAY_H
 #define MCXSEC_SERVER_GATEWAY_H
 

@@ -31,7 +31,8 @@ static bool is_register(const sip_request *request)
 
 /* A publication's is its entity tag. A registration's stands for its Call-ID, which lasts as long
  * (RFC 3261 10.2). */
-static mcx_status find_handle(const sip_request *request, char handle[HANDLE_SIZE], mcx_error *error)
+static mcx_status find_handle(const sip_request *request, char handle[HANDLE_SIZE],
+                              mcx_error *error)
 {
     char text[2 * MCX_URI_MAX];
     uint8_t digest[SHA256_DIGEST_LENGTH];
@@ -47,7 +48,8 @@ static mcx_status find_handle(const sip_request *request, char handle[HANDLE_SIZ
     return MCX_OK;
 }
 
-static mcx_status make_handle(const sip_request *request, char handle[HANDLE_SIZE], mcx_error *error)
+static mcx_status make_handle(const sip_request *request, char handle[HANDLE_SIZE],
+                              mcx_error *error)
 {
     uint8_t octets[HANDLE_OCTETS];
     if (is_register(request))
@@ -105,14 +107,16 @@ static mcx_status authorise(session *work, party *p, applicant *a, outcome *o)
         return MCX_OK;
     const bool crowded = o->others >= work->owner->options.clients_max;
     if (crowded && !*o->oldest.user) {
-        applicant_refuse(a, REFUSAL_CLIENTS,
-                         FAIL(&a->error, MCX_E_LIMIT, "%s already has %zu clients", b->user, o->others));
+        applicant_refuse(
+            a, REFUSAL_CLIENTS,
+            FAIL(&a->error, MCX_E_LIMIT, "%s already has %zu clients", b->user, o->others));
         return MCX_OK;
     }
     p->access = WRITING;
-    if (a->has_upload && applicant_refuse(a, REFUSAL_UPLOAD,
-                                          mcx_reception_accept(work->batch.reception, a->upload, b->device,
-                                                               &a->key.key_id, &a->error)) != MCX_OK)
+    if (a->has_upload &&
+        applicant_refuse(a, REFUSAL_UPLOAD,
+                         mcx_reception_accept(work->batch.reception, a->upload, b->device,
+                                              &a->key.key_id, &a->error)) != MCX_OK)
         return MCX_OK;
     if (a->key.key_id && a->key.key_id != b->csk) {
         b->csk = a->key.key_id;
@@ -140,8 +144,9 @@ static mcx_status look_up(const party *p, applicant *a, outcome *o)
     TRY(binding_get_by_handle(p, handle, &o->bound));
     const bool registers = is_register(a->request);
     if (!*o->bound.user && !(registers && (o->seconds == 0 || is_third_party(a->request))))
-        applicant_refuse(a, registers ? REFUSAL_TOKEN : REFUSAL(412),
-                         FAIL(&a->error, MCX_E_NOT_FOUND, "there is no token, and no such binding"));
+        applicant_refuse(
+            a, registers ? REFUSAL_TOKEN : REFUSAL(412),
+            FAIL(&a->error, MCX_E_NOT_FOUND, "there is no token, and no such binding"));
     return MCX_OK;
 }
 
@@ -180,14 +185,16 @@ static void write_headers(const sip_request *request, const outcome *o, char *he
         (void)snprintf(headers + used, room - used, "SIP-ETag: %s\r\n", o->bound.handle);
     else if (o->seconds > 0 && contact && contact->m_url->url_type != url_any &&
              (size_t)url_e(uri, sizeof uri, contact->m_url) < sizeof uri)
-        (void)snprintf(headers + used, room - used, "Contact: <%s>;expires=%u\r\n", uri, o->seconds);
+        (void)snprintf(headers + used, room - used, "Contact: <%s>;expires=%u\r\n", uri,
+                       o->seconds);
 }
 
 static mcx_status answer_with(server *s, applicant *a, sip_bodies *bodies)
 {
     const outcome *const o = a->outcome;
     const binding *const b = &o->bound;
-    const mcx_contents several = {.size = sizeof several, .kind = MCX_BODY_INFO, .multiple_devices = true};
+    const mcx_contents several = {
+        .size = sizeof several, .kind = MCX_BODY_INFO, .multiple_devices = true};
     char headers[2 * MCX_URI_MAX];
     if (o->evicted)
         client_remove(client_find(s, o->oldest.user, o->oldest.device));
@@ -202,8 +209,9 @@ static mcx_status answer_with(server *s, applicant *a, sip_bodies *bodies)
     }
     s->metrics[SERVER_UPLOADS].value += a->has_upload && o->seconds > 0;
     if (*b->user && (!a->is_deferred || o->seconds == 0))
-        LOG(s->base.options.host->log, o->seconds > 0 ? "authorised" : "logged_off", {"user", b->user},
-            {"device", b->device}, {"key_id", a->key.key_id ? name_key(a->key.key_id).text : NULL});
+        LOG(s->base.options.host->log, o->seconds > 0 ? "authorised" : "logged_off",
+            {"user", b->user}, {"device", b->device},
+            {"key_id", a->key.key_id ? name_key(a->key.key_id).text : NULL});
     write_headers(a->request, o, headers, sizeof headers);
     request_accept(a->request, headers, bodies);
     return MCX_OK;
@@ -237,8 +245,10 @@ static void take_settings(const server *s, sip_request *request)
     mcx_error error;
     const client *each = NULL;
     if (request_identity(request, identity, &error) == MCX_OK)
-        TAILQ_FOREACH (each, &s->clients, link) {
-            if (each->flow.connection == request->flow.connection && strcmp(each->identity, identity) == 0 &&
+        TAILQ_FOREACH(each, &s->clients, link)
+        {
+            if (each->flow.connection == request->flow.connection &&
+                strcmp(each->identity, identity) == 0 &&
                 (each->flow.connection || strcmp(each->flow.route, request->flow.route) == 0))
                 break;
         }
@@ -252,7 +262,8 @@ static bool has_settings(const sip_request *request)
 {
     sip_parts parts;
     mcx_error error;
-    return message_parts(request->sip, &parts, &error) == MCX_OK && parts_find(&parts, TYPE_SETTINGS);
+    return message_parts(request->sip, &parts, &error) == MCX_OK &&
+           parts_find(&parts, TYPE_SETTINGS);
 }
 
 void registrar_handle(void *context, sip_request *request)

@@ -8,7 +8,8 @@
 static const metric metrics[SERVER_METRICS] = {
     [SERVER_CLIENTS] = {"server_clients", "Authorised devices.", METRIC_GAUGE},
     [SERVER_UPLOADS] = {"server_uploads_total", "CSKs uploaded."},
-    [SERVER_CONFIRMED] = {"server_downloads_total{result=\"confirmed\"}", "Key downloads that ended."},
+    [SERVER_CONFIRMED] = {"server_downloads_total{result=\"confirmed\"}",
+                          "Key downloads that ended."},
     [SERVER_FAILED] = {"server_downloads_total{result=\"failed\"}"},
 };
 

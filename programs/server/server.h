@@ -70,7 +70,8 @@ struct server {
 
 /* server.c. It starts zeroed. Close it whatever the outcome; a failure's text is in base.error. */
 
-MCX_CHECKED mcx_status server_open(server *s, const node_options *base, const server_options *options);
+MCX_CHECKED mcx_status server_open(server *s, const node_options *base,
+                                   const server_options *options);
 MCX_CHECKED mcx_status server_run(server *s);
 void server_close(server *s);
 

@@ -6,7 +6,8 @@
 
 typedef struct census_entry {
     const char *name;
-    char address[2 * sizeof(void *) + sizeof "0x"]; /* in memory, which our reference keeps unique */
+    char
+        address[2 * sizeof(void *) + sizeof "0x"]; /* in memory, which our reference keeps unique */
     tport_t *connection;
     int64_t last_heard;
     int holders;

@@ -1,6 +1,6 @@
-/* A SIP server's connections. sofia-sip has no limit on them, and spares any that trickles. Here one
- * that carries no subscription or authorisation is dropped when it has been idle too long, or, oldest
- * first, when there are too many. */
+/* A SIP server's connections. sofia-sip has no limit on them, and spares any that trickles. Here
+ * one that carries no subscription or authorisation is dropped when it has been idle too long, or,
+ * oldest first, when there are too many. */
 #ifndef MCXSEC_SIP_CENSUS_H
 #define MCXSEC_SIP_CENSUS_H
 

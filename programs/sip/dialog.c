@@ -62,9 +62,10 @@ sip_dialog *dialog_of(const sip_request *request)
 {
     const sip_t *const sip = request->sip;
     const nta_leg_t *const leg =
-        sip->sip_to->a_tag ? nta_leg_by_dialog(request->flow.endpoint->agent, NULL, sip->sip_call_id,
-                                               sip->sip_from->a_tag, NULL, sip->sip_to->a_tag, NULL)
-                           : NULL;
+        sip->sip_to->a_tag
+            ? nta_leg_by_dialog(request->flow.endpoint->agent, NULL, sip->sip_call_id,
+                                sip->sip_from->a_tag, NULL, sip->sip_to->a_tag, NULL)
+            : NULL;
     return (sip_dialog *)nta_leg_magic(leg, on_request);
 }
 
@@ -74,8 +75,8 @@ void dialog_establish(sip_dialog *dialog, const sip_t *sip)
     if (!tag || nta_leg_get_rtag(dialog->leg))
         return;
     nta_leg_rtag(dialog->leg, tag);
-    (sip->sip_request ? nta_leg_server_route : nta_leg_client_route)(
-        dialog->leg, sip->sip_record_route, sip->sip_contact);
+    (sip->sip_request ? nta_leg_server_route
+                      : nta_leg_client_route)(dialog->leg, sip->sip_record_route, sip->sip_contact);
 }
 
 static int on_response(nta_outgoing_magic_t *magic, nta_outgoing_t *outgoing, const sip_t *sip)
@@ -106,11 +107,11 @@ mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *heade
     if (flow_has_broken(flow))
         flow_release(flow);
     TRY(wire_body_make(bodies, &body, error));
-    nta_outgoing_t *const outgoing = nta_outgoing_tcreate(
-        dialog->leg, on_response, (nta_outgoing_magic_t *)dialog,
-        flow->connection ? NULL : URL_STRING_MAKE(flow->route), sip_method_code(method), method,
-        NULL, NTATAG_TPORT(flow->connection), SIPTAG_HEADER_STR(headers), WIRE_BODY_TAGS(body),
-        TAG_END());
+    nta_outgoing_t *const outgoing =
+        nta_outgoing_tcreate(dialog->leg, on_response, (nta_outgoing_magic_t *)dialog,
+                             flow->connection ? NULL : URL_STRING_MAKE(flow->route),
+                             sip_method_code(method), method, NULL, NTATAG_TPORT(flow->connection),
+                             SIPTAG_HEADER_STR(headers), WIRE_BODY_TAGS(body), TAG_END());
     bytes_release(&body.octets);
     if (outgoing && nta_outgoing_status(outgoing) < 200) {
         dialog->outgoing = outgoing;
@@ -132,7 +133,8 @@ void dialog_end(sip_dialog *dialog)
 void describe_answer(int status, const sip_t *response, mcx_error *error)
 {
     const char *const objection = tls_last_objection();
-    const char *const warning = response && response->sip_warning ? response->sip_warning->w_text : NULL;
+    const char *const warning =
+        response && response->sip_warning ? response->sip_warning->w_text : NULL;
     if (response)
         failure_set(error, MCX_E_UNTRUSTED, "%d %s%s%s", status, response->sip_status->st_phrase,
                     warning ? ": " : "", warning ? warning : "");

@@ -4,7 +4,8 @@
 
 #include "sip/request.h"
 
-/* `response` is NULL where none came, and the status is then 408 or 503. The dialog may be ended. */
+/* `response` is NULL where none came, and the status is then 408 or 503. The dialog may be ended.
+ */
 typedef void sip_answered(void *context, int status, const sip_t *response);
 
 /* Also serves for requests that make no dialog. It has one request under way at a time. Starts
@@ -31,7 +32,7 @@ void dialog_establish(sip_dialog *dialog, const sip_t *sip);
 
 /* `headers` are whole lines. It and `bodies` may be NULL. */
 mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *headers,
-                                   const sip_bodies *bodies, mcx_error *error);
+                       const sip_bodies *bodies, mcx_error *error);
 
 /* Says nothing to the peer. The dialog can be started again. */
 void dialog_end(sip_dialog *dialog);

@@ -28,7 +28,7 @@ typedef struct {
     msg_mclass_t *grammar;
     sip_handler *handle; /* for requests outside a dialog */
     void *context;
-    const char *allow; /* the methods that it takes */
+    const char *allow;       /* the methods that it takes */
     sip_transport transport; /* a server with SIP_TCP also has UDP */
     host_port address;       /* the server's own, or the one that a client talks to */
     bool serves;

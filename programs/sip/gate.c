@@ -87,9 +87,9 @@ static mcx_status screen(const gate *g, applicant *a)
         TRY(check_token(g, a));
     a->is_protected = encrypted && is_signed;
     if (g->needs_protection && !a->is_protected)
-        return applicant_refuse(a, is_signed ? REFUSAL_DECRYPTION : REFUSAL_SIGNATURE,
-                                FAIL(&a->error, MCX_E_UNTRUSTED,
-                                     "the token must be encrypted, and the bodies signed"));
+        return applicant_refuse(
+            a, is_signed ? REFUSAL_DECRYPTION : REFUSAL_SIGNATURE,
+            FAIL(&a->error, MCX_E_UNTRUSTED, "the token must be encrypted, and the bodies signed"));
     return MCX_OK;
 }
 
@@ -179,8 +179,8 @@ static void *open_some(void *context)
     return NULL;
 }
 
-/* A hidden sender (TS 33.180 E.7) has to be guessed: the token's user, if the token is in clear, and
- * otherwise the public identity. */
+/* A hidden sender (TS 33.180 E.7) has to be guessed: the token's user, if the token is in clear,
+ * and otherwise the public identity. */
 static mcx_status preview(applicant *a, mcx_reception *reception, size_t *added)
 {
     char identity[MCX_URI_MAX + 1];
@@ -189,7 +189,8 @@ static mcx_status preview(applicant *a, mcx_reception *reception, size_t *added)
         return MCX_OK;
     if (first.status == MCX_E_UNTRUSTED &&
         request_identity(a->request, identity, &a->error) == MCX_OK &&
-        add_upload(a, a->grant.count ? a->grant.identities[0] : identity, reception, added) == MCX_OK &&
+        add_upload(a, a->grant.count ? a->grant.identities[0] : identity, reception, added) ==
+            MCX_OK &&
         mcx_reception_preview(reception, a->upload, &a->preview, &a->key.key_id, NULL) == MCX_OK)
         return MCX_OK;
     a->error = first;
@@ -205,15 +206,17 @@ static mcx_status check_owner(applicant *a, mcx_time now)
     TRY(applicant_refuse(a, REFUSAL_UPLOAD,
                          mcx_key_describe(a->key.ring, a->key.key_id, now, &key, &a->error)));
     if (key.type != MCX_CSK || key.status >= MCX_KEY_EXPIRED)
-        return applicant_refuse(a, REFUSAL_UPLOAD,
-                                FAIL(&a->error, MCX_E_WRONG_USE, "key %08x is not a live CSK", key.id));
+        return applicant_refuse(
+            a, REFUSAL_UPLOAD,
+            FAIL(&a->error, MCX_E_WRONG_USE, "key %08x is not a live CSK", key.id));
     for (size_t i = 0; i < a->grant.count; i++) {
         a->user = a->grant.identities[i];
         if (key.peer && strcmp(key.peer, a->user) == 0)
             return MCX_OK;
     }
     return applicant_refuse(a, REFUSAL_TOKEN,
-                            FAIL(&a->error, MCX_E_UNTRUSTED, "the CSK is from %s, and the token for %s",
+                            FAIL(&a->error, MCX_E_UNTRUSTED,
+                                 "the CSK is from %s, and the token for %s",
                                  key.peer ? key.peer : "someone else", a->user));
 }
 
@@ -250,8 +253,9 @@ mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p)
     size_t added = 0;
     TRY(mcx_reception_new(p->ring, p->now, &batch->reception, p->error));
     for (size_t i = 0; i < batch->count; i++)
-        if (!batch->items[i]->is_deferred) (void)applicant_refuse(batch->items[i], REFUSAL_UPLOAD,
-                               add_upload(batch->items[i], NULL, batch->reception, &added));
+        if (!batch->items[i]->is_deferred)
+            (void)applicant_refuse(batch->items[i], REFUSAL_UPLOAD,
+                                   add_upload(batch->items[i], NULL, batch->reception, &added));
     run_on_cores(1 + added / THREAD_SHARE, open_some, &(opening){batch->reception, added});
     for (size_t i = 0; i < batch->count; i++)
         if (!batch->items[i]->refusal.status && !batch->items[i]->is_deferred)

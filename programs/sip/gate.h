@@ -1,5 +1,5 @@
-/* Service authorisation, for both servers (TS 33.180 9.2.1.3, TS 24.379 7.3): the token, and any CSK
- * that comes with it and protects it.
+/* Service authorisation, for both servers (TS 33.180 9.2.1.3, TS 24.379 7.3): the token, and any
+ * CSK that comes with it and protects it.
  *
  * Whatever can be refused cheaply is refused on arrival. The rest wait, a bounded number, and are
  * examined together, since CSKs open far faster in a batch. A CSK's signature is checked before its
@@ -17,17 +17,17 @@ typedef struct applicant applicant;
 struct applicant {
     STAILQ_ENTRY(applicant) link;
     sip_request *request;
-    mcx_contents *info;  /* with the token and the client's ID */
-    mcx_contents *list;  /* the resources asked for, or NULL */
-    token_grant grant;   /* `count` is 0 until the token has passed */
-    const char *user;    /* the identity that the CSK belongs to, else the token's first */
-    xml_key key;         /* `key_id` is 0 if there is no CSK */
+    mcx_contents *info; /* with the token and the client's ID */
+    mcx_contents *list; /* the resources asked for, or NULL */
+    token_grant grant;  /* `count` is 0 until the token has passed */
+    const char *user;   /* the identity that the CSK belongs to, else the token's first */
+    xml_key key;        /* `key_id` is 0 if there is no CSK */
     bool has_upload;
     size_t upload;        /* its number in the reception */
     mcx_keyring *preview; /* holds it alone; the caller may take it over */
     bool is_protected;    /* the token was encrypted, and the bodies signed */
-    bool is_deferred; /* it came by gate_defer(), and is not examined */
-    void *outcome; /* the caller's */
+    bool is_deferred;     /* it came by gate_defer(), and is not examined */
+    void *outcome;        /* the caller's */
     sip_refusal refusal;  /* `status` is 0 while all is well */
     mcx_error error;
 };

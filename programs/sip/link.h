@@ -55,8 +55,8 @@ void link_tend(sip_link *link);
 void link_succeed(sip_link *link, uint32_t seconds);
 void link_fail(sip_link *link, const mcx_error *cause);
 
-/* From a quarter of a second up to `most`, doubling with each failure, and spread so that a server's
- * clients do not all return at once. */
+/* From a quarter of a second up to `most`, doubling with each failure, and spread so that a
+ * server's clients do not all return at once. */
 int64_t back_off(unsigned failures, int64_t most);
 
 /* Adds the mcptt-info body, with the token as it now is. */

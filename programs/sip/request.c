@@ -99,7 +99,8 @@ void request_refuse(sip_request *request, sip_refusal refusal, const char *reaso
     const sip_endpoint *const endpoint = request->flow.endpoint;
     char headers[HEADERS_SIZE] = "";
     if (refusal.warning || refusal.status == 400)
-        write_warning(endpoint, refusal.warning ? refusal.warning : reason, headers, sizeof headers);
+        write_warning(endpoint, refusal.warning ? refusal.warning : reason, headers,
+                      sizeof headers);
     else if (refusal.status == 405 || refusal.status == 489)
         (void)snprintf(headers, sizeof headers, "%s", endpoint->allow);
     else if (refusal.status >= 500)

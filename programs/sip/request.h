@@ -30,8 +30,8 @@ void request_arrive(sip_endpoint *endpoint, msg_t *message, nta_incoming_t *tran
                     sip_handler *handle, void *context);
 
 /* These end the request. `headers` are whole lines. It and `bodies` may be NULL. A refusal leaves
- * nothing behind, so that a flood of them costs no memory; `reason` goes only to the log, unless the
- * status is 400. */
+ * nothing behind, so that a flood of them costs no memory; `reason` goes only to the log, unless
+ * the status is 400. */
 void request_accept(sip_request *request, const char *headers, const sip_bodies *bodies);
 void request_refuse(sip_request *request, sip_refusal refusal, const char *reason);
 
@@ -63,7 +63,7 @@ typedef struct {
 
 MCX_CHECKED mcx_status wire_body_make(const sip_bodies *bodies, wire_body *body, mcx_error *error);
 
-#define WIRE_BODY_TAGS(body)                                         \
+#define WIRE_BODY_TAGS(body)                                          \
     TAG_IF((body).octets.data, SIPTAG_CONTENT_TYPE_STR((body).type)), \
         TAG_IF((body).octets.data, SIPTAG_PAYLOAD(&(body).payload))
 

@@ -12,8 +12,8 @@ static mcx_status send_subscribe(subscriber *s, unsigned seconds, const sip_bodi
     char headers[CONTACT_SIZE + 256];
     endpoint_contact(&s->link.dialog.flow, NULL, contact);
     (void)snprintf(headers, sizeof headers,
-                   "Event: " EVENT_KEYS "\r\nAccept: " TYPE_DIFF "\r\nExpires: %u\r\n" CLIENT_HEADERS
-                   "%s",
+                   "Event: " EVENT_KEYS "\r\nAccept: " TYPE_DIFF
+                   "\r\nExpires: %u\r\n" CLIENT_HEADERS "%s",
                    seconds, contact);
     return dialog_send(&s->link.dialog, "SUBSCRIBE", headers, bodies, error);
 }
@@ -54,10 +54,11 @@ static void on_answer(void *context, int status, const sip_t *response)
         link_succeed(&s->link, message_expires(response, SUBSCRIPTION_SECONDS));
         return;
     }
-    for (size_t i = 0; answer_is(status, response, REFUSAL_NO_MEMBER) && i < s->options.group_count; i++)
-        (void)s->options.deliver(s->options.context,
-                                 &(mcx_entry){.group = s->options.groups[i], .state = MCX_ENTRY_ABSENT},
-                                 &cause);
+    for (size_t i = 0; answer_is(status, response, REFUSAL_NO_MEMBER) && i < s->options.group_count;
+         i++)
+        (void)s->options.deliver(
+            s->options.context,
+            &(mcx_entry){.group = s->options.groups[i], .state = MCX_ENTRY_ABSENT}, &cause);
     describe_answer(status, response, &cause);
     link_fail(&s->link, &cause);
 }

@@ -80,10 +80,10 @@ static mcx_status add_with_folder(nta_agent_t *agent, const char *url, const cha
         return FAIL(error, E_ENVIRONMENT, "cannot make the folder %s: %s", path, strerror(errno));
     char link[sizeof path + sizeof CA_NAME];
     (void)snprintf(link, sizeof link, "%s" CA_NAME, path);
-    const bool added = symlink(target, link) == 0 &&
-                       nta_agent_add_tport(agent, URL_STRING_MAKE(url), TPTAG_CERTIFICATE(path),
-                                           TAG_IF(client, TPTAG_PUBLIC(tport_type_client)),
-                                           TAG_END()) == 0;
+    const bool added =
+        symlink(target, link) == 0 &&
+        nta_agent_add_tport(agent, URL_STRING_MAKE(url), TPTAG_CERTIFICATE(path),
+                            TAG_IF(client, TPTAG_PUBLIC(tport_type_client)), TAG_END()) == 0;
     const int cause = errno;
     unlink(link);
     rmdir(path);

@@ -1,5 +1,5 @@
-/* The names and codes of TS 24.379 and TS 24.481 that go on the wire. Most are known only from other
- * implementations, so each stands here once; docs/conformance.md lists them. */
+/* The names and codes of TS 24.379 and TS 24.481 that go on the wire. Most are known only from
+ * other implementations, so each stands here once; docs/conformance.md lists them. */
 #ifndef MCXSEC_SIP_WIRE_H
 #define MCXSEC_SIP_WIRE_H
 
@@ -22,7 +22,7 @@
 #define DOWNLOAD_HEADERS \
     "P-Asserted-Service: " ICSI "\r\nAccept-Contact: *;" ICSI_TAG ";require;explicit\r\n"
 
-#define SUBSCRIPTION_SECONDS 3600     /* RFC 5875 4.5 */
+#define SUBSCRIPTION_SECONDS 3600         /* RFC 5875 4.5 */
 #define AUTHORISATION_SECONDS 4294967295U /* "for ever", in a PUBLISH */
 
 /* A regroup's mark is POSTed to, and DELETEd at, the XCAP root, the first of these, a constituent's

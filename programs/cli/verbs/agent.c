@@ -53,12 +53,18 @@ const command agent_commands[] = {
      "downloads, and wipes the keys of a group that it has left. It reconnects by itself. All keys "
      "go to the home, where 'key list' and 'media send' find them.\n\nAn address is reached over "
      "TLS, or with --insecure over TCP; \"udp:\", \"tcp:\" or \"tls:\" in front of it chooses.",
-     .options = {{OPT_TOKEN_FILE, "the access token; it is read anew for each use", .required = true},
+     .options = {{OPT_TOKEN_FILE, "the access token; it is read anew for each use",
+                  .required = true},
                  {OPT_KMS_URL, "fetch and renew our identity keys there"},
-                 {OPT_GMS}, {OPT_GMS_ID},
+                 {OPT_GMS},
+                 {OPT_GMS_ID},
                  {OPT_GROUP, "a group to subscribe to; may be repeated", .repeatable = true},
-                 {OPT_SERVER}, {OPT_SERVER_ID},
+                 {OPT_SERVER},
+                 {OPT_SERVER_ID},
                  {OPT_SIP_ID, "our public SIP identity (default: our MC service ID)"},
-                 {OPT_CA}, {OPT_INSECURE}, {OPT_TRANSPORT_KEY}, {OPT_LOG}}},
+                 {OPT_CA},
+                 {OPT_INSECURE},
+                 {OPT_TRANSPORT_KEY},
+                 {OPT_LOG}}},
     {0},
 };

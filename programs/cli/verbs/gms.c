@@ -73,10 +73,12 @@ static mcx_status read_partners(invocation *cli, partner_list *partners)
     partner *const items = own(cli, json_array_size(*list) * sizeof *items, NULL);
     if (!items)
         return MCX_E_MEMORY;
-    for (*partners = (partner_list){items}; partners->count < json_array_size(*list); partners->count++)
-        TRY(failure_in(file.name,
-                       read_partner(cli, json_array_get(*list, partners->count), &items[partners->count]),
-                       &cli->error));
+    for (*partners = (partner_list){items}; partners->count < json_array_size(*list);
+         partners->count++)
+        TRY(failure_in(
+            file.name,
+            read_partner(cli, json_array_get(*list, partners->count), &items[partners->count]),
+            &cli->error));
     return MCX_OK;
 }
 

@@ -220,20 +220,35 @@ const command media_commands[] = {
                  {OPT_VIDEO},
                  {OPT_CS_ID}}},
     {"media send", "", 0, 0, run_sender, "Proxy RTP from a local program to SRTP",
-     "Protects each UDP packet that arrives at --listen, and sends it to each --to. It changes to a "
+     "Protects each UDP packet that arrives at --listen, and sends it to each --to. It changes to "
+     "a "
      "new key as soon as that is in the home, where an agent puts it. What a target sends back is "
      "opened and returned, so with --rtcp --peer SERVER it carries floor control.",
-     .options = {{OPT_LISTEN, "where the clear packets arrive; keep it on loopback", .required = true},
+     .options = {{OPT_LISTEN, "where the clear packets arrive; keep it on loopback",
+                  .required = true},
                  {OPT_TARGET, .required = true, .repeatable = true},
-                 {OPT_GROUP}, {OPT_KEY},
+                 {OPT_GROUP},
+                 {OPT_KEY},
                  {OPT_PEER, "use the current PCK, or with --rtcp the CSK, of this party"},
-                 PEER_KMS_OPTION, {OPT_TYPE}, {OPT_RTCP}, {OPT_VIDEO}, {OPT_SHORT_MKI}, {OPT_CS_ID}, {OPT_LOG}}},
+                 PEER_KMS_OPTION,
+                 {OPT_TYPE},
+                 {OPT_RTCP},
+                 {OPT_VIDEO},
+                 {OPT_SHORT_MKI},
+                 {OPT_CS_ID},
+                 {OPT_LOG}}},
     {"media receive", "", 0, 0, run_receiver, "Proxy SRTP to RTP for a local program",
-     "Opens each UDP packet that arrives at --listen, which may be a multicast address, and sends it "
+     "Opens each UDP packet that arrives at --listen, which may be a multicast address, and sends "
+     "it "
      "to each --to. A packet whose key is not yet in the home waits up to three seconds for it.",
      .options = {{OPT_LISTEN, "where the protected packets arrive", .required = true},
                  {OPT_TARGET, .required = true, .repeatable = true},
-                 {OPT_GROUP, "pass on only this group's packets; may be repeated", .repeatable = true},
-                 {OPT_RTCP}, {OPT_VIDEO}, {OPT_TALKER}, {OPT_CS_ID}, {OPT_LOG}}},
+                 {OPT_GROUP, "pass on only this group's packets; may be repeated",
+                  .repeatable = true},
+                 {OPT_RTCP},
+                 {OPT_VIDEO},
+                 {OPT_TALKER},
+                 {OPT_CS_ID},
+                 {OPT_LOG}}},
     {0},
 };

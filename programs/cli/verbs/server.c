@@ -59,9 +59,10 @@ static mcx_status read_gateway(invocation *cli, gateway_options *options)
     if (given(cli, OPT_SPK) && options->spk.key_id >> 28 != MCX_SPK)
         return MISUSE(cli, "--spk: an SPK's ID starts with 3");
     for (; options->feed_count < feeds.count; options->feed_count++)
-        TRY(failure_in("--multicast",
-                       read_feed(cli, feeds.items[options->feed_count], &options->feeds[options->feed_count]),
-                       &cli->error));
+        TRY(failure_in(
+            "--multicast",
+            read_feed(cli, feeds.items[options->feed_count], &options->feeds[options->feed_count]),
+            &cli->error));
     TRY(read_media_options(cli, &options->media));
     options->media.rtcp = true;
     return MCX_OK;
@@ -81,7 +82,8 @@ static mcx_status read_options(invocation *cli, server_options *options)
     options->clients_max = (size_t)clients;
     options->csk_lifetime = (mcx_time)csk_lifetime;
     options->musik_lifetime = (mcx_time)musik_lifetime;
-    options->keeps_musik = given(cli, OPT_MUSIK) || given(cli, OPT_MUSIK_LIFETIME) || given(cli, OPT_MULTICAST);
+    options->keeps_musik =
+        given(cli, OPT_MUSIK) || given(cli, OPT_MUSIK_LIFETIME) || given(cli, OPT_MULTICAST);
     return MCX_OK;
 }
 
@@ -113,16 +115,29 @@ static mcx_status serve(invocation *cli)
 const command server_commands[] = {
     {"server serve", "", 0, 0, serve, "Run the signalling key server",
      "The security front of an MCX server. It authorises clients and takes their CSKs, in PUBLISH, "
-     "REGISTER and third-party REGISTER. It downloads a new CSK or MuSiK by MESSAGE when one expires "
+     "REGISTER and third-party REGISTER. It downloads a new CSK or MuSiK by MESSAGE when one "
+     "expires "
      "or is revoked, and any that 'key send' makes in the same home. With --floor it is a gateway "
-     "for protected floor control.\n\nSIP goes over TLS, or with --insecure and no certificate over "
+     "for protected floor control.\n\nSIP goes over TLS, or with --insecure and no certificate "
+     "over "
      "TCP and UDP.",
      .options = {{OPT_SIP, .required = true},
                  {OPT_JWKS, .required = true},
                  {OPT_LISTEN, "where to serve health and metrics"},
-                 {OPT_REQUIRE_PROTECTION}, {OPT_MAX_CLIENTS}, {OPT_CSK_LIFETIME}, {OPT_MUSIK},
-                 {OPT_MUSIK_LIFETIME}, {OPT_FLOOR}, {OPT_FLOOR_SERVER}, {OPT_FLOOR_PARTNER}, {OPT_SPK},
-                 {OPT_MULTICAST, .repeatable = true}, {OPT_VIDEO}, {OPT_CS_ID}, {OPT_FRESHNESS},
-                 RENEWAL_OPTIONS, SERVER_OPTIONS}},
+                 {OPT_REQUIRE_PROTECTION},
+                 {OPT_MAX_CLIENTS},
+                 {OPT_CSK_LIFETIME},
+                 {OPT_MUSIK},
+                 {OPT_MUSIK_LIFETIME},
+                 {OPT_FLOOR},
+                 {OPT_FLOOR_SERVER},
+                 {OPT_FLOOR_PARTNER},
+                 {OPT_SPK},
+                 {OPT_MULTICAST, .repeatable = true},
+                 {OPT_VIDEO},
+                 {OPT_CS_ID},
+                 {OPT_FRESHNESS},
+                 RENEWAL_OPTIONS,
+                 SERVER_OPTIONS}},
     {0},
 };

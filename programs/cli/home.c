@@ -31,11 +31,21 @@ static mcx_status find_folder(invocation *cli, char path[PATH_SIZE])
     return MCX_OK;
 }
 
-mcx_status home_place(invocation *cli, party_place *place)
+static mcx_status find_store(invocation *cli, store_place *place)
 {
     char *const path = own(cli, PATH_SIZE, NULL);
-    *place = (party_place){path, cli->settings, given(cli, OPT_AT) ? cli->now : 0};
+    *place = (store_place){path, given(cli, OPT_DATABASE) ? value_of(cli, OPT_DATABASE)
+                                                          : environment("MCXSEC_DATABASE")};
+    if (place->database && !*place->database)
+        return MISUSE(cli, "--database is empty");
     return path ? find_folder(cli, path) : MCX_E_MEMORY;
+}
+
+mcx_status home_place(invocation *cli, party_place *place)
+{
+    *place =
+        (party_place){.settings = cli->settings, .stand_in = given(cli, OPT_AT) ? cli->now : 0};
+    return find_store(cli, &place->store);
 }
 
 static mcx_status empty_ring(invocation *cli)
@@ -47,10 +57,10 @@ static mcx_status empty_ring(invocation *cli)
 
 mcx_status home_begin(invocation *cli, party_access access)
 {
-    char path[PATH_SIZE];
+    store_place place;
     if (!cli->db) {
-        TRY(find_folder(cli, path));
-        TRY(store_open(path, &cli->db, &cli->error));
+        TRY(find_store(cli, &place));
+        TRY(store_open(place, &cli->db, &cli->error));
     }
     cli->writing = access == WRITING;
     TRY(empty_ring(cli));
@@ -78,11 +88,11 @@ mcx_status home_read(invocation *cli)
 
 mcx_status home_peek(invocation *cli)
 {
-    char path[PATH_SIZE];
-    const mcx_status status = find_folder(cli, path);
+    store_place place;
+    const mcx_status status = find_store(cli, &place);
     if (status == MCX_E_ARGUMENT)
         return status;
     if (status == MCX_OK && !cli->db)
-        TRY(store_open_existing(path, &cli->db, &cli->error));
+        TRY(store_open_existing(place, &cli->db, &cli->error));
     return cli->db ? home_read(cli) : empty_ring(cli);
 }

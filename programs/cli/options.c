@@ -2,6 +2,8 @@
 
 const option_spec OPT_HOME[] = {
     {"home", "DIR", "this party's folder (else $MCXSEC_HOME, else the XDG data folder)"}};
+const option_spec OPT_DATABASE[] = {
+    {"database", "URL", "keep its state in this PostgreSQL database (else $MCXSEC_DATABASE)"}};
 const option_spec OPT_CONFIG[] = {{"config", "FILE", "take further options from this file"}};
 const option_spec OPT_JSON[] = {{"json", NULL, "print one JSON object per line"}};
 const option_spec OPT_SHOW_SECRETS[] = {{"show-secrets", NULL, "print each key and its RAND too"}};
@@ -65,6 +67,6 @@ const option_spec OPT_TYPE[] = {{"type", "TYPE", "the type of key to look for"}}
 const option_spec OPT_URI[] = {{"uri", "URI", "the name of the security domain"}};
 const option_spec OPT_VIDEO[] = {{"video", NULL, "the service is MCVideo, not MCPTT"}};
 
-const option GLOBAL_OPTIONS[] = {OPT_HOME,    OPT_CONFIG, OPT_JSON,    OPT_SHOW_SECRETS,
-                                 OPT_AT,      OPT_AS,     OPT_ALLOW,   OPT_STRICT,
-                                 OPT_BACKEND, OPT_HELP,   OPT_VERSION, NULL};
+const option GLOBAL_OPTIONS[] = {OPT_HOME, OPT_DATABASE, OPT_CONFIG, OPT_JSON,   OPT_SHOW_SECRETS,
+                                 OPT_AT,   OPT_AS,       OPT_ALLOW,  OPT_STRICT, OPT_BACKEND,
+                                 OPT_HELP, OPT_VERSION,  NULL};

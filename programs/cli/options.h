@@ -17,8 +17,8 @@ typedef const option_spec *option;
 
 /* Every command takes these. The list ends with NULL. */
 extern const option GLOBAL_OPTIONS[];
-extern const option_spec OPT_HOME[], OPT_CONFIG[], OPT_JSON[], OPT_SHOW_SECRETS[], OPT_AT[],
-    OPT_AS[], OPT_ALLOW[], OPT_STRICT[], OPT_BACKEND[], OPT_HELP[], OPT_VERSION[];
+extern const option_spec OPT_HOME[], OPT_DATABASE[], OPT_CONFIG[], OPT_JSON[], OPT_SHOW_SECRETS[],
+    OPT_AT[], OPT_AS[], OPT_ALLOW[], OPT_STRICT[], OPT_BACKEND[], OPT_HELP[], OPT_VERSION[];
 
 /* A command lists those of these that it takes. */
 extern const option_spec OPT_ACTIVATE[], OPT_COLUMN[], OPT_CS_ID[], OPT_EXPIRE[],

@@ -30,7 +30,7 @@ mcx_status vault_inspect(const vault *safe, vault_state *state, mcx_error *error
     mcx_buffer master;
     TRY(store_get(safe->db, KINDS[RECORD_MASTER].name, "", &master, error));
     *state = !master.data ? VAULT_EMPTY : is_sealed(&master) ? VAULT_SEALED : VAULT_CLEAR;
-    store_release(&master);
+    bytes_release(&master);
     return MCX_OK;
 }
 
@@ -40,7 +40,7 @@ mcx_status vault_unlock(vault *safe, const mcx_buffer *secret, mcx_error *error)
     TRY(store_get(safe->db, KINDS[RECORD_MASTER].name, "", &master, error));
     const mcx_status status = seal_key_derive(secret, &master, &safe->key, error);
     safe->sealed = status == MCX_OK;
-    store_release(&master);
+    bytes_release(&master);
     return status;
 }
 
@@ -60,7 +60,7 @@ mcx_status vault_get(const vault *safe, record_kind kind, const char *name, mcx_
         status = unseal(&safe->key, label_of(kind, name, label), &stored, value, error);
     else if (!bytes_append(value, stored.data, stored.size))
         status = FAIL_MEMORY(error);
-    store_release(&stored);
+    bytes_release(&stored);
     return status;
 }
 

@@ -4,7 +4,7 @@
 #ifndef MCXSEC_CUSTODY_VAULT_H
 #define MCXSEC_CUSTODY_VAULT_H
 
-#include "custody/seal.h"
+#include "common/seal.h"
 #include "store/store.h"
 #include <jansson.h>
 

@@ -56,7 +56,7 @@ static mcx_status find_stored(store *db, const char *user, transport_record *rec
                               : bytes_append(&text, stored.data, stored.size)
                                   ? transport_read((char *)text.data, record, error)
                                   : FAIL_MEMORY(error);
-    store_release(&stored);
+    bytes_release(&stored);
     bytes_release(&text);
     return status;
 }

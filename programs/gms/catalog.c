@@ -28,7 +28,7 @@ static listing *enter(catalog *groups, const char *uri)
 static void empty(listing *entry)
 {
     mcx_group_free(entry->group);
-    store_release(&entry->stored);
+    bytes_release(&entry->stored);
     entry->group = NULL;
 }
 
@@ -40,7 +40,7 @@ static mcx_status reload(listing *entry, const party *p, bool *changed)
     entry->seen = true;
     if (entry->group && stored.size == entry->stored.size &&
         memcmp(stored.data, entry->stored.data, stored.size) == 0) {
-        store_release(&stored);
+        bytes_release(&stored);
         return MCX_OK;
     }
     *changed = true;

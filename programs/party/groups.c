@@ -32,7 +32,7 @@ mcx_status group_find(const party *p, const char *uri, mcx_group **group)
     TRY(store_get(p->db, KIND_GROUP, uri, &state, p->error));
     const mcx_status status =
         state.data ? mcx_group_restore(state.data, state.size, group, p->error) : MCX_OK;
-    store_release(&state);
+    bytes_release(&state);
     return status;
 }
 
@@ -102,7 +102,7 @@ mcx_status group_regrouped_into(const party *p, const char *uri, char temporary[
     TRY(store_get(p->db, KIND_REGROUPED, uri, &mark, p->error));
     (void)snprintf(temporary, MCX_URI_MAX + 1, "%.*s", (int)mark.size,
                    mark.data ? (const char *)mark.data : "");
-    store_release(&mark);
+    bytes_release(&mark);
     return MCX_OK;
 }
 

@@ -61,7 +61,7 @@ static mcx_status load_ring(party *p, const mcx_buffer *index)
         return FAIL_MEMORY(p->error);
     const mcx_status status = read_parts(p, parts, count);
     for (size_t i = 0; i < count; i++)
-        store_release(&parts[i]);
+        bytes_release(&parts[i]);
     free(parts);
     memcpy(p->digest, digest, sizeof digest);
     p->in_step = status == MCX_OK;
@@ -112,17 +112,17 @@ static mcx_status with_index(party *p, mcx_status (*use)(party *, const mcx_buff
         mcx_buffer part;
         TRY(store_get(p->db, KIND_KEYRING, "", &part, p->error));
         SHA256(part.data, part.size, single + 1);
-        store_release(&part);
+        bytes_release(&part);
     }
     const mcx_status status = use(p, index.data ? &index : &(mcx_buffer){single, sizeof single});
-    store_release(&index);
+    bytes_release(&index);
     return status;
 }
 
 mcx_status party_open(party *p, const party_place *place, mcx_error *error)
 {
     *p = (party){.error = error, .stand_in = place->stand_in};
-    TRY(store_open(place->folder, &p->db, error));
+    TRY(store_open(place->store, &p->db, error));
     TRY(mcx_keyring_new(&p->ring, error));
     TRY(mcx_keyring_configure(p->ring, &place->settings, error));
     return party_run(p, READING, NULL, NULL);
@@ -201,7 +201,7 @@ mcx_status record_get(const party *p, const char *kind, const char *name, json_t
     if (!text.data)
         return MCX_OK;
     json_t *const read = json_loadb((const char *)text.data, text.size, 0, NULL);
-    store_release(&text);
+    bytes_release(&text);
     if (json_integer_value(json_object_get(read, "version")) != RECORD_VERSION) {
         json_decref(read);
         return too_new(p, kind);

@@ -31,7 +31,7 @@ typedef struct {
 
 /* What a long-running command needs to open its home, once for each thread. */
 typedef struct {
-    const char *folder;
+    store_place store;
     mcx_settings settings;
     mcx_time stand_in;
 } party_place;

@@ -56,7 +56,7 @@ mcx_status receipts_get(const party *p, const char *group, const char *member, r
         memcpy(&key_id, value.data + at, sizeof key_id);
         receipts_add(list, (receipt){ntohl(key_id), value.data[at + sizeof key_id] != 0});
     }
-    store_release(&value);
+    bytes_release(&value);
     return readable
                ? MCX_OK
                : FAIL(p->error, MCX_E_STORAGE,

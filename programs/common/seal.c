@@ -1,4 +1,4 @@
-#include "custody/seal.h"
+#include "common/seal.h"
 
 #include <limits.h>
 #include <openssl/evp.h>

@@ -2,8 +2,8 @@
  *
  * A sealed value is "mcxV", the version 1, a salt of 16 octets, an IV of 12, the ciphertext and a
  * tag of 16. The version fixes scrypt's cost. */
-#ifndef MCXSEC_CUSTODY_SEAL_H
-#define MCXSEC_CUSTODY_SEAL_H
+#ifndef MCXSEC_COMMON_SEAL_H
+#define MCXSEC_COMMON_SEAL_H
 
 #include "common/files.h"
 

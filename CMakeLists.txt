@@ -1,5 +1,8 @@
 cmake_minimum_required(VERSION 3.20)
-project(mcxsec VERSION 0.1.0 LANGUAGES C
+file(STRINGS include/mcxsec/common.h version REGEX "define MCX_VERSION_")
+string(REGEX MATCHALL "[0-9]+" version "${version}")
+list(JOIN version . version)
+project(mcxsec VERSION ${version} LANGUAGES C
         DESCRIPTION "The security layer of 3GPP Mission Critical services")
 
 option(MCXSEC_XML "Read KMS documents and protect XML; needs libxml2" ON)

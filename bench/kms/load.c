@@ -58,7 +58,7 @@ double read_metric(const char *url, const char *name)
     return value;
 }
 
-static void validate(const mcx_exchange *exchange, const mcx_buffer *answer)
+static void validate(const mcx_kms_exchange *exchange, const mcx_buffer *answer)
 {
     mcx_error error;
     mcx_keyring *ring;
@@ -66,8 +66,8 @@ static void validate(const mcx_exchange *exchange, const mcx_buffer *answer)
     mcx_buffer opened = {0};
     mcx_transport_keys next = MCX_INIT(mcx_transport_keys);
     if (exchange->keys)
-        need(mcx_response_open(exchange, answer->data, answer->size, clock_date(0), &opened, &next,
-                               &error),
+        need(mcx_kms_response_open(exchange, answer->data, answer->size, clock_date(0), &opened,
+                                   &next, &error),
              &error);
     const mcx_buffer *const keys = exchange->keys ? &opened : answer;
     need(file_read("cert.xml", MCX_DOCUMENT_MAX, &certificate, &error), &error);
@@ -89,9 +89,9 @@ static void ask(const load *plan, http_client *client, size_t index)
     mcx_buffer answer;
     http_encode_segment(who->uri, user);
     (void)snprintf(url, sizeof url, "%s" MCX_KMS_PATH "/keyprov/%s", plan->url, user);
-    const mcx_exchange exchange = {sizeof exchange, who->uri, KMS_URI, url, who->keys};
+    const mcx_kms_exchange exchange = {sizeof exchange, who->uri, KMS_URI, url, who->keys};
     if (who->keys)
-        need(mcx_request_write(&exchange, clock_date(0), &request, &error), &error);
+        need(mcx_kms_request_write(&exchange, clock_date(0), &request, &error), &error);
     const http_call call = {"POST",
                             url,
                             (const char *)who->token.data,

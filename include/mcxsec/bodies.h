@@ -8,7 +8,7 @@
 
 MCX_BEGIN_DECLARATIONS
 
-/* Later releases may add values. Each names the fields of mcx_contents that it uses. */
+/* Later releases may add values. Each names the fields of mcx_body_contents that it uses. */
 typedef enum {
     MCX_BODY_OTHER = 0,
     MCX_BODY_INFO,           /* mcptt-info: access_token, client_id, multiple_devices */
@@ -31,19 +31,19 @@ typedef struct {
 } mcx_gktp;
 
 typedef enum {
-    MCX_ENTRY_PRESENT = 0,
-    MCX_ENTRY_ABSENT,  /* there is no such document, or none that the reader may see */
-    MCX_ENTRY_WITHHELD /* it exists, but was not sent */
-} mcx_entry_state;
+    MCX_XCAP_PRESENT = 0,
+    MCX_XCAP_ABSENT,  /* there is no such document, or none that the reader may see */
+    MCX_XCAP_WITHHELD /* it exists, but was not sent */
+} mcx_xcap_entry_state;
 
 /* One XCAP resource. In writing, a NULL selector stands for that of the group's keys. */
 typedef struct {
     const char *selector; /* NULL in a bare GKTP document */
     const char *group;    /* NULL if the selector names no group's keys */
-    mcx_entry_state state;
+    mcx_xcap_entry_state state;
     const mcx_gktp *keys; /* in writing, those of one temporary group must be together */
     size_t key_count;
-} mcx_entry;
+} mcx_xcap_entry;
 
 /* Whatever the body lacks is NULL or zero. */
 typedef struct {
@@ -54,24 +54,25 @@ typedef struct {
     const char *access_token;
     const char *client_id;
     const char *xcap_root;
-    const mcx_entry *entries;
+    const mcx_xcap_entry *entries;
     size_t entry_count;
     const char *const *groups;
     size_t group_count;
     const char *temporary_group;
     const char *requestor;
-} mcx_contents;
+} mcx_body_contents;
 
 /* Tells the kind by the root element. The info bodies of MCVideo and MCData are read as that of
  * MCPTT. Unknown elements are skipped. */
-MCX_API MCX_CHECKED mcx_status mcx_contents_read(const uint8_t *body, size_t size,
-                                                 mcx_contents **contents, mcx_error *error);
+MCX_API MCX_CHECKED mcx_status mcx_body_contents_read(const uint8_t *body, size_t size,
+                                                      mcx_body_contents **contents,
+                                                      mcx_error *error);
 
-/* Wipes and releases what mcx_contents_read() gave. */
-MCX_API void mcx_contents_free(mcx_contents *contents);
+/* Wipes and releases what mcx_body_contents_read() gave. */
+MCX_API void mcx_body_contents_free(mcx_body_contents *contents);
 
-MCX_API MCX_CHECKED mcx_status mcx_contents_write(const mcx_contents *contents, mcx_buffer *body,
-                                                  mcx_error *error);
+MCX_API MCX_CHECKED mcx_status mcx_body_contents_write(const mcx_body_contents *contents,
+                                                       mcx_buffer *body, mcx_error *error);
 
 MCX_END_DECLARATIONS
 

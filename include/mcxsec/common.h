@@ -28,6 +28,11 @@
 
 MCX_BEGIN_DECLARATIONS
 
+/* Of these headers. mcx_version() gives that of the library, as "major.minor.patch". */
+#define MCX_VERSION_MAJOR 0
+#define MCX_VERSION_MINOR 1
+#define MCX_VERSION_PATCH 0
+
 #define MCX_URI_MAX 1024 /* octets */
 
 /* Seconds since 1970-01-01 00:00 UTC. */

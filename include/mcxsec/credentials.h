@@ -92,8 +92,8 @@ MCX_API MCX_CHECKED mcx_status mcx_keyring_add_key_set(mcx_keyring *ring, const 
                                                        mcx_error *error);
 
 /* Adds all that a KmsResponse holds, or nothing. It checks no signature: the caller vouches for
- * where the document came from, or uses mcx_response_open(). `options` may be NULL. Absent from a
- * build without XML. */
+ * where the document came from, or uses mcx_kms_response_open(). `options` may be NULL. Absent from
+ * a build without XML. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_import(mcx_keyring *ring, const uint8_t *document,
                                                   size_t size, const mcx_import_options *options,
                                                   mcx_error *error);

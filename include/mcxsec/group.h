@@ -32,13 +32,13 @@ typedef struct {
     const char *uri;
     uint32_t types;
     bool rekey_on_add;
+    bool rekey_on_remove;
     bool relayed; /* another GMS makes its keys */
     bool dissolved;
     size_t member_count;
     size_t key_count;
     const char *const *constituents; /* of a temporary group */
     size_t constituent_count;
-    bool rekey_on_remove;
 } mcx_group_info;
 
 /* Makes a group and its first key. `options` may be NULL, here and below. */

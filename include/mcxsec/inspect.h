@@ -16,7 +16,7 @@ MCX_BEGIN_DECLARATIONS
 
 typedef struct mcx_inspector mcx_inspector;
 typedef struct mcx_inspection mcx_inspection;
-typedef struct mcx_track mcx_track;
+typedef struct mcx_packet_track mcx_packet_track;
 
 typedef struct {
     size_t size;
@@ -119,12 +119,13 @@ MCX_API void mcx_inspection_free(mcx_inspection *inspection);
 
 /* A track is the RTP, or the RTCP, of one SSRC as one receiver gets it. It has replay windows of
  * its own, so that a packet which a server relays is no replay. */
-MCX_API MCX_CHECKED mcx_status mcx_track_new(bool rtcp, mcx_track **track, mcx_error *error);
-MCX_API void mcx_track_free(mcx_track *track);
+MCX_API MCX_CHECKED mcx_status mcx_packet_track_new(bool rtcp, mcx_packet_track **track,
+                                                    mcx_error *error);
+MCX_API void mcx_packet_track_free(mcx_packet_track *track);
 
 /* Decrypts the packet in place if it can, and otherwise leaves it as it came. What `result` points
  * to lasts until the inspector's next call. */
-MCX_API MCX_CHECKED mcx_status mcx_inspect_packet(mcx_inspector *inspector, mcx_track *track,
+MCX_API MCX_CHECKED mcx_status mcx_inspect_packet(mcx_inspector *inspector, mcx_packet_track *track,
                                                   uint8_t *packet, size_t *size, mcx_time now,
                                                   mcx_packet_inspection *result, mcx_error *error);
 

@@ -120,7 +120,8 @@ MCX_API MCX_CHECKED mcx_status mcx_key_revoke(mcx_keyring *ring, uint32_t key_id
 MCX_API MCX_CHECKED mcx_status mcx_key_forget(mcx_keyring *ring, uint32_t key_id, mcx_error *error);
 
 /* The same for every key that fits the query, if any does: a device's CSKs when it logs off. */
-MCX_API MCX_CHECKED mcx_status mcx_key_forget_matching(mcx_keyring *ring, const mcx_key_query *query,
+MCX_API MCX_CHECKED mcx_status mcx_key_forget_matching(mcx_keyring *ring,
+                                                       const mcx_key_query *query,
                                                        mcx_error *error);
 
 /* Leaves a group: wipes each of its received keys that no other group uses (TS 33.179 7.3.7). */

@@ -48,7 +48,7 @@ MCX_CHECKED mcx_status agent_receive(const agent *a, const uint8_t *message, siz
 
 /* membership.c, for the subscriber */
 
-mcx_status membership_update(void *context, const mcx_entry *entry, mcx_error *error);
+mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_error *error);
 
 /* signalling.c */
 

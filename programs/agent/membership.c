@@ -9,7 +9,7 @@
 
 typedef struct {
     const agent *member;
-    const mcx_entry *entry;
+    const mcx_xcap_entry *entry;
     mcx_error refusal; /* the last message's that failed; the others are kept */
 } update;
 
@@ -38,7 +38,7 @@ static mcx_status spare_listed(party *p, const char *group, json_t *record, void
 static mcx_status apply(party *p, void *context)
 {
     update *const u = context;
-    const mcx_entry *const entry = u->entry;
+    const mcx_xcap_entry *const entry = u->entry;
     json_auto_t *before = NULL;
     json_auto_t *listed = json_object();
     const char *temporary;
@@ -52,7 +52,7 @@ static mcx_status apply(party *p, void *context)
         if (key->temporary_group && json_object_set(listed, key->temporary_group, json_true()) != 0)
             return FAIL_MEMORY(p->error);
     }
-    if (entry->state == MCX_ENTRY_ABSENT) {
+    if (entry->state == MCX_XCAP_ABSENT) {
         TRY(leave(u->member, entry->group));
         TRY(record_delete(p, KIND_MEMBERSHIP, entry->group));
     } else {
@@ -68,7 +68,7 @@ static mcx_status apply(party *p, void *context)
     return MCX_OK;
 }
 
-mcx_status membership_update(void *context, const mcx_entry *entry, mcx_error *error)
+mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     agent *const a = context;
     update u = {a, entry};

@@ -40,7 +40,7 @@ static mcx_status compose(party *p, void *context)
 {
     publication *const draft = context;
     agent *const a = draft->client;
-    const mcx_contents settings = {
+    const mcx_body_contents settings = {
         .size = sizeof settings, .kind = MCX_BODY_SETTINGS, .client_id = a->client_id};
     mcx_key_info key = MCX_INIT(mcx_key_info);
     TRY(link_add_info(&a->authorisation, &draft->bodies, p->error));

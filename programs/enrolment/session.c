@@ -82,14 +82,14 @@ static mcx_status explain_refusal(const kms_session *session, const char *url,
                 "%.150s: %.300s%s", url, reason.text, advice);
 }
 
-static mcx_status open_reply(kms_session *session, const mcx_exchange *exchange,
+static mcx_status open_reply(kms_session *session, const mcx_kms_exchange *exchange,
                              const mcx_buffer *body, mcx_buffer *document, mcx_error *error)
 {
     const mcx_transport_keys *const held = &session->transport.keys;
     mcx_transport_keys next = MCX_INIT(mcx_transport_keys);
     mcx_buffer opened;
-    TRY(mcx_response_open(exchange, body->data, body->size, clock_date(session->options.stand_in),
-                          &opened, &next, error));
+    TRY(mcx_kms_response_open(exchange, body->data, body->size,
+                              clock_date(session->options.stand_in), &opened, &next, error));
     if (next.transport_key_id != held->transport_key_id ||
         next.integrity_key_id != held->integrity_key_id)
         session->next_keys = next;
@@ -105,11 +105,11 @@ static mcx_status try_once(kms_session *session, const char *url, http_reply *re
 {
     const transport_record *const transport = &session->transport;
     const bool secure = transport->keys.size != 0;
-    const mcx_exchange exchange = {sizeof exchange, transport->user, transport->kms, url,
-                                   &transport->keys};
+    const mcx_kms_exchange exchange = {sizeof exchange, transport->user, transport->kms, url,
+                                       &transport->keys};
     mcx_buffer body = {0};
     if (secure)
-        TRY(mcx_request_write(&exchange, clock_date(session->options.stand_in), &body, error));
+        TRY(mcx_kms_request_write(&exchange, clock_date(session->options.stand_in), &body, error));
     const http_call call = {"POST",    url,       session->options.token, "application/xml",
                             body.data, body.size, MCX_DOCUMENT_MAX};
     const mcx_status status = http_client_send(session->client, &call, reply, error);

@@ -25,7 +25,7 @@ typedef struct {
 
 /* One entry of a subscription's resource list. */
 typedef struct {
-    const mcx_entry *asked;
+    const mcx_xcap_entry *asked;
     bool present;     /* the subscriber is in the group */
     bool has_news;    /* it goes into the next NOTIFY */
     bool in_flight;   /* it is in the NOTIFY that awaits an answer */
@@ -41,7 +41,7 @@ typedef struct subscription {
     gms *server;
     account *owner;
     sip_dialog dialog;
-    mcx_contents *list;
+    mcx_body_contents *list;
     watch *watches;
     size_t watch_count;
     xml_key csk; /* its ring is ours, and NULL unless the subscriber hides identities */

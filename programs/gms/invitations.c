@@ -108,13 +108,13 @@ static mcx_status call_each(errand *e, mcx_body_kind kind)
     mcx_buffer body = {0};
     text_list all;
     TRY(json_read_texts(e->task, "constituents", &all, e->error));
-    const mcx_contents mark = {.size = sizeof mark,
-                               .kind = kind,
-                               .groups = all.items,
-                               .group_count = all.count,
-                               .temporary_group = json_text_at(e->task, "group"),
-                               .requestor = json_text_at(e->task, "requestor")};
-    mcx_status status = kind ? mcx_contents_write(&mark, &body, e->error) : MCX_OK;
+    const mcx_body_contents mark = {.size = sizeof mark,
+                                    .kind = kind,
+                                    .groups = all.items,
+                                    .group_count = all.count,
+                                    .temporary_group = json_text_at(e->task, "group"),
+                                    .requestor = json_text_at(e->task, "requestor")};
+    mcx_status status = kind ? mcx_body_contents_write(&mark, &body, e->error) : MCX_OK;
     for (size_t i = 0; status == MCX_OK && i < json_array_size(groups); i++)
         status =
             call(e, kind ? "POST" : "DELETE", json_string_value(json_array_get(groups, i)), &body);

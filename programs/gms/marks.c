@@ -33,18 +33,18 @@ static mcx_status read_mark(const http_request *request, mark *m, mcx_error *err
     const char *const found = strstr(request->arguments[1], attribute);
     const char *const quoted = found ? found + strlen(attribute) : "";
     const size_t length = strlen(quoted);
-    mcx_contents *contents;
+    mcx_body_contents *contents;
     if (length < 4 || length - 3 > MCX_URI_MAX || quoted[length - 1] != ']' ||
         quoted[length - 2] != quoted[0])
         return FAIL(error, MCX_E_MALFORMED, "the path names no " MARK_ATTRIBUTE);
     memcpy(m->temporary, quoted + 1, length - 3);
     if (strcmp(request->method, "DELETE") == 0)
         return MCX_OK;
-    TRY(mcx_contents_read(request->body.data, request->body.size, &contents, error));
+    TRY(mcx_body_contents_read(request->body.data, request->body.size, &contents, error));
     m->kind = contents->kind;
     const bool agrees =
         contents->temporary_group && strcmp(contents->temporary_group, m->temporary) == 0;
-    mcx_contents_free(contents);
+    mcx_body_contents_free(contents);
     return agrees ? MCX_OK
                   : FAIL(error, MCX_E_MALFORMED, "the body is no check or notification for %s",
                          m->temporary);

@@ -164,14 +164,14 @@ static void satisfy(gms *g, const need_list *needs)
 
 /* Room to describe all of one subscription. */
 typedef struct {
-    mcx_entry *entries;
+    mcx_xcap_entry *entries;
     mcx_gktp *keys;
     char (*ids)[ID_SIZE];
 } document;
 
-static mcx_entry describe(const watch *w, mcx_gktp *keys, char (*ids)[ID_SIZE])
+static mcx_xcap_entry describe(const watch *w, mcx_gktp *keys, char (*ids)[ID_SIZE])
 {
-    mcx_entry entry = {.selector = w->asked->selector, .keys = keys};
+    mcx_xcap_entry entry = {.selector = w->asked->selector, .keys = keys};
     bool lacking = false;
     for (const key_slot *slot = w->slots; slot < w->slots + w->slot_count; slot++) {
         const offered_key *const key = &slot->key;
@@ -191,19 +191,19 @@ static mcx_entry describe(const watch *w, mcx_gktp *keys, char (*ids)[ID_SIZE])
                                              slot->message.data,
                                              slot->message.size};
     }
-    entry.state = !w->present                       ? MCX_ENTRY_ABSENT
-                  : lacking && entry.key_count == 0 ? MCX_ENTRY_WITHHELD
-                                                    : MCX_ENTRY_PRESENT;
+    entry.state = !w->present                       ? MCX_XCAP_ABSENT
+                  : lacking && entry.key_count == 0 ? MCX_XCAP_WITHHELD
+                                                    : MCX_XCAP_PRESENT;
     return entry;
 }
 
 static mcx_status send_news(gms *g, subscription *s, const document *room, sip_bodies *bodies)
 {
     mcx_error *const error = &g->base.error;
-    mcx_contents diff = {.size = sizeof diff,
-                         .kind = MCX_BODY_GROUP_KEYS,
-                         .xcap_root = g->xcap_root,
-                         .entries = room->entries};
+    mcx_body_contents diff = {.size = sizeof diff,
+                              .kind = MCX_BODY_GROUP_KEYS,
+                              .xcap_root = g->xcap_root,
+                              .entries = room->entries};
     char headers[sizeof s->event + sizeof s->contact + 64];
     char state[32] = "terminated;reason=timeout";
     size_t used = 0;

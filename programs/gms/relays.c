@@ -21,7 +21,7 @@ struct relay {
 
 typedef struct {
     const relay *of;
-    const mcx_entry *entry;
+    const mcx_xcap_entry *entry;
 } news;
 
 static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
@@ -43,7 +43,7 @@ static mcx_status take_news(party *p, void *context)
 {
     const news *const n = context;
     mcx_group *group;
-    if (n->entry->state == MCX_ENTRY_ABSENT)
+    if (n->entry->state == MCX_XCAP_ABSENT)
         return relay_end(p, n->of->uri);
     TRY(group_find(p, n->of->uri, &group));
     const mcx_status status = pass_on(p, n, &group);
@@ -51,7 +51,7 @@ static mcx_status take_news(party *p, void *context)
     return status;
 }
 
-static mcx_status deliver(void *context, const mcx_entry *entry, mcx_error *error)
+static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     const relay *const r = context;
     const mcx_status status = party_run(&r->base->home, WRITING, take_news, &(news){r, entry});

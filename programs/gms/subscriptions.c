@@ -12,7 +12,7 @@ static void drop_watches(subscription *s)
     for (size_t i = 0; i < s->watch_count; i++)
         watch_clear(&s->watches[i]);
     free(s->watches);
-    mcx_contents_free(s->list);
+    mcx_body_contents_free(s->list);
 }
 
 static void leave_account(subscription *s)

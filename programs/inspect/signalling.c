@@ -44,10 +44,11 @@ mcx_status examine_message_text(examination *x, octets text, const char *place)
     return status;
 }
 
-static mcx_status examine_entries(examination *x, const mcx_contents *contents, const char *place)
+static mcx_status examine_entries(examination *x, const mcx_body_contents *contents,
+                                  const char *place)
 {
     for (size_t i = 0; i < contents->entry_count; i++) {
-        const mcx_entry *const entry = &contents->entries[i];
+        const mcx_xcap_entry *const entry = &contents->entries[i];
         for (size_t j = 0; j < entry->key_count; j++)
             TRY(examine_message(x, (octets){entry->keys[j].message, entry->keys[j].message_size},
                                 PHRASE("%s, GKTP %zu%s%s", place, j + 1, entry->group ? " of " : "",
@@ -60,19 +61,19 @@ static mcx_status examine_group_keys(examination *x, const mcx_inspection *inspe
                                      const char *place)
 {
     mcx_inspection_summary summary = MCX_INIT(mcx_inspection_summary);
-    mcx_contents *contents;
+    mcx_body_contents *contents;
     mcx_error failure;
     mcx_inspection_describe(inspection, &summary);
     if (!summary.document.data || summary.document.size > MCX_XML_MAX)
         return MCX_OK;
     mcx_status status =
-        mcx_contents_read(summary.document.data, summary.document.size, &contents, &failure);
+        mcx_body_contents_read(summary.document.data, summary.document.size, &contents, &failure);
     if (mcx_status_class(status) == MCX_CLASS_SYSTEM)
         return FAIL(x->error, status, "%s", failure.text);
     if (status != MCX_OK)
         return tell_problem(x, MCX_GRADE_FAULT, "malformed", failure.text, MALFORMED_ADVICE);
     status = examine_entries(x, contents, place);
-    mcx_contents_free(contents);
+    mcx_body_contents_free(contents);
     return status;
 }
 

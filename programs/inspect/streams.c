@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     track_name name;
-    mcx_track *track;
+    mcx_packet_track *track;
     uint16_t sequence; /* the highest, of those that opened */
     bool has_sequence;
     uint64_t failed; /* since then */
@@ -51,7 +51,7 @@ typedef struct {
 static void drop_track(void *context, void *item)
 {
     (void)context;
-    mcx_track_free(((track_state *)item)->track);
+    mcx_packet_track_free(((track_state *)item)->track);
 }
 
 static void drop_stream(void *context, void *item)
@@ -240,7 +240,7 @@ mcx_status streams_add(stream_store *store, uint8_t *packet, size_t *size)
     if (!t)
         return FAIL_MEMORY(x->error);
     if (!t->track)
-        TRY(mcx_track_new(rtcp, &t->track, x->error));
+        TRY(mcx_packet_track_new(rtcp, &t->track, x->error));
     TRY(mcx_inspect_packet(x->inspector, t->track, packet, size, x->now, &found, x->error));
     return found.is_protected ? follow(store, t, (octets){packet, *size}, &found)
                               : follow_unprotected(x, t, (uint16_t)number_at(given, 2, 2));

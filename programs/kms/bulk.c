@@ -47,12 +47,12 @@ static void name_file(const char *uri, char name[HTTP_SEGMENT_SIZE])
 static mcx_status write_file(const job *work, const mcx_key_set *keys, mcx_error *error)
 {
     const bulk_order *const order = work->order;
-    const mcx_exchange exchange = {sizeof exchange, keys->uri, .url = MCX_KMS_PATH "/keyprov"};
-    const mcx_response response = {sizeof response, MCX_RESPONSE_KEY_SETS, keys,
-                                   .count = order->periods};
+    const mcx_kms_exchange exchange = {sizeof exchange, keys->uri, .url = MCX_KMS_PATH "/keyprov"};
+    const mcx_kms_response response = {sizeof response, MCX_KMS_RESPONSE_KEY_SETS, keys,
+                                       .count = order->periods};
     char name[HTTP_SEGMENT_SIZE];
     mcx_buffer document;
-    TRY(mcx_response_write(order->kms, &exchange, &response, order->now, &document, error));
+    TRY(mcx_kms_response_write(order->kms, &exchange, &response, order->now, &document, error));
     name_file(keys->uri, name);
     const int file =
         openat(work->folder, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);

@@ -50,8 +50,8 @@ void call_begin(kms_call *call, kms_server *server, http_request *request)
 {
     const char *const kms_uri = server->certificate.kms_uri;
     *call = (kms_call){server, request};
-    call->exchange = (mcx_exchange){sizeof call->exchange, kms_uri, kms_uri, call->url,
-                                    .freshness = server->policy.freshness};
+    call->exchange = (mcx_kms_exchange){sizeof call->exchange, kms_uri, kms_uri, call->url,
+                                        .freshness = server->policy.freshness};
     rebuild_url(call, call->url);
 }
 
@@ -117,8 +117,8 @@ static mcx_status check_body(kms_call *call, size_t identity)
 {
     const http_request *const request = call->request;
     const transport_record *const record = act_for(call, identity);
-    const mcx_status status = mcx_request_check(&call->exchange, request->body.data,
-                                                request->body.size, request->now, &call->error);
+    const mcx_status status = mcx_kms_request_check(&call->exchange, request->body.data,
+                                                    request->body.size, request->now, &call->error);
     if (!record || !record->next.size)
         return status;
     call->new_keys = status == MCX_OK ? &record->next : NULL;
@@ -126,8 +126,8 @@ static mcx_status check_body(kms_call *call, size_t identity)
         return status;
     mcx_error under_next;
     call->exchange.keys = &record->next;
-    const mcx_status second = mcx_request_check(&call->exchange, request->body.data,
-                                                request->body.size, request->now, &under_next);
+    const mcx_status second = mcx_kms_request_check(&call->exchange, request->body.data,
+                                                    request->body.size, request->now, &under_next);
     if (second == MCX_OK)
         return complete_renewal(call, record);
     if (second != MCX_E_NO_KEY && second != MCX_E_AUTHENTICATION)
@@ -172,11 +172,11 @@ mcx_status call_admit(kms_call *call, const char *named)
     return check_request(call, identity, named ? identity + 1 : grant->count);
 }
 
-mcx_status call_answer(kms_call *call, unsigned status, const mcx_response *response)
+mcx_status call_answer(kms_call *call, unsigned status, const mcx_kms_response *response)
 {
     mcx_buffer document;
-    TRY(mcx_response_write(call->server->kms, &call->exchange, response, call->request->now,
-                           &document, &call->error));
+    TRY(mcx_kms_response_write(call->server->kms, &call->exchange, response, call->request->now,
+                               &document, &call->error));
     http_answer(call->request, status, "application/xml", document.data, document.size);
     mcx_buffer_free(&document);
     return MCX_OK;
@@ -189,8 +189,8 @@ static void refuse(kms_call *call)
     const unsigned status = call->refusal_status ? call->refusal_status : 503;
     const size_t cause = call->refusal_status ? call->refusal_metric : KMS_REFUSED_FAULT;
     const mcx_error why = call->error;
-    const mcx_response response = {
-        sizeof response, MCX_RESPONSE_ERROR, .error_code = status,
+    const mcx_kms_response response = {
+        sizeof response, MCX_KMS_RESPONSE_ERROR, .error_code = status,
         .error_text = call->refusal_status ? why.text : "the KMS has a fault; its log tells which"};
     call->server->metrics[cause].value++;
     if (status != 429) /* or a flood would fill the disk */

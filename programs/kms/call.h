@@ -13,7 +13,7 @@ typedef struct {
     http_request *request;
     token_grant grant;
     transport_record transports[TOKEN_SERVICES]; /* of the grant's identities */
-    mcx_exchange exchange;
+    mcx_kms_exchange exchange;
     const mcx_transport_keys *new_keys;
     char url[URL_MAX + 1];
     mcx_error error;
@@ -31,7 +31,8 @@ void call_begin(kms_call *call, kms_server *server, http_request *request);
  * is the user that the path names, or NULL. */
 MCX_CHECKED mcx_status call_admit(kms_call *call, const char *named);
 
-MCX_CHECKED mcx_status call_answer(kms_call *call, unsigned status, const mcx_response *response);
+MCX_CHECKED mcx_status call_answer(kms_call *call, unsigned status,
+                                   const mcx_kms_response *response);
 
 /* Unless the status is MCX_OK, records the refusal and answers with it. */
 void call_end(kms_call *call, mcx_status status);

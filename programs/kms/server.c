@@ -25,7 +25,8 @@ static const metric METRICS[KMS_METRICS] = {
 static mcx_status answer_init(kms_call *call)
 {
     TRY(call_admit(call, NULL));
-    const mcx_response response = {sizeof response, MCX_RESPONSE_INIT, .new_keys = call->new_keys};
+    const mcx_kms_response response = {sizeof response, MCX_KMS_RESPONSE_INIT,
+                                       .new_keys = call->new_keys};
     return call_answer(call, 200, &response);
 }
 
@@ -56,8 +57,8 @@ static mcx_status send_key_set(kms_call *call, mcx_time time, mcx_key_set *keys)
 {
     const http_request *const request = call->request;
     const bool wrapped = call->exchange.keys != NULL;
-    const mcx_response response = {sizeof response, MCX_RESPONSE_KEY_SETS, keys, .count = 1,
-                                   .new_keys = call->new_keys};
+    const mcx_kms_response response = {sizeof response, MCX_KMS_RESPONSE_KEY_SETS, keys, .count = 1,
+                                       .new_keys = call->new_keys};
     const mcx_status status =
         mcx_kms_issue(call->server->kms, call->exchange.user_uri, time, keys, &call->error);
     if (mcx_status_class(status) == MCX_CLASS_INPUT)
@@ -91,8 +92,8 @@ static mcx_status send_cache(kms_call *call, const certificate_cache *cache)
     const char *const held = call->request->argument_count > 0 ? call->request->arguments[0] : "";
     if (held[strspn(held, "0123456789")])
         return DENY(call, 400, KMS_REFUSED_REQUEST, "a cache number is a whole number");
-    const mcx_response response = {
-        sizeof response, MCX_RESPONSE_CERTIFICATES, .certificates = cache->items,
+    const mcx_kms_response response = {
+        sizeof response, MCX_KMS_RESPONSE_CERTIFICATES, .certificates = cache->items,
         .count = strtoull(held, NULL, 10) == cache->number ? 0 : cache->count,
         .cache_number = cache->number};
     return call_answer(call, 200, &response);
@@ -111,8 +112,8 @@ static mcx_status send_certificate(kms_call *call, const certificate_cache *cach
         used += (size_t)snprintf(uri + used, sizeof uri - used, "%s%s", i ? "/" : "",
                                  request->arguments[i]);
     for (const mcx_certificate *each = cache->items; each < cache->items + cache->count; each++) {
-        const mcx_response response = {sizeof response, MCX_RESPONSE_CERTIFICATES,
-                                       .certificates = each, .count = 1};
+        const mcx_kms_response response = {sizeof response, MCX_KMS_RESPONSE_CERTIFICATES,
+                                           .certificates = each, .count = 1};
         if (strcmp(each->kms_uri, uri) == 0)
             return call_answer(call, 200, &response);
     }

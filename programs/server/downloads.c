@@ -286,10 +286,10 @@ static mcx_status send_key(job *j, sip_bodies *bodies, mcx_error *error)
 {
     client *const c = j->to;
     const mcx_key_info key = describe(&c->owner->base.home, j->key.key_id);
-    const mcx_contents usage = {.size = sizeof usage,
-                                .kind = MCX_BODY_MUSIK_USAGE,
-                                .groups = key.groups,
-                                .group_count = key.group_count};
+    const mcx_body_contents usage = {.size = sizeof usage,
+                                     .kind = MCX_BODY_MUSIK_USAGE,
+                                     .groups = key.groups,
+                                     .group_count = key.group_count};
     if (key.type == MCX_MUSIK)
         TRY(bodies_write(bodies, TYPE_USAGE, &usage, error));
     bodies_add(bodies, TYPE_MIKEY, &j->message);

@@ -193,7 +193,7 @@ static mcx_status answer_with(server *s, applicant *a, sip_bodies *bodies)
 {
     const outcome *const o = a->outcome;
     const binding *const b = &o->bound;
-    const mcx_contents several = {
+    const mcx_body_contents several = {
         .size = sizeof several, .kind = MCX_BODY_INFO, .multiple_devices = true};
     char headers[2 * MCX_URI_MAX];
     if (o->evicted)

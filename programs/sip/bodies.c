@@ -12,11 +12,11 @@ void bodies_add(sip_bodies *bodies, const char *type, mcx_buffer *octets)
     *octets = (mcx_buffer){0};
 }
 
-mcx_status bodies_write(sip_bodies *bodies, const char *type, const mcx_contents *contents,
+mcx_status bodies_write(sip_bodies *bodies, const char *type, const mcx_body_contents *contents,
                         mcx_error *error)
 {
     mcx_buffer text;
-    TRY(mcx_contents_write(contents, &text, error));
+    TRY(mcx_body_contents_write(contents, &text, error));
     bodies_add(bodies, type, &text);
     return MCX_OK;
 }
@@ -94,7 +94,7 @@ mcx_status bodies_verify(const sip_parts *parts, xml_key *key, mcx_error *error)
 }
 
 mcx_status bodies_read(const sip_parts *parts, const sip_part *part, xml_key *key,
-                       mcx_contents **contents, sip_refusal *refusal, mcx_error *error)
+                       mcx_body_contents **contents, sip_refusal *refusal, mcx_error *error)
 {
     const mcx_xml_options options = {.size = sizeof options, .expected_key_id = key->key_id};
     mcx_buffer clear;
@@ -103,16 +103,16 @@ mcx_status bodies_read(const sip_parts *parts, const sip_part *part, xml_key *ke
         return FAIL(error, MCX_E_AUTHENTICATION, "the %s body is not signed", part->type);
     *refusal = REFUSAL(400);
     if (!*contents)
-        TRY(mcx_contents_read(part->data, part->size, contents, error));
+        TRY(mcx_body_contents_read(part->data, part->size, contents, error));
     if (!(*contents)->encrypted)
         return MCX_OK;
-    mcx_contents_free(*contents);
+    mcx_body_contents_free(*contents);
     *contents = NULL;
     *refusal = REFUSAL_DECRYPTION;
     TRY(mcx_xml_unprotect(key->ring, &options, part->data, part->size, key->now, &clear,
                           &key->key_id, error));
     *refusal = REFUSAL(400);
-    const mcx_status status = mcx_contents_read(clear.data, clear.size, contents, error);
+    const mcx_status status = mcx_body_contents_read(clear.data, clear.size, contents, error);
     mcx_buffer_free(&clear);
     return status;
 }

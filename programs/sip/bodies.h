@@ -21,7 +21,7 @@ typedef struct {
 /* Takes over a buffer that the library made. */
 void bodies_add(sip_bodies *bodies, const char *type, mcx_buffer *octets);
 MCX_CHECKED mcx_status bodies_write(sip_bodies *bodies, const char *type,
-                                    const mcx_contents *contents, mcx_error *error);
+                                    const mcx_body_contents *contents, mcx_error *error);
 
 typedef struct {
     mcx_keyring *ring;
@@ -43,6 +43,7 @@ MCX_CHECKED mcx_status bodies_verify(const sip_parts *parts, xml_key *key, mcx_e
 /* Reads one body, decrypting it if need be. Beside signatures it must be among those signed.
  * `*contents` is NULL, or the body as it was read without a key. */
 MCX_CHECKED mcx_status bodies_read(const sip_parts *parts, const sip_part *part, xml_key *key,
-                                   mcx_contents **contents, sip_refusal *refusal, mcx_error *error);
+                                   mcx_body_contents **contents, sip_refusal *refusal,
+                                   mcx_error *error);
 
 #endif

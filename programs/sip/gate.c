@@ -19,8 +19,8 @@ void gate_init(gate *g, const service *host, unsigned purposes, bool needs_prote
 
 static void applicant_free(applicant *a)
 {
-    mcx_contents_free(a->info);
-    mcx_contents_free(a->list);
+    mcx_body_contents_free(a->info);
+    mcx_body_contents_free(a->list);
     mcx_keyring_free(a->preview);
     free(a);
 }
@@ -52,14 +52,14 @@ bool gate_applies(const sip_request *request)
 {
     sip_parts parts;
     mcx_error error;
-    mcx_contents *contents;
+    mcx_body_contents *contents;
     if (find_parts(request, &parts, &error) != MCX_OK || parts_find(&parts, TYPE_MIKEY))
         return true;
     const sip_part *const info = find_info(&parts);
-    if (!info || mcx_contents_read(info->data, info->size, &contents, &error) != MCX_OK)
+    if (!info || mcx_body_contents_read(info->data, info->size, &contents, &error) != MCX_OK)
         return info != NULL;
     const bool applies = contents->access_token || contents->encrypted;
-    mcx_contents_free(contents);
+    mcx_body_contents_free(contents);
     return applies;
 }
 
@@ -81,7 +81,7 @@ static mcx_status screen(const gate *g, applicant *a)
     const bool is_signed = parts_find(&parts, TYPE_SIGNED) != NULL;
     if (info)
         TRY(applicant_refuse(a, REFUSAL(400),
-                             mcx_contents_read(info->data, info->size, &a->info, &a->error)));
+                             mcx_body_contents_read(info->data, info->size, &a->info, &a->error)));
     const bool encrypted = a->info && a->info->encrypted && !a->info->access_token;
     if (!encrypted)
         TRY(check_token(g, a));
@@ -221,7 +221,7 @@ static mcx_status check_owner(applicant *a, mcx_time now)
 }
 
 static mcx_status read_body(applicant *a, const sip_parts *parts, const sip_part *part,
-                            mcx_contents **contents)
+                            mcx_body_contents **contents)
 {
     sip_refusal refusal;
     const mcx_status status = bodies_read(parts, part, &a->key, contents, &refusal, &a->error);

@@ -17,11 +17,11 @@ typedef struct applicant applicant;
 struct applicant {
     STAILQ_ENTRY(applicant) link;
     sip_request *request;
-    mcx_contents *info; /* with the token and the client's ID */
-    mcx_contents *list; /* the resources asked for, or NULL */
-    token_grant grant;  /* `count` is 0 until the token has passed */
-    const char *user;   /* the identity that the CSK belongs to, else the token's first */
-    xml_key key;        /* `key_id` is 0 if there is no CSK */
+    mcx_body_contents *info; /* with the token and the client's ID */
+    mcx_body_contents *list; /* the resources asked for, or NULL */
+    token_grant grant;       /* `count` is 0 until the token has passed */
+    const char *user;        /* the identity that the CSK belongs to, else the token's first */
+    xml_key key;             /* `key_id` is 0 if there is no CSK */
     bool has_upload;
     size_t upload;        /* its number in the reception */
     mcx_keyring *preview; /* holds it alone; the caller may take it over */

@@ -127,7 +127,7 @@ mcx_status link_add_info(const sip_link *link, sip_bodies *bodies, mcx_error *er
 {
     mcx_buffer token;
     TRY(link->options.token.read(link->options.token.path, &token, error));
-    const mcx_contents info = {
+    const mcx_body_contents info = {
         .size = sizeof info,
         .kind = MCX_BODY_INFO,
         .access_token = (const char *)token.data,

@@ -18,13 +18,13 @@ static mcx_status send_subscribe(subscriber *s, unsigned seconds, const sip_bodi
     return dialog_send(&s->link.dialog, "SUBSCRIBE", headers, bodies, error);
 }
 
-static mcx_status subscribe_with(subscriber *s, mcx_entry *entries, sip_bodies *bodies,
+static mcx_status subscribe_with(subscriber *s, mcx_xcap_entry *entries, sip_bodies *bodies,
                                  mcx_error *error)
 {
-    const mcx_contents list = {.size = sizeof list,
-                               .kind = MCX_BODY_RESOURCE_LIST,
-                               .entries = entries,
-                               .entry_count = s->options.group_count};
+    const mcx_body_contents list = {.size = sizeof list,
+                                    .kind = MCX_BODY_RESOURCE_LIST,
+                                    .entries = entries,
+                                    .entry_count = s->options.group_count};
     for (size_t i = 0; i < list.entry_count; i++)
         entries[i].group = s->options.groups[i];
     TRY(link_add_info(&s->link, bodies, error));
@@ -36,7 +36,7 @@ static mcx_status subscribe(void *context, mcx_error *error)
 {
     subscriber *const s = context;
     sip_bodies bodies = {0};
-    mcx_entry *const entries = calloc(s->options.group_count, sizeof *entries);
+    mcx_xcap_entry *const entries = calloc(s->options.group_count, sizeof *entries);
     const mcx_status status =
         entries ? subscribe_with(s, entries, &bodies, error) : FAIL_MEMORY(error);
     bodies_free(&bodies);
@@ -58,7 +58,7 @@ static void on_answer(void *context, int status, const sip_t *response)
          i++)
         (void)s->options.deliver(
             s->options.context,
-            &(mcx_entry){.group = s->options.groups[i], .state = MCX_ENTRY_ABSENT}, &cause);
+            &(mcx_xcap_entry){.group = s->options.groups[i], .state = MCX_XCAP_ABSENT}, &cause);
     describe_answer(status, response, &cause);
     link_fail(&s->link, &cause);
 }
@@ -75,20 +75,20 @@ static bool is_ours(const subscriber *s, const char *group)
 static mcx_status deliver_all(const subscriber *s, const sip_part *diff, sip_refusal *refusal,
                               mcx_error *error)
 {
-    mcx_contents *contents;
+    mcx_body_contents *contents;
     mcx_status status = MCX_OK;
-    TRY(mcx_contents_read(diff->data, diff->size, &contents, error));
+    TRY(mcx_body_contents_read(diff->data, diff->size, &contents, error));
     *refusal = REFUSAL_DOWNLOAD;
     for (size_t i = 0; i < contents->entry_count; i++) {
-        const mcx_entry *const entry = &contents->entries[i];
+        const mcx_xcap_entry *const entry = &contents->entries[i];
         mcx_error cause;
-        if (is_ours(s, entry->group) && entry->state != MCX_ENTRY_WITHHELD &&
+        if (is_ours(s, entry->group) && entry->state != MCX_XCAP_WITHHELD &&
             s->options.deliver(s->options.context, entry, &cause) != MCX_OK) {
             *error = cause;
             status = cause.status;
         }
     }
-    mcx_contents_free(contents);
+    mcx_body_contents_free(contents);
     return status;
 }
 

@@ -9,8 +9,8 @@ typedef struct {
     const char *const *groups; /* they must outlast the subscriber */
     size_t group_count;
     /* Stores what the GMS says of one of those groups. Only then is the NOTIFY confirmed. A group
-     * that we are told we are not in comes as MCX_ENTRY_ABSENT. */
-    mcx_status (*deliver)(void *context, const mcx_entry *entry, mcx_error *error);
+     * that we are told we are not in comes as MCX_XCAP_ABSENT. */
+    mcx_status (*deliver)(void *context, const mcx_xcap_entry *entry, mcx_error *error);
     sip_handler *download; /* for a key that comes by itself; may be NULL */
     void *context;
 } subscriber_options;

@@ -65,13 +65,13 @@ void mcx_group_describe(const mcx_group *group, mcx_group_info *info)
         .uri = group->uri,
         .types = group->types,
         .rekey_on_add = group->rekey_on_add,
+        .rekey_on_remove = !group->keep_on_remove,
         .relayed = group->relayed,
         .dissolved = group->dissolved,
         .member_count = roster_count(&group->members),
         .key_count = group->key_count,
         .constituents = (const char *const *)group->constituents.items,
         .constituent_count = group->constituents.count,
-        .rekey_on_remove = !group->keep_on_remove,
     };
     sized_write(info, &found, sizeof found);
 }

@@ -33,7 +33,7 @@ typedef struct {
     size_t failures;
 } listener;
 
-struct mcx_track {
+struct mcx_packet_track {
     bool rtcp;
     listener listeners[2]; /* the key in use, and the one before it */
     /* Of the last packet whose key was not held. */
@@ -43,7 +43,7 @@ struct mcx_track {
 
 typedef struct {
     mcx_inspector *inspector;
-    mcx_track *track;
+    mcx_packet_track *track;
     uint8_t *data;
     size_t size;
     const key *k;
@@ -54,7 +54,7 @@ typedef struct {
     mcx_packet_inspection result;
 } hearing;
 
-mcx_status mcx_track_new(bool rtcp, mcx_track **track, mcx_error *error)
+mcx_status mcx_packet_track_new(bool rtcp, mcx_packet_track **track, mcx_error *error)
 {
     *track = calloc(1, sizeof **track);
     if (!*track)
@@ -69,7 +69,7 @@ static void listener_free(listener *ear)
     *ear = (listener){0};
 }
 
-void mcx_track_free(mcx_track *track)
+void mcx_packet_track_free(mcx_packet_track *track)
 {
     for (size_t i = 0; track && i < COUNT_OF(track->listeners); i++)
         listener_free(&track->listeners[i]);
@@ -118,7 +118,7 @@ static void find_key(hearing *h)
  * of SRTCP's, or it stays the same from packet to packet. */
 static bool guess_key_id(hearing *h, uint32_t *key_id)
 {
-    mcx_track *const track = h->track;
+    mcx_packet_track *const track = h->track;
     const size_t room = trailer_room(h);
     const uint32_t last = word_from_end(h, KEY_ID_SIZE);
     const uint32_t second = word_from_end(h, LONG_MKI_SIZE);
@@ -353,7 +353,7 @@ static mcx_status listen_to(hearing *h, mcx_time now, mcx_error *error)
     return MCX_OK;
 }
 
-mcx_status mcx_inspect_packet(mcx_inspector *inspector, mcx_track *track, uint8_t *packet,
+mcx_status mcx_inspect_packet(mcx_inspector *inspector, mcx_packet_track *track, uint8_t *packet,
                               size_t *size, mcx_time now, mcx_packet_inspection *result,
                               mcx_error *error)
 {

@@ -43,10 +43,10 @@ static mcx_status derive_keys(exchange_state *x, mcx_error *error)
     return kdf_xml_key(signer, x->signing_key_id, user, XML_INTEGRITY, x->signing_key, error);
 }
 
-mcx_status exchange_begin(exchange_state *x, const mcx_exchange *given, const char *kms_uri,
+mcx_status exchange_begin(exchange_state *x, const mcx_kms_exchange *given, const char *kms_uri,
                           mcx_error *error)
 {
-    mcx_exchange *const terms = &x->terms;
+    mcx_kms_exchange *const terms = &x->terms;
     *x = (exchange_state){0};
     TRY(sized_read(terms, sizeof *terms, given, error));
     terms->kms_uri = kms_uri ? kms_uri : terms->kms_uri;

@@ -10,7 +10,7 @@
 
 /* Holds secrets: wipe it. */
 typedef struct {
-    mcx_exchange terms;
+    mcx_kms_exchange terms;
     bool secure; /* all below is set */
     mcx_transport_keys keys;
     uint8_t wrapping_key[MCX_TRANSPORT_KEY_SIZE];
@@ -20,7 +20,7 @@ typedef struct {
 } exchange_state;
 
 /* `kms_uri`, unless NULL, stands for the one given. */
-MCX_CHECKED mcx_status exchange_begin(exchange_state *x, const mcx_exchange *given,
+MCX_CHECKED mcx_status exchange_begin(exchange_state *x, const mcx_kms_exchange *given,
                                       const char *kms_uri, mcx_error *error);
 
 MCX_CHECKED mcx_status transport_keys_read(mcx_transport_keys *keys,

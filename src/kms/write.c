@@ -20,7 +20,7 @@ typedef struct {
     const char *root; /* "SignedKmsRequest" or "SignedKmsResponse" */
     size_t signed_from;
     const mcx_kms *kms;
-    mcx_response response;
+    mcx_kms_response response;
     mcx_key_set key_set;
     mcx_transport_keys new_keys;
 } draft;
@@ -72,8 +72,8 @@ static mcx_status finish(draft *d, mcx_status status, mcx_buffer *document, mcx_
     return status;
 }
 
-mcx_status mcx_request_write(const mcx_exchange *exchange, mcx_time now, mcx_buffer *document,
-                             mcx_error *error)
+mcx_status mcx_kms_request_write(const mcx_kms_exchange *exchange, mcx_time now,
+                                 mcx_buffer *document, mcx_error *error)
 {
     draft d = {.root = "SignedKmsRequest"};
     const mcx_status status = exchange_begin(&d.x, exchange, NULL, error);
@@ -235,28 +235,28 @@ static mcx_status put_error(draft *d, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status put_response(draft *d, const mcx_exchange *exchange, const mcx_response *given,
-                               mcx_time now, mcx_error *error)
+static mcx_status put_response(draft *d, const mcx_kms_exchange *exchange,
+                               const mcx_kms_response *given, mcx_time now, mcx_error *error)
 {
     TRY(sized_read(&d->response, sizeof d->response, given, error));
-    const mcx_response_kind kind = d->response.kind;
-    if (kind < MCX_RESPONSE_INIT || kind > MCX_RESPONSE_ERROR)
+    const mcx_kms_response_kind kind = d->response.kind;
+    if (kind < MCX_KMS_RESPONSE_INIT || kind > MCX_KMS_RESPONSE_ERROR)
         return FAIL(error, MCX_E_ARGUMENT, "there is no such kind of response");
     TRY(exchange_begin(&d->x, exchange, d->kms->scheme.kms_uri, error));
     begin_envelope(d, DEFAULT_NAMESPACE XSI_NAMESPACE, "1.0.0", now);
-    if (kind == MCX_RESPONSE_ERROR)
+    if (kind == MCX_KMS_RESPONSE_ERROR)
         return put_error(d, error);
     write_text(&d->out, "<KmsMessage>\n");
-    TRY((kind == MCX_RESPONSE_INIT       ? put_init
-         : kind == MCX_RESPONSE_KEY_SETS ? put_key_sets
-                                         : put_cache)(d, error));
+    TRY((kind == MCX_KMS_RESPONSE_INIT       ? put_init
+         : kind == MCX_KMS_RESPONSE_KEY_SETS ? put_key_sets
+                                             : put_cache)(d, error));
     put_end(&d->out, "KmsMessage");
     return MCX_OK;
 }
 
-mcx_status mcx_response_write(const mcx_kms *kms, const mcx_exchange *exchange,
-                              const mcx_response *response, mcx_time now, mcx_buffer *document,
-                              mcx_error *error)
+mcx_status mcx_kms_response_write(const mcx_kms *kms, const mcx_kms_exchange *exchange,
+                                  const mcx_kms_response *response, mcx_time now,
+                                  mcx_buffer *document, mcx_error *error)
 {
     draft d = {.root = "SignedKmsResponse", .kms = kms};
     return finish(&d, put_response(&d, exchange, response, now, error), document, error);
@@ -266,10 +266,10 @@ mcx_status mcx_response_write(const mcx_kms *kms, const mcx_exchange *exchange,
 mcx_status mcx_kms_write_certificate(const mcx_kms *kms, mcx_time now, mcx_buffer *document,
                                      mcx_error *error)
 {
-    const mcx_exchange exchange = {sizeof exchange, kms->scheme.kms_uri,
-                                   .url = MCX_KMS_PATH "/init"};
-    const mcx_response response = {sizeof response, MCX_RESPONSE_INIT};
-    return mcx_response_write(kms, &exchange, &response, now, document, error);
+    const mcx_kms_exchange exchange = {sizeof exchange, kms->scheme.kms_uri,
+                                       .url = MCX_KMS_PATH "/init"};
+    const mcx_kms_response response = {sizeof response, MCX_KMS_RESPONSE_INIT};
+    return mcx_kms_response_write(kms, &exchange, &response, now, document, error);
 }
 
 mcx_status mcx_kms_write_key_sets(const mcx_kms *kms, const char *uri, size_t periods, mcx_time now,
@@ -286,10 +286,11 @@ mcx_status mcx_kms_write_key_sets(const mcx_kms *kms, const char *uri, size_t pe
         status = mcx_kms_issue(kms, uri, time, &keys[i], error);
         time = period_start(&kms->scheme, keys[i].period_number + 1);
     }
-    const mcx_exchange exchange = {sizeof exchange, uri, .url = MCX_KMS_PATH "/keyprov"};
-    const mcx_response response = {sizeof response, MCX_RESPONSE_KEY_SETS, keys, .count = periods};
+    const mcx_kms_exchange exchange = {sizeof exchange, uri, .url = MCX_KMS_PATH "/keyprov"};
+    const mcx_kms_response response = {sizeof response, MCX_KMS_RESPONSE_KEY_SETS, keys,
+                                       .count = periods};
     if (status == MCX_OK)
-        status = mcx_response_write(kms, &exchange, &response, now, document, error);
+        status = mcx_kms_response_write(kms, &exchange, &response, now, document, error);
     secret_free(keys, periods * sizeof *keys);
     return status;
 }

@@ -16,11 +16,11 @@ struct block {
 };
 
 typedef struct {
-    mcx_contents contents; /* first, so that the caller's pointer is ours */
+    mcx_body_contents contents; /* first, so that the caller's pointer is ours */
     block *blocks;
 } reading;
 
-void mcx_contents_free(mcx_contents *contents)
+void mcx_body_contents_free(mcx_body_contents *contents)
 {
     reading *const r = (reading *)contents;
     while (r && r->blocks) {
@@ -142,7 +142,7 @@ static mcx_status read_settings(reading *r, xmlNode *root, mcx_error *error)
 
 /* The selector may be relative to the XCAP root or not, and may stop at the document. */
 static mcx_status read_selector(reading *r, const xmlNode *node, const char *attribute,
-                                mcx_entry *entry, mcx_error *error)
+                                mcx_xcap_entry *entry, mcx_error *error)
 {
     static const char *const ends[] = {"/~~", "/%7E%7E", "/%7e%7e", "?"};
     TRY(keep_attribute(r, node, attribute, &entry->selector, error));
@@ -188,35 +188,35 @@ static mcx_status read_gktp(reading *r, const xmlNode *node, mcx_gktp *gktp, mcx
     return MCX_OK;
 }
 
-static mcx_status read_keys(reading *r, xmlNode *top, mcx_entry *entry, mcx_error *error)
+static mcx_status read_keys(reading *r, xmlNode *top, mcx_xcap_entry *entry, mcx_error *error)
 {
     xmlNode *const all = find(top, NULL, "GKTPs");
     mcx_gktp *const keys = allocate(r, (all ? count_of(all, "GKTP") : 0) * sizeof *keys);
     if (!keys)
         return FAIL_MEMORY(error);
     entry->keys = keys;
-    entry->state = all ? MCX_ENTRY_PRESENT : MCX_ENTRY_WITHHELD;
+    entry->state = all ? MCX_XCAP_PRESENT : MCX_XCAP_WITHHELD;
     for (xmlNode *node = NULL; all && (node = find(all, node, "GKTP"));)
         TRY(read_gktp(r, node, &keys[entry->key_count++], error));
     return MCX_OK;
 }
 
-static mcx_status read_listed(reading *r, xmlNode *node, mcx_entry *entry, mcx_error *error)
+static mcx_status read_listed(reading *r, xmlNode *node, mcx_xcap_entry *entry, mcx_error *error)
 {
     return read_selector(r, node, "uri", entry, error);
 }
 
-static mcx_status read_changed(reading *r, xmlNode *node, mcx_entry *entry, mcx_error *error)
+static mcx_status read_changed(reading *r, xmlNode *node, mcx_xcap_entry *entry, mcx_error *error)
 {
     const char *const exists = xml_attribute(node, "exists");
     TRY(read_selector(r, node, "sel", entry, error));
-    entry->state = MCX_ENTRY_ABSENT;
+    entry->state = MCX_XCAP_ABSENT;
     return text_equal(exists, "false") || text_equal(exists, "0")
                ? MCX_OK
                : read_keys(r, node, entry, error);
 }
 
-static mcx_status read_whole(reading *r, xmlNode *root, mcx_entry *entry, mcx_error *error)
+static mcx_status read_whole(reading *r, xmlNode *root, mcx_xcap_entry *entry, mcx_error *error)
 {
     const xmlNode *const service = find(root, NULL, "list-service");
     if (service)
@@ -224,12 +224,12 @@ static mcx_status read_whole(reading *r, xmlNode *root, mcx_entry *entry, mcx_er
     return read_keys(r, root, entry, error);
 }
 
-typedef mcx_status entry_reader(reading *r, xmlNode *node, mcx_entry *entry, mcx_error *error);
+typedef mcx_status entry_reader(reading *r, xmlNode *node, mcx_xcap_entry *entry, mcx_error *error);
 
 static mcx_status read_entries(reading *r, xmlNode *root, const char *name, entry_reader *read,
                                mcx_error *error)
 {
-    mcx_entry *const entries = allocate(r, count_of(root, name) * sizeof *entries);
+    mcx_xcap_entry *const entries = allocate(r, count_of(root, name) * sizeof *entries);
     if (!entries)
         return FAIL_MEMORY(error);
     r->contents.entries = entries;
@@ -295,7 +295,7 @@ static mcx_body_kind kind_of(xmlNode *root)
 
 static mcx_status read_root(reading *r, xmlNode *root, mcx_error *error)
 {
-    r->contents = (mcx_contents){.size = sizeof r->contents, .kind = kind_of(root)};
+    r->contents = (mcx_body_contents){.size = sizeof r->contents, .kind = kind_of(root)};
     switch (r->contents.kind) {
     case MCX_BODY_INFO:
         return read_info(r, root, error);
@@ -318,8 +318,8 @@ static mcx_status read_root(reading *r, xmlNode *root, mcx_error *error)
     }
 }
 
-mcx_status mcx_contents_read(const uint8_t *body, size_t size, mcx_contents **contents,
-                             mcx_error *error)
+mcx_status mcx_body_contents_read(const uint8_t *body, size_t size, mcx_body_contents **contents,
+                                  mcx_error *error)
 {
     xmlDoc *document;
     *contents = NULL;
@@ -331,6 +331,6 @@ mcx_status mcx_contents_read(const uint8_t *body, size_t size, mcx_contents **co
     if (status == MCX_OK)
         *contents = &r->contents;
     else
-        mcx_contents_free((mcx_contents *)r);
+        mcx_body_contents_free((mcx_body_contents *)r);
     return status;
 }

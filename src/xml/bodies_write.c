@@ -38,7 +38,7 @@ static void put_between(sheet *s, const char *before, const char *text, const ch
 }
 
 /* A group ID goes bare, but for the characters that would end it or be decoded. */
-static void put_selector(sheet *s, const mcx_entry *entry)
+static void put_selector(sheet *s, const mcx_xcap_entry *entry)
 {
     if (entry->selector) {
         put_text(s, entry->selector);
@@ -52,7 +52,7 @@ static void put_selector(sheet *s, const mcx_entry *entry)
     put(s, GKTP_NODE);
 }
 
-static void put_info(sheet *s, const mcx_contents *contents)
+static void put_info(sheet *s, const mcx_body_contents *contents)
 {
     put(s, "<mcpttinfo xmlns=\"" INFO_NAMESPACE "\"><mcptt-Params>");
     if (contents->access_token)
@@ -67,7 +67,7 @@ static void put_info(sheet *s, const mcx_contents *contents)
     put(s, "</mcptt-Params></mcpttinfo>");
 }
 
-static void put_settings(sheet *s, const mcx_contents *contents)
+static void put_settings(sheet *s, const mcx_body_contents *contents)
 {
     put_between(s, "<poc-settings xmlns=\"" SETTINGS_NAMESPACE "\"><entity id=\"",
                 contents->client_id,
@@ -75,7 +75,7 @@ static void put_settings(sheet *s, const mcx_contents *contents)
                 "</poc-settings>");
 }
 
-static void put_resource_list(sheet *s, const mcx_contents *contents)
+static void put_resource_list(sheet *s, const mcx_body_contents *contents)
 {
     put(s, "<resource-lists xmlns=\"" LISTS_NAMESPACE "\"><list>");
     for (size_t i = 0; i < contents->entry_count; i++) {
@@ -97,7 +97,7 @@ static void put_gktp(sheet *s, const mcx_gktp *gktp)
 }
 
 /* The schema has the group's own keys first, then those of each temporary group. */
-static void put_keys(sheet *s, const mcx_entry *entry, mcx_key_type type, const char *list)
+static void put_keys(sheet *s, const mcx_xcap_entry *entry, mcx_key_type type, const char *list)
 {
     const char *open = NULL;
     size_t count = 0;
@@ -119,16 +119,16 @@ static void put_keys(sheet *s, const mcx_entry *entry, mcx_key_type type, const 
         put_between(s, "</mgktp:", list, ">");
 }
 
-static void put_group_keys(sheet *s, const mcx_contents *contents)
+static void put_group_keys(sheet *s, const mcx_body_contents *contents)
 {
     put_between(s, "<xcap-diff xmlns=\"" DIFF_NAMESPACE "\" xcap-root=\"", contents->xcap_root,
                 "\">");
     for (size_t i = 0; i < contents->entry_count; i++) {
-        const mcx_entry *const entry = &contents->entries[i];
+        const mcx_xcap_entry *const entry = &contents->entries[i];
         put(s, "<element sel=\"");
         put_selector(s, entry);
-        if (entry->state != MCX_ENTRY_PRESENT) {
-            put(s, entry->state == MCX_ENTRY_ABSENT ? "\" exists=\"false\"/>" : "\"/>");
+        if (entry->state != MCX_XCAP_PRESENT) {
+            put(s, entry->state == MCX_XCAP_ABSENT ? "\" exists=\"false\"/>" : "\"/>");
             continue;
         }
         put(s, "\"><mgktp:GKTPs xmlns:mgktp=\"" GKTP_NAMESPACE "\">");
@@ -139,7 +139,7 @@ static void put_group_keys(sheet *s, const mcx_contents *contents)
     put(s, "</xcap-diff>");
 }
 
-static void put_usage(sheet *s, const mcx_contents *contents)
+static void put_usage(sheet *s, const mcx_body_contents *contents)
 {
     const char *const download = contents->group_count > 0 ? EXPLICIT_MUSIK : DEFAULT_MUSIK;
     put(s, "<mcptt-mbms-usage-info xmlns=\"" USAGE_NAMESPACE "\"><version>1</version><anyExt>");
@@ -149,7 +149,7 @@ static void put_usage(sheet *s, const mcx_contents *contents)
     put_between(s, "</", download, "></anyExt></mcptt-mbms-usage-info>");
 }
 
-static void put_regroup(sheet *s, const mcx_contents *contents)
+static void put_regroup(sheet *s, const mcx_body_contents *contents)
 {
     const char *const request =
         contents->kind == MCX_BODY_REGROUP_CHECK ? REGROUP_CHECK : REGROUP_NOTICE;
@@ -163,9 +163,10 @@ static void put_regroup(sheet *s, const mcx_contents *contents)
                 "></request></document>");
 }
 
-mcx_status mcx_contents_write(const mcx_contents *contents, mcx_buffer *body, mcx_error *error)
+mcx_status mcx_body_contents_write(const mcx_body_contents *contents, mcx_buffer *body,
+                                   mcx_error *error)
 {
-    static void (*const writers[])(sheet *, const mcx_contents *) = {
+    static void (*const writers[])(sheet *, const mcx_body_contents *) = {
         [MCX_BODY_INFO] = put_info,
         [MCX_BODY_SETTINGS] = put_settings,
         [MCX_BODY_RESOURCE_LIST] = put_resource_list,
@@ -174,7 +175,7 @@ mcx_status mcx_contents_write(const mcx_contents *contents, mcx_buffer *body, mc
         [MCX_BODY_REGROUP_CHECK] = put_regroup,
         [MCX_BODY_REGROUP_NOTICE] = put_regroup,
     };
-    mcx_contents given;
+    mcx_body_contents given;
     sheet s = {0};
     TRY(sized_read(&given, sizeof given, contents, error));
     if ((size_t)given.kind >= COUNT_OF(writers) || !writers[given.kind])

@@ -59,13 +59,13 @@ static mcx_status open_signed(review *r, mcx_buffer fields[4], mcx_error *failur
         TRY(xml_text(child, &fields[i], failure));
     }
     TRY(mcx_time_parse((const char *)fields[3].data, &sent, failure));
-    const mcx_exchange exchange = {sizeof exchange, (const char *)fields[0].data,
-                                   (const char *)fields[1].data, (const char *)fields[2].data,
-                                   r->inspector->options.transport_keys};
+    const mcx_kms_exchange exchange = {sizeof exchange, (const char *)fields[0].data,
+                                       (const char *)fields[1].data, (const char *)fields[2].data,
+                                       r->inspector->options.transport_keys};
     if (text_equal(xml_name(r->signed_message), "KmsRequest"))
-        return mcx_request_check(&exchange, r->text.data, r->text.size, sent, failure);
-    const mcx_status status = mcx_response_open(&exchange, r->text.data, r->text.size, sent,
-                                                &r->report->document, &next, failure);
+        return mcx_kms_request_check(&exchange, r->text.data, r->text.size, sent, failure);
+    const mcx_status status = mcx_kms_response_open(&exchange, r->text.data, r->text.size, sent,
+                                                    &r->report->document, &next, failure);
     WIPE(next);
     return status;
 }

@@ -135,7 +135,7 @@ static bool is_our_url(const char *theirs, const char *ours)
 static mcx_status check_fields(const reading *r, uint32_t usual_freshness, mcx_time now,
                                mcx_error *error)
 {
-    const mcx_exchange *const terms = &r->x.terms;
+    const mcx_kms_exchange *const terms = &r->x.terms;
     const char *const what = xml_name(r->message);
     const mcx_time freshness = terms->freshness ? terms->freshness : usual_freshness;
     mcx_time sent;
@@ -196,8 +196,8 @@ static mcx_status check_request(reading *r, span text, mcx_time now, mcx_error *
                : FAIL(error, MCX_E_MALFORMED, "the body is a %.100s, not a KmsRequest", root);
 }
 
-mcx_status mcx_request_check(const mcx_exchange *exchange, const uint8_t *document, size_t size,
-                             mcx_time now, mcx_error *error)
+mcx_status mcx_kms_request_check(const mcx_kms_exchange *exchange, const uint8_t *document,
+                                 size_t size, mcx_time now, mcx_error *error)
 {
     reading r = {0};
     mcx_status status = exchange_begin(&r.x, exchange, NULL, error);
@@ -289,9 +289,9 @@ static mcx_status open_response(reading *r, span text, mcx_time now, mcx_buffer 
     return xml_canonicalise(r->message, XML_C14N_1_0, opened, error);
 }
 
-mcx_status mcx_response_open(const mcx_exchange *exchange, const uint8_t *document, size_t size,
-                             mcx_time now, mcx_buffer *opened, mcx_transport_keys *next_keys,
-                             mcx_error *error)
+mcx_status mcx_kms_response_open(const mcx_kms_exchange *exchange, const uint8_t *document,
+                                 size_t size, mcx_time now, mcx_buffer *opened,
+                                 mcx_transport_keys *next_keys, mcx_error *error)
 {
     reading r = {0};
     mcx_status status = exchange_begin(&r.x, exchange, NULL, error);

@@ -18,12 +18,12 @@ static const char *hear(mcx_keyring *talker, const mcx_media_options *options, u
     const span sent = lasting_copy((span){data, genuine.size});
     mcx_packet_inspection result = MCX_INIT(mcx_packet_inspection);
     mcx_inspector *inspector;
-    mcx_track *track;
+    mcx_packet_track *track;
     size_t size = sent.size;
     seen = (findings){0};
     OK(mcx_inspector_new(ring, NULL, &inspector, &failure));
     OK(mcx_inspector_suggest(inspector, BOB, strlen(BOB), &failure));
-    OK(mcx_track_new(rtcp, &track, &failure));
+    OK(mcx_packet_track_new(rtcp, &track, &failure));
     OK(mcx_inspect_packet(inspector, track, data, &size, NOW, &result, &failure));
     SAME(((span){data, size}), result.opened ? plain : sent);
     assert_true(result.is_protected && result.key_id == key_id);
@@ -31,7 +31,7 @@ static const char *hear(mcx_keyring *talker, const mcx_media_options *options, u
     if (result.finding)
         note_finding(result.finding);
     note_text(result.talker ? result.talker : "");
-    mcx_track_free(track);
+    mcx_packet_track_free(track);
     mcx_inspector_free(inspector);
     return seen.faults;
 }
@@ -101,15 +101,16 @@ static const char *inspect_signed(const mcx_transport_keys *keys, span document)
 TEST(signed_kms_documents)
 {
     mcx_transport_keys keys = {sizeof keys, 7, .transport_key = {1}};
-    const mcx_exchange exchange = {sizeof exchange, BOB, KMS_URI, "https://kms/keyprov", &keys};
+    const mcx_kms_exchange exchange = {sizeof exchange, BOB, KMS_URI, "https://kms/keyprov", &keys};
     mcx_key_set issued = MCX_INIT(mcx_key_set);
     mcx_buffer written;
     OK(mcx_kms_issue(home_kms(), BOB, NOW, &issued, &failure));
-    OK(mcx_response_write(home_kms(), &exchange,
-                          OPTIONS(mcx_response, MCX_RESPONSE_KEY_SETS, &issued, .count = 1), NOW,
-                          &written, &failure));
+    OK(mcx_kms_response_write(
+        home_kms(), &exchange,
+        OPTIONS(mcx_kms_response, MCX_KMS_RESPONSE_KEY_SETS, &issued, .count = 1), NOW, &written,
+        &failure));
     const span response = keep(&written);
-    OK(mcx_request_write(&exchange, NOW, &written, &failure));
+    OK(mcx_kms_request_write(&exchange, NOW, &written, &failure));
     const span request = keep(&written);
     FINDS(inspect_signed(&keys, response), "", "the keys of " BOB " fit");
     FINDS(inspect_signed(&keys, request), "", "verifies");

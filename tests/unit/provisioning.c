@@ -9,13 +9,13 @@
 #define URL "https://kms.example.org" MCX_KMS_PATH "/keyprov"
 #define COUNTING "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f"
 
-static const mcx_exchange *exchange_of(const char *user)
+static const mcx_kms_exchange *exchange_of(const char *user)
 {
     mcx_transport_keys *const keys = lasting(sizeof *keys);
-    mcx_exchange *const exchange = lasting(sizeof *exchange);
+    mcx_kms_exchange *const exchange = lasting(sizeof *exchange);
     *keys = (mcx_transport_keys){sizeof *keys, 0x101};
     memcpy(keys->transport_key, hex(COUNTING).data, sizeof keys->transport_key);
-    *exchange = (mcx_exchange){sizeof *exchange, user, KMS_URI, URL, keys};
+    *exchange = (mcx_kms_exchange){sizeof *exchange, user, KMS_URI, URL, keys};
     return exchange;
 }
 
@@ -36,13 +36,13 @@ static const mcx_key_set *alices_keys(void)
     return &keys;
 }
 
-static const char *response(const mcx_exchange *exchange, const mcx_transport_keys *new_keys)
+static const char *response(const mcx_kms_exchange *exchange, const mcx_transport_keys *new_keys)
 {
     mcx_buffer document;
-    OK(mcx_response_write(home_kms(), exchange,
-                          OPTIONS(mcx_response, .kind = MCX_RESPONSE_KEY_SETS,
-                                  .key_sets = alices_keys(), .count = 1, .new_keys = new_keys),
-                          NOW, &document, &failure));
+    OK(mcx_kms_response_write(home_kms(), exchange,
+                              OPTIONS(mcx_kms_response, .kind = MCX_KMS_RESPONSE_KEY_SETS,
+                                      .key_sets = alices_keys(), .count = 1, .new_keys = new_keys),
+                              NOW, &document, &failure));
     return text_of(keep(&document));
 }
 
@@ -52,8 +52,8 @@ static mcx_transport_keys last_keys = MCX_INIT(mcx_transport_keys);
 static mcx_status open_at(const char *document, mcx_time now)
 {
     mcx_buffer opened;
-    TRY(mcx_response_open(exchange_of(ALICE), (const uint8_t *)document, strlen(document), now,
-                          &opened, &last_keys, &failure));
+    TRY(mcx_kms_response_open(exchange_of(ALICE), (const uint8_t *)document, strlen(document), now,
+                              &opened, &last_keys, &failure));
     last_opened = keep(&opened);
     return MCX_OK;
 }
@@ -141,7 +141,8 @@ TEST(every_known_form_of_wrap_opens)
 TEST(removing_the_protection_fails_the_exchange)
 {
     const char *const good = response(exchange_of(ALICE), NULL);
-    const char *const clear = response(OPTIONS(mcx_exchange, .user_uri = ALICE, .url = URL), NULL);
+    const char *const clear =
+        response(OPTIONS(mcx_kms_exchange, .user_uri = ALICE, .url = URL), NULL);
     REFUSED(open_at(clear, NOW), MCX_E_AUTHENTICATION, "must be signed");
     REFUSED(open_at(replaced_text(good, part(good, "<Signature", "</SignedKms"), ""), NOW),
             MCX_E_AUTHENTICATION, "must be signed");
@@ -163,8 +164,8 @@ TEST(a_response_counts_only_for_its_own_exchange)
     REFUSED(open_at(signed_again(replaced_text(good, "/keyprov", "/init")), NOW), MCX_E_UNTRUSTED,
             "was signed for");
     mcx_buffer request;
-    OK(mcx_request_write(exchange_of(ALICE), NOW, &request, &failure));
-    OK(mcx_request_check(exchange_of(ALICE), request.data, request.size, NOW, &failure));
+    OK(mcx_kms_request_write(exchange_of(ALICE), NOW, &request, &failure));
+    OK(mcx_kms_request_check(exchange_of(ALICE), request.data, request.size, NOW, &failure));
     REFUSED(open_at(text_of(keep(&request)), NOW), MCX_E_AUTHENTICATION, "KmsResponse");
 }
 
@@ -206,9 +207,10 @@ TEST(new_keys_travel_under_the_present_ones)
     assert_memory_equal(&last_keys, &next, sizeof next);
     OK(open_at(response(exchange_of(ALICE), NULL), NOW));
     assert_memory_equal(&last_keys, exchange_of(ALICE)->keys, sizeof next);
-    REFUSED(mcx_response_write(home_kms(), OPTIONS(mcx_exchange, .user_uri = ALICE, .url = URL),
-                               OPTIONS(mcx_response, .kind = MCX_RESPONSE_INIT, .new_keys = &next),
-                               NOW, &document, &failure),
+    REFUSED(mcx_kms_response_write(
+                home_kms(), OPTIONS(mcx_kms_exchange, .user_uri = ALICE, .url = URL),
+                OPTIONS(mcx_kms_response, .kind = MCX_KMS_RESPONSE_INIT, .new_keys = &next), NOW,
+                &document, &failure),
             MCX_E_ARGUMENT, "only under");
 }
 

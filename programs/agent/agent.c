@@ -7,6 +7,12 @@
 
 #define KIND_CLIENT "client" /* one record, named "": {"id": the MCPTT client ID} */
 
+static const metric metrics[AGENT_METRICS] = {
+    [AGENT_SUBSCRIBED] = {"agent_connected{to=\"gms\"}", "1 while that server has accepted us.",
+                          METRIC_GAUGE},
+    [AGENT_AUTHORISED] = {"agent_connected{to=\"server\"}", NULL, METRIC_GAUGE},
+};
+
 mcx_status agent_receive(const agent *a, const uint8_t *message, size_t size, const char *from,
                          mcx_error *error)
 {
@@ -74,6 +80,9 @@ static mcx_status settle(party *p, void *context)
 mcx_status agent_open(agent *a, const node_options *base, const agent_options *options)
 {
     a->options = *options;
+    memcpy(a->metrics, metrics, sizeof metrics);
+    service_add_metrics(base->host, a->metrics, AGENT_METRICS);
+    service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&a->base, base));
     return party_run(&a->base.home, WRITING, settle, a);
 }
@@ -110,6 +119,8 @@ static bool turn(void *context)
         subscriber_tend(&a->groups);
     if (*a->identity && a->options.server.is_used)
         link_tend(&a->authorisation);
+    a->metrics[AGENT_SUBSCRIBED].value = a->groups.link.established;
+    a->metrics[AGENT_AUTHORISED].value = a->authorisation.established;
     return false;
 }
 

@@ -22,6 +22,12 @@ typedef struct {
     const char *sip_identity; /* NULL means our MC service ID */
 } agent_options;
 
+enum {
+    AGENT_SUBSCRIBED,
+    AGENT_AUTHORISED,
+    AGENT_METRICS
+};
+
 /* Starts zeroed. Close it whatever the outcome; a failure's text is in base.error. */
 typedef struct {
     node base;
@@ -34,6 +40,7 @@ typedef struct {
     sip_link authorisation;
     char publication[128]; /* the server's SIP-ETag */
     uint32_t csk;          /* that the last PUBLISH went under */
+    metric metrics[AGENT_METRICS];
 } agent;
 
 /* agent.c */

@@ -1,7 +1,6 @@
 #include "sip/dialog.h"
 
 #include "common/files.h"
-#include "sip/tls.h"
 
 #include <sofia-sip/nta_tport.h>
 #include <sofia-sip/sip_header.h>
@@ -121,6 +120,16 @@ mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *heade
     return FAIL(error, E_ENVIRONMENT, "cannot send %s: the peer cannot be reached", method);
 }
 
+/* sofia-sip reports no failure of a TLS handshake, and would let the request time out. */
+bool dialog_has_broken(const sip_dialog *dialog)
+{
+    tport_t *const carrier = dialog->outgoing ? nta_outgoing_transport(dialog->outgoing) : NULL;
+    const bool closed = carrier && tport_is_closed(carrier);
+    if (carrier)
+        tport_unref(carrier);
+    return closed || flow_has_broken(&dialog->flow);
+}
+
 void dialog_end(sip_dialog *dialog)
 {
     nta_outgoing_destroy(dialog->outgoing);
@@ -132,14 +141,11 @@ void dialog_end(sip_dialog *dialog)
 
 void describe_answer(int status, const sip_t *response, mcx_error *error)
 {
-    const char *const objection = tls_last_objection();
     const char *const warning =
         response && response->sip_warning ? response->sip_warning->w_text : NULL;
     if (response)
         failure_set(error, MCX_E_UNTRUSTED, "%d %s%s%s", status, response->sip_status->st_phrase,
                     warning ? ": " : "", warning ? warning : "");
-    else if (objection)
-        failure_set(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s", objection);
     else
         failure_set(error, E_ENVIRONMENT, "%s",
                     status == 408 ? "it does not answer" : "it cannot be reached");

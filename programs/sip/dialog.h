@@ -34,6 +34,9 @@ void dialog_establish(sip_dialog *dialog, const sip_t *sip);
 mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *headers,
                        const sip_bodies *bodies, mcx_error *error);
 
+/* Whether its connection has closed, or could not be made. */
+bool dialog_has_broken(const sip_dialog *dialog);
+
 /* Says nothing to the peer. The dialog can be started again. */
 void dialog_end(sip_dialog *dialog);
 

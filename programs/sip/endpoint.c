@@ -2,7 +2,6 @@
 
 #include "service/udp.h"
 #include "sip/request.h"
-#include "sip/tls.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -106,7 +105,7 @@ static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, cons
         place[strlen(place) - 1] = '*';
     (void)snprintf(url, sizeof url, "%s:%s;transport=%s", scheme_of(endpoint), place, transports);
     if (endpoint->transport == SIP_TLS)
-        return tls_add_transport(endpoint->agent, url, endpoint->loop->host, NULL, NULL, error);
+        return tls_add_transport(endpoint->agent, url, endpoint->loop->host, NULL, error);
     if (nta_agent_add_tport(endpoint->agent, URL_STRING_MAKE(url), TPTAG_UDP_RMEM(SOCKET_BUFFER),
                             TAG_END()) != 0)
         return FAIL(error, E_ENVIRONMENT, "%s", strerror(errno));
@@ -149,13 +148,14 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
 {
     host_port local;
     endpoint->transport = server->transport;
+    endpoint->check = (tls_check){server->address.host, server->ca_file};
     TRY(resolve(&server->address, &endpoint->address, error));
     TRY(make_agent(endpoint, NOTIFY_MAX, error));
     *flow = (sip_flow){.endpoint = endpoint};
     format_route(&endpoint->address, transport_name(server->transport), flow->route);
     if (server->transport == SIP_TLS)
         return tls_add_transport(endpoint->agent, "sips:*:*;transport=tls", endpoint->loop->host,
-                                 server->address.host, server->ca_file, error);
+                                 &endpoint->check, error);
     if (server->transport == SIP_UDP) {
         TRY(udp_source_for(&endpoint->address, &local, error));
         return bind_to(endpoint, &local, "udp", error);

@@ -5,6 +5,7 @@
 #include "service/address.h"
 #include "sip/census.h"
 #include "sip/loop.h"
+#include "sip/tls.h"
 #include <sofia-sip/nta.h>
 
 #define SIP_MESSAGE_MAX ((size_t)256 << 10) /* octets in a request to a server */
@@ -32,6 +33,7 @@ typedef struct {
     sip_transport transport; /* a server with SIP_TCP also has UDP */
     host_port address;       /* the server's own, or the one that a client talks to */
     bool serves;
+    tls_check check; /* a client's */
     census connections;
     int64_t next_sweep;
     int64_t next_complaints; /* when the log may take more refusals */
@@ -58,7 +60,7 @@ typedef struct {
     const char *ca_file; /* NULL means the system's authorities */
 } sip_upstream;
 
-/* Prepares to talk to one server. Nothing is sent yet. */
+/* Prepares to talk to one server. Nothing is sent yet. `server` must outlast the endpoint. */
 MCX_CHECKED mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server,
                                         sip_flow *flow, mcx_error *error);
 

@@ -60,6 +60,7 @@ void link_close(sip_link *link)
 {
     dialog_end(&link->dialog);
     endpoint_close(&link->endpoint);
+    link->endpoint.check.objection = NULL;
     link->established = link->failed = link->pinging = false;
 }
 
@@ -103,8 +104,13 @@ static mcx_status ask(sip_link *link, mcx_error *error)
 
 static mcx_status advance(sip_link *link, mcx_error *error)
 {
-    if (link->established && flow_has_broken(&link->dialog.flow))
-        return FAIL(error, E_ENVIRONMENT, "the connection has closed");
+    if (link->endpoint.check.objection)
+        return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s",
+                    link->endpoint.check.objection);
+    if (dialog_has_broken(&link->dialog))
+        return FAIL(error, E_ENVIRONMENT, "%s",
+                    link->established ? "the connection has closed"
+                                      : "the connection failed: do both ends use TLS, or neither?");
     if (link->dialog.outgoing)
         return MCX_OK;
     if (is_due(&link->next_request, WAIT_IF_REFUSED))

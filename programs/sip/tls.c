@@ -14,7 +14,7 @@
 #define CHAIN_MAX 8
 
 static _Thread_local SSL_CTX *last_made;
-static _Thread_local const char *objection;
+static int check_index; /* of a context's tls_check */
 
 static void on_context(void *context, void *item, CRYPTO_EX_DATA *data, int index, long number,
                        void *pointer)
@@ -25,24 +25,20 @@ static void on_context(void *context, void *item, CRYPTO_EX_DATA *data, int inde
 
 static void watch_contexts(void)
 {
-    (void)SSL_CTX_get_ex_new_index(0, NULL, on_context, NULL, NULL);
+    check_index = SSL_CTX_get_ex_new_index(0, NULL, on_context, NULL, NULL);
 }
 
-static int on_verified(int passed, X509_STORE_CTX *check)
+static int on_verified(int passed, X509_STORE_CTX *chain)
 {
+    const SSL *const connection =
+        X509_STORE_CTX_get_ex_data(chain, SSL_get_ex_data_X509_STORE_CTX_idx());
+    tls_check *const check = SSL_CTX_get_ex_data(SSL_get_SSL_CTX(connection), check_index);
     if (!passed)
-        objection = X509_verify_cert_error_string(X509_STORE_CTX_get_error(check));
+        check->objection = X509_verify_cert_error_string(X509_STORE_CTX_get_error(chain));
     return passed;
 }
 
-const char *tls_last_objection(void)
-{
-    const char *const last = objection;
-    objection = NULL;
-    return last;
-}
-
-static bool set_up_client(SSL_CTX *context, const char *name, const char *ca_file)
+static bool set_up_client(SSL_CTX *context, tls_check *check)
 {
     X509_VERIFY_PARAM *const checks = SSL_CTX_get0_param(context);
     X509_STORE *const authorities = X509_STORE_new();
@@ -52,10 +48,11 @@ static bool set_up_client(SSL_CTX *context, const char *name, const char *ca_fil
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, on_verified);
     SSL_CTX_set_verify_depth(context, CHAIN_MAX);
     X509_VERIFY_PARAM_set_hostflags(checks, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    return (ca_file ? SSL_CTX_load_verify_file(context, ca_file)
-                    : SSL_CTX_set_default_verify_paths(context)) == 1 &&
-           (X509_VERIFY_PARAM_set1_ip_asc(checks, name) == 1 ||
-            X509_VERIFY_PARAM_set1_host(checks, name, 0) == 1);
+    return SSL_CTX_set_ex_data(context, check_index, check) == 1 &&
+           (check->ca_file ? SSL_CTX_load_verify_file(context, check->ca_file)
+                           : SSL_CTX_set_default_verify_paths(context)) == 1 &&
+           (X509_VERIFY_PARAM_set1_ip_asc(checks, check->name) == 1 ||
+            X509_VERIFY_PARAM_set1_host(checks, check->name, 0) == 1);
 }
 
 static bool set_up_server(SSL_CTX *context, const service_options *options)
@@ -93,21 +90,21 @@ static mcx_status add_with_folder(nta_agent_t *agent, const char *url, const cha
 }
 
 mcx_status tls_add_transport(nta_agent_t *agent, const char *url, const service *host,
-                             const char *server_name, const char *ca_file, mcx_error *error)
+                             tls_check *check, mcx_error *error)
 {
     static CRYPTO_ONCE once = CRYPTO_ONCE_STATIC_INIT;
     (void)CRYPTO_THREAD_run_once(&once, watch_contexts);
     last_made = NULL;
     TRY(add_with_folder(agent, url,
-                        !server_name ? host->options.tls_certificate_file
-                        : ca_file    ? ca_file
-                                     : X509_get_default_cert_file(),
-                        server_name != NULL, error));
+                        !check           ? host->options.tls_certificate_file
+                        : check->ca_file ? check->ca_file
+                                         : X509_get_default_cert_file(),
+                        check != NULL, error));
     SSL_CTX *const context = last_made;
-    const bool ready = context && SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) == 1 &&
-                       SSL_CTX_set_cipher_list(context, "ECDHE+AESGCM:ECDHE+CHACHA20") == 1 &&
-                       (server_name ? set_up_client(context, server_name, ca_file)
-                                    : set_up_server(context, &host->options));
+    const bool ready =
+        context && SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) == 1 &&
+        SSL_CTX_set_cipher_list(context, "ECDHE+AESGCM:ECDHE+CHACHA20") == 1 &&
+        (check ? set_up_client(context, check) : set_up_server(context, &host->options));
     ERR_clear_error();
     if (!ready)
         return FAIL(error, E_ENVIRONMENT, "cannot set up TLS for SIP");

@@ -7,12 +7,15 @@
 #include "service/service.h"
 #include <sofia-sip/nta.h>
 
-/* With `server_name`, as a client that verifies it; otherwise with the service's certificate. */
-MCX_CHECKED mcx_status tls_add_transport(nta_agent_t *agent, const char *url, const service *host,
-                                         const char *server_name, const char *ca_file,
-                                         mcx_error *error);
+/* What a client demands of its server. It must outlast the transport. */
+typedef struct {
+    const char *name;
+    const char *ca_file;   /* NULL means the system's authorities */
+    const char *objection; /* set if its certificate is refused */
+} tls_check;
 
-/* Why the last certificate was refused in this thread, or NULL. It says so once. */
-const char *tls_last_objection(void);
+/* As a client that makes that check, or with NULL as a server with the service's certificate. */
+MCX_CHECKED mcx_status tls_add_transport(nta_agent_t *agent, const char *url, const service *host,
+                                         tls_check *check, mcx_error *error);
 
 #endif

@@ -44,6 +44,7 @@ static mcx_status run(invocation *cli)
     if (!a)
         return MCX_E_MEMORY;
     TRY(node_result(cli, &a->base, agent_open(a, &base, &options)));
+    TRY(start_metrics(cli, &a->base));
     return node_result(cli, &a->base, agent_run(a));
 }
 
@@ -62,6 +63,7 @@ const command agent_commands[] = {
                  {OPT_SERVER},
                  {OPT_SERVER_ID},
                  {OPT_SIP_ID, "our public SIP identity (default: our MC service ID)"},
+                 {OPT_LISTEN, "where to serve health and metrics, without TLS"},
                  {OPT_CA},
                  {OPT_INSECURE},
                  {OPT_TRANSPORT_KEY},

@@ -95,7 +95,7 @@ static const char *scheme_of(const sip_endpoint *endpoint)
 }
 
 /* sofia-sip writes "any port" as an asterisk. */
-static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, const char *transports,
+static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, sip_transport transport,
                           mcx_error *error)
 {
     char place[ADDRESS_TEXT_SIZE];
@@ -103,7 +103,8 @@ static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, cons
     address_format(address, place);
     if (address->port == 0)
         place[strlen(place) - 1] = '*';
-    (void)snprintf(url, sizeof url, "%s:%s;transport=%s", scheme_of(endpoint), place, transports);
+    (void)snprintf(url, sizeof url, "%s:%s;transport=%s", scheme_of(endpoint), place,
+                   transport_name(transport));
     if (endpoint->transport == SIP_TLS)
         return tls_add_transport(endpoint->agent, url, endpoint->loop->host, NULL, error);
     if (nta_agent_add_tport(endpoint->agent, URL_STRING_MAKE(url), TPTAG_UDP_RMEM(SOCKET_BUFFER),
@@ -120,26 +121,34 @@ static mcx_status resolve(const host_port *name, host_port *numeric, mcx_error *
     return MCX_OK;
 }
 
+/* One transport at a time: Debian's sofia-sip crashes on a list of them. */
+static mcx_status bind_all(sip_endpoint *endpoint, host_port numeric, mcx_error *error)
+{
+    const size_t body_max = endpoint->loop->host->options.body_max;
+    TRY(make_agent(endpoint, body_max < SIP_MESSAGE_MAX ? body_max : SIP_MESSAGE_MAX, error));
+    TRY(bind_to(endpoint, &numeric, endpoint->transport, error));
+    const tport_t *const first = tport_primaries(nta_agent_tports(endpoint->agent));
+    numeric.port = (uint16_t)strtoul(tport_name(first)->tpn_port, NULL, 10);
+    endpoint->address.port = numeric.port;
+    return endpoint->transport == SIP_TCP ? bind_to(endpoint, &numeric, SIP_UDP, error) : MCX_OK;
+}
+
 mcx_status endpoint_listen(sip_endpoint *endpoint, const host_port *address, mcx_error *error)
 {
-    const service_options *const options = &endpoint->loop->host->options;
-    const bool secure = options->tls_certificate_file != NULL;
     char place[ADDRESS_TEXT_SIZE];
     host_port numeric;
     endpoint->serves = true;
-    endpoint->transport = secure ? SIP_TLS : SIP_TCP;
+    endpoint->transport = endpoint->loop->host->options.tls_certificate_file ? SIP_TLS : SIP_TCP;
     endpoint->address = *address;
     TRY(resolve(address, &numeric, error));
-    TRY(make_agent(endpoint,
-                   options->body_max < SIP_MESSAGE_MAX ? options->body_max : SIP_MESSAGE_MAX,
-                   error));
-    const mcx_status status = bind_to(endpoint, &numeric, secure ? "tls" : "tcp,udp", error);
+    mcx_status status = bind_all(endpoint, numeric, error);
+    if (status != MCX_OK && address->port == 0) { /* the port may have been free for TCP alone */
+        endpoint_close(endpoint);
+        status = bind_all(endpoint, numeric, error);
+    }
     address_format(address, place);
-    if (status != MCX_OK)
-        return FAIL(error, status, "cannot listen on %s: %s", place, error->text);
-    const tport_t *const first = tport_primaries(nta_agent_tports(endpoint->agent));
-    endpoint->address.port = (uint16_t)strtoul(tport_name(first)->tpn_port, NULL, 10);
-    return MCX_OK;
+    return status == MCX_OK ? MCX_OK
+                            : FAIL(error, status, "cannot listen on %s: %s", place, error->text);
 }
 
 /* Over a connection a client listens nowhere: all comes back the way that it went. */
@@ -158,7 +167,7 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
                                  &endpoint->check, error);
     if (server->transport == SIP_UDP) {
         TRY(udp_source_for(&endpoint->address, &local, error));
-        return bind_to(endpoint, &local, "udp", error);
+        return bind_to(endpoint, &local, SIP_UDP, error);
     }
     if (nta_agent_add_tport(endpoint->agent, URL_STRING_MAKE("sip:*:*;transport=tcp"),
                             TPTAG_PUBLIC(tport_type_client), TAG_END()) != 0)
@@ -198,6 +207,11 @@ void endpoint_url(const sip_endpoint *endpoint, char url[ROUTE_SIZE])
     format_url(endpoint, &endpoint->address, url);
 }
 
+static bool is_every_address(const host_port *address)
+{
+    return !address->host[strspn(address->host, "0.:")];
+}
+
 void endpoint_contact(const sip_flow *flow, const host_port *peer, char header[CONTACT_SIZE])
 {
     const sip_endpoint *const endpoint = flow->endpoint;
@@ -210,8 +224,7 @@ void endpoint_contact(const sip_flow *flow, const host_port *peer, char header[C
         address =
             (host_port){.port = (uint16_t)strtoul(own->url_port ? own->url_port : "9", NULL, 10)};
         (void)sscanf(own->url_host + (*own->url_host == '['), "%255[^]]", address.host);
-    } else if (!address
-                    .host[strspn(address.host, "0.:")]) { /* all addresses: pick the peer's way */
+    } else if (is_every_address(&address)) {
         mcx_error ignored;
         if (udp_source_for(peer, &address, &ignored) == MCX_OK)
             address.port = endpoint->address.port;

@@ -116,9 +116,14 @@ void player_await(story *s, const player *p, const char *format, ...)
     await_in(s, p, "log", text);
 }
 
+uint16_t next_port(story *s)
+{
+    return s->next_port ? s->next_port++ : 0;
+}
+
 static int bind_loopback(story *s, int type, uint16_t *port)
 {
-    host_port address = {LOOPBACK};
+    host_port address = {LOOPBACK, next_port(s)};
     int descriptor = -1;
     if (s->status == MCX_OK)
         s->status = address_bind(&address, type, &descriptor, &s->cli->error);

@@ -27,6 +27,9 @@ PRINTS(3, 4) void player_await(story *s, const player *p, const char *format, ..
 /* For a loop that waits: pauses, and is false once the story has failed or its patience is over. */
 bool still_waiting(story *s, int64_t *since, const char *what);
 
+/* The next of the story's ports, or 0 if it has none. */
+uint16_t next_port(story *s);
+
 /* A port that was free a moment ago, for servers that must know each other's before they start. */
 uint16_t spare_port(story *s);
 

@@ -48,8 +48,8 @@ static void found_domain(const stage *t, domain *d)
     story_step(t->s, 0, file, "%s kms cert", d->name);
     (void)snprintf(file, sizeof file, "%s.jwks", d->name);
     story_step(t->s, 0, file, "%s kms jwks", d->name);
-    player_start(t->s, &d->kms, d->name, "%s kms serve --listen " PLACE " %s", d->name, 0,
-                 t->serving);
+    player_start(t->s, &d->kms, d->name, "%s kms serve --listen " PLACE " %s", d->name,
+                 next_port(t->s), t->serving);
     d->kms_port = player_port(t->s, &d->kms, "http");
     d->gms_http = spare_port(t->s);
     d->gms_sip = spare_port(t->s);
@@ -111,7 +111,7 @@ static void switch_on(const stage *t, radio *r, const domain *d, const char *gro
                  enrol(t, d, r->name).text, d->gms_sip, d->name, group, server);
     (void)snprintf(name, sizeof name, "%s-receiver", r->name);
     player_start(t->s, &r->receiver, name, "%s media receive --listen " PLACE " --to " PLACE,
-                 r->name, 0, r->listener.port);
+                 r->name, next_port(t->s), r->listener.port);
     r->port = player_port(t->s, &r->receiver, "udp");
 }
 
@@ -133,7 +133,7 @@ static void start_sender(stage *t, const char *group)
     player_start(t->s, &t->sender, "alice-sender",
                  "alice media send --group %s --listen " PLACE " --to " PLACE " --to " PLACE
                  " --to " PLACE,
-                 group, 0, t->bob.port, t->carol.port, t->dave.port);
+                 group, next_port(t->s), t->bob.port, t->carol.port, t->dave.port);
     t->sender_port = player_port(t->s, &t->sender, "udp");
 }
 
@@ -157,10 +157,12 @@ static void open_domains(stage *t)
     introduce(t, &t->county, &t->city);
     start_gms(t, &t->city);
     start_gms(t, &t->county);
+    const uint16_t sip = next_port(t->s);
     player_start(t->s, &t->server, "ptt",
                  "ptt server serve --sip " PLACE " --jwks city.jwks --floor " PLACE
                  " --floor-server " PLACE " --musik %s %s",
-                 0, 0, t->floor_server.port, enrol(t, &t->city, "ptt").text, t->serving);
+                 sip, next_port(t->s), t->floor_server.port, enrol(t, &t->city, "ptt").text,
+                 t->serving);
     t->server_sip = player_port(t->s, &t->server, "sip");
     player_await(t->s, &t->server, "enrolled");
     story_say(t->s,
@@ -213,8 +215,8 @@ static void floor_control(stage *t)
     player proxy = {0};
     player_await(s, &t->alice.agent, "\"musik\"");
     player_start(s, &proxy, "alice-floor",
-                 "alice media send --rtcp --peer " SERVER " --listen " PLACE " --to " PLACE, 0,
-                 player_port(s, &t->server, "udp"));
+                 "alice media send --rtcp --peer " SERVER " --listen " PLACE " --to " PLACE,
+                 next_port(s), player_port(s, &t->server, "udp"));
     ear_send(s, &t->alice.listener, player_port(s, &proxy, "udp"), FLOOR_REQUEST);
     ear_expect(s, &t->floor_server, FLOOR_REQUEST);
     ear_send(s, &t->floor_server, 0, FLOOR_GRANTED);

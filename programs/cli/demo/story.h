@@ -15,6 +15,8 @@
 #define RTP_HEADER_SIZE 12
 #define FLOOR_REQUEST "80cc00025eed00024d435054"
 
+#define LIVE_PORTS 32 /* no more are listened on */
+
 #define PRINTS(format, first) __attribute__((__format__(printf, format, first)))
 
 /* It plays in the current folder. */
@@ -23,6 +25,7 @@ typedef struct {
     mcx_status status;
     char *output; /* the first line that the last step printed, in BUFSIZ octets */
     uint32_t sequence;
+    uint16_t next_port; /* 0 leaves the choice to the system */
 } story;
 
 void story_fail(story *s, const char *action, const char *object);

@@ -13,6 +13,8 @@
 static const option_spec OPT_KEEP[] = {
     {"keep", "DIR", "play in this new folder, and leave the homes and logs there"}};
 static const option_spec OPT_LIVE[] = {{"live", NULL, "run servers and agents on loopback"}};
+static const option_spec OPT_PORT[] = {
+    {"port", "N", "with --live: listen on the 32 ports from N on, for a capture filter"}};
 
 static int remove_entry(const char *path, const struct stat *about, int kind, struct FTW *place)
 {
@@ -25,11 +27,14 @@ static mcx_status demo(invocation *cli)
     char folder[PATH_MAX];
     const char *const temporary = getenv("TMPDIR");
     const char *const kept = value_of(cli, OPT_KEEP);
+    uint64_t port = 0;
     story s = {.cli = cli, .output = own(cli, BUFSIZ, NULL)};
     if (!s.output)
         return MCX_E_MEMORY;
-    if (given(cli, OPT_INSECURE) && !given(cli, OPT_LIVE))
-        return MISUSE(cli, "--insecure goes with --live");
+    if ((given(cli, OPT_INSECURE) || given(cli, OPT_PORT)) && !given(cli, OPT_LIVE))
+        return MISUSE(cli, "--insecure and --port go with --live");
+    TRY(option_number(cli, OPT_PORT, 1, UINT16_MAX - LIVE_PORTS, &port));
+    s.next_port = (uint16_t)port;
     (void)snprintf(folder, sizeof folder, "%s/mcxsec-demo-XXXXXX",
                    temporary && *temporary == '/' ? temporary : "/tmp");
     if (kept ? mkdir(kept, S_IRWXU) != 0 : !mkdtemp(folder)) {
@@ -53,10 +58,10 @@ const command demo_commands[] = {
      "Makes two domains, keys a group, removes a lost radio, revokes a key, makes a private call, "
      "protects floor control, regroups, and times the keying of 10,000 members. It leaves nothing "
      "behind.\n\nWith --live, each domain has a KMS and a GMS, and the keys, speech and floor "
-     "control "
-     "go between processes over real sockets.",
+     "control go between processes over real sockets.",
      .options = {{OPT_LIVE},
                  {OPT_INSECURE, "with --live: go without TLS, so that a capture can be read"},
+                 {OPT_PORT},
                  {OPT_KEEP}}},
     {0},
 };

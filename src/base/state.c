@@ -43,6 +43,8 @@ mcx_status state_open(span state, state_kind kind, state_reader *from, mcx_error
 
 mcx_status state_close(const state_reader *from, mcx_error *error)
 {
+    if (from->status == MCX_E_CRYPTO)
+        return FAIL_CRYPTO(error, "restoring saved state");
     if (mcx_status_class(from->status) == MCX_CLASS_SYSTEM)
         return FAIL_MEMORY(error);
     if (!state_ok(from) || from->in.rest.size > 0)

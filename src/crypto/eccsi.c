@@ -57,9 +57,11 @@ static mcx_status finish(p256 *curve, mcx_status status)
 mcx_status eccsi_point_check(const eccsi_point *point, const char *what, mcx_error *error)
 {
     p256 curve;
+    bool valid;
     TRY(p256_open(&curve, error));
-    const bool valid = p256_contains(&curve, point);
+    const mcx_status status = p256_contains(&curve, point, &valid, error);
     p256_close(&curve);
+    TRY(status);
     if (!valid)
         return FAIL(error, MCX_E_MALFORMED, "%s is not an uncompressed point of P-256", what);
     return MCX_OK;
@@ -106,7 +108,9 @@ SECRET_FRAME mcx_status validate(p256 *curve, const eccsi_point *kpak, span id,
                                  const eccsi_pair *pair, mcx_error *error)
 {
     const bignum ssk = scalar_of(pair->ssk);
-    if (!p256_contains(curve, &pair->pvt))
+    bool on_curve;
+    TRY(p256_contains(curve, &pair->pvt, &on_curve, error));
+    if (!on_curve)
         return FAIL(error, MCX_E_MALFORMED, "the PVT is not an uncompressed point of P-256");
     if (!in_range(&ssk))
         return FAIL(error, MCX_E_MALFORMED, "the SSK is outside 1..q-1");
@@ -193,7 +197,9 @@ static mcx_status verify(p256 *curve, const eccsi_point *kpak, span id, span mes
     const bignum s = scalar_of(signature + S_OFFSET);
     eccsi_point pvt;
     memcpy(pvt.octets, signature + PVT_OFFSET, ECCSI_POINT_SIZE);
-    if (!in_range(&r) || !in_range(&s) || !p256_contains(curve, &pvt))
+    bool on_curve;
+    TRY(p256_contains(curve, &pvt, &on_curve, error));
+    if (!in_range(&r) || !in_range(&s) || !on_curve)
         return FAIL(error, MCX_E_AUTHENTICATION, "the signature's r, s or PVT is out of range");
 
     uint8_t hs[HASH_SIZE];

@@ -77,9 +77,15 @@ static bool get_sum(p256 *curve, eccsi_point *result)
                               result->octets, ECCSI_POINT_SIZE, curve->context) > 0;
 }
 
-bool p256_contains(p256 *curve, const eccsi_point *point)
+/* libcrypto also says "not on the curve" when it lacks memory. Once it has taken a good point it
+ * has all the numbers that it needs, and a second refusal can be believed. */
+mcx_status p256_contains(p256 *curve, const eccsi_point *point, bool *contained, mcx_error *error)
 {
-    return set_input(curve, 0, point);
+    *contained = set_input(curve, 0, point);
+    if (!*contained && !set_input(curve, 0, &P256_BASE))
+        return FAIL_CRYPTO(error, "P-256");
+    *contained = *contained || set_input(curve, 0, point);
+    return MCX_OK;
 }
 
 mcx_status p256_multiply_base(p256 *curve, const bignum *secret, eccsi_point *result,

@@ -19,7 +19,8 @@ extern const eccsi_point P256_BASE;
 MCX_CHECKED mcx_status p256_open(p256 *curve, mcx_error *error);
 void p256_close(p256 *curve);
 
-bool p256_contains(p256 *curve, const eccsi_point *point);
+MCX_CHECKED mcx_status p256_contains(p256 *curve, const eccsi_point *point, bool *contained,
+                                     mcx_error *error);
 
 /* [secret]G, for a scalar in 1..q-1. The result is public. */
 MCX_CHECKED mcx_status p256_multiply_base(p256 *curve, const bignum *secret, eccsi_point *result,

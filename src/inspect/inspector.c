@@ -89,18 +89,21 @@ const char *inspector_name(const mcx_inspector *inspector, size_t age)
     return age < names->count ? table_at(names, names->count - 1 - age) : NULL;
 }
 
-const char *inspector_talker(mcx_inspector *inspector, const key *gmk, uint32_t csb_id)
+mcx_status inspector_talker(mcx_inspector *inspector, const key *gmk, uint32_t csb_id,
+                            const char **talker, mcx_error *error)
 {
     talker_memo *const memo = &inspector->talkers[csb_id % TALKER_MEMOS];
     if (memo->key_id != gmk->id || memo->csb_id != csb_id)
         *memo = (talker_memo){gmk->id, csb_id};
-    while (!memo->name && memo->names_tried < inspector->names.count) {
-        const char *const name = table_at(&inspector->names, memo->names_tried++);
+    for (; !memo->name && memo->names_tried < inspector->names.count; memo->names_tried++) {
+        const char *const name = table_at(&inspector->names, memo->names_tried);
         uint32_t theirs;
-        if (key_csb_id(gmk, name, &theirs, NULL) == MCX_OK && theirs == csb_id)
+        TRY(key_csb_id(gmk, name, &theirs, error));
+        if (theirs == csb_id)
             memo->name = name;
     }
-    return memo->name;
+    *talker = memo->name;
+    return MCX_OK;
 }
 
 bool inspector_has_keys(const mcx_inspector *inspector)

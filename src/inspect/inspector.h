@@ -48,7 +48,8 @@ MCX_CHECKED mcx_status key_copy(const key *k, key **copy, mcx_error *error);
 const char *inspector_name(const mcx_inspector *inspector, size_t age);
 
 /* Whose GUK-ID this is. NULL if it is that of no name met so far. */
-const char *inspector_talker(mcx_inspector *inspector, const key *gmk, uint32_t csb_id);
+MCX_CHECKED mcx_status inspector_talker(mcx_inspector *inspector, const key *gmk, uint32_t csb_id,
+                                        const char **talker, mcx_error *error);
 
 /* Without any, a key that is missing is no surprise. */
 bool inspector_has_keys(const mcx_inspector *inspector);

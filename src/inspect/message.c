@@ -81,7 +81,7 @@ static void ask_receiver(inquiry *q, span octets, mcx_time now)
     mcx_error failure;
     uint32_t key_id;
     if (!q->for_home || options->recording || !q->sender.is.uri[0] ||
-        q->report->grade == MCX_GRADE_FAULT ||
+        q->report->grade == MCX_GRADE_FAULT || q->report->status != MCX_OK ||
         !report_can_tell(q->report, ring_copy(q->inspector->home, &ring, NULL)))
         return;
     q->options.size = sizeof q->options;

@@ -51,6 +51,7 @@ typedef struct {
     listener *ear;
     mcx_packet_info info;
     mcx_error failure;
+    mcx_status breakdown; /* the machine failed during a search; `failure` says how */
     mcx_packet_inspection result;
 } hearing;
 
@@ -221,7 +222,13 @@ static mcx_status try_reading(hearing *h, reading way, const char *talker, mcx_e
 
 static bool adopt_if_opens(hearing *h, reading way, const char *talker)
 {
-    if (try_reading(h, way, talker, NULL) != MCX_OK)
+    mcx_error failure;
+    const mcx_status status = h->breakdown ? h->breakdown : try_reading(h, way, talker, &failure);
+    if (mcx_status_class(status) == MCX_CLASS_SYSTEM && !h->breakdown) {
+        h->breakdown = status;
+        h->failure = failure;
+    }
+    if (status != MCX_OK)
         return false;
     h->ear->way = way;
     (void)snprintf(h->ear->talker, sizeof h->ear->talker, "%s", talker ? talker : "");
@@ -294,13 +301,12 @@ static const char *short_talker(const listener *ear)
     return ear->talker[0] ? ear->talker : NULL;
 }
 
-static const char *talker_of(hearing *h)
+/* A long MKI has named the talker already. */
+static const char *talker_of(const hearing *h)
 {
     const key *const k = h->k;
     if (type_of(k->id) == MCX_GMK)
-        return h->guk_id
-                   ? inspector_talker(h->inspector, k, (uint32_t)load_be(h->guk_id, KEY_ID_SIZE))
-                   : short_talker(h->ear);
+        return h->guk_id ? h->result.talker : short_talker(h->ear);
     if (type_of(k->id) != MCX_PCK || !h->ear->proven)
         return NULL;
     const bool from_caller = h->ear->way.policy.cs_id % 2 == 0;
@@ -331,6 +337,9 @@ static void explain_refusal(hearing *h, mcx_status status)
 static mcx_status listen_to(hearing *h, mcx_time now, mcx_error *error)
 {
     TRY(choose_listener(h, error));
+    if (h->guk_id)
+        TRY(inspector_talker(h->inspector, h->k, (uint32_t)load_be(h->guk_id, KEY_ID_SIZE),
+                             &h->result.talker, error));
     listener *const ear = h->ear;
     mcx_status status = try_reading(h, ear->way, short_talker(ear), &h->failure);
     if (mcx_status_class(status) == MCX_CLASS_SYSTEM)
@@ -340,6 +349,8 @@ static mcx_status listen_to(hearing *h, mcx_time now, mcx_error *error)
         if ((failures < FIRST_SEARCHES || failures % SEARCH_INTERVAL == 0) && search(h))
             status = MCX_OK;
     }
+    if (h->breakdown)
+        return FAIL(error, h->breakdown, "%s", h->failure.text);
     h->result.opened = status == MCX_OK;
     ear->proven |= h->result.opened;
     h->result.talker = talker_of(h);

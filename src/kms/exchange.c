@@ -62,20 +62,23 @@ mcx_status exchange_begin(exchange_state *x, const mcx_kms_exchange *given, cons
     return derive_keys(x, error);
 }
 
-static bool run_wrap(const exchange_state *x, const EVP_CIPHER *cipher, int direction, span input,
-                     key_block *output)
+/* The output is empty if the cipher refuses the input. */
+static mcx_status run_wrap(const exchange_state *x, const EVP_CIPHER *cipher, int direction,
+                           span input, key_block *output, mcx_error *error)
 {
     int size = 0;
     ERR_set_mark();
     EVP_CIPHER_CTX *const context = EVP_CIPHER_CTX_new();
+    const bool ready =
+        context && EVP_CipherInit_ex(context, cipher, NULL, x->wrapping_key, NULL, direction);
     const bool done =
-        context && EVP_CipherInit_ex(context, cipher, NULL, x->wrapping_key, NULL, direction) &&
+        ready &&
         EVP_CipherUpdate(context, output->octets, &size, input.data, (int)input.size) > 0 &&
         size > 0;
     EVP_CIPHER_CTX_free(context);
     ERR_pop_to_mark();
     output->size = done ? (size_t)size : 0;
-    return done;
+    return done || (ready && direction == UNWRAP) ? MCX_OK : FAIL_CRYPTO(error, "AES key wrap");
 }
 
 mcx_status exchange_wrap(const exchange_state *x, span secret, key_block *wrapped, mcx_error *error)
@@ -84,10 +87,10 @@ mcx_status exchange_wrap(const exchange_state *x, span secret, key_block *wrappe
     key_block padded = {.size = secret.size + padding};
     memcpy(padded.octets, secret.data, secret.size);
     padded.octets[padded.size - 1] = (uint8_t)padding;
-    const bool done =
-        run_wrap(x, EVP_aes_256_wrap(), WRAP, (span){padded.octets, padded.size}, wrapped);
+    const mcx_status status =
+        run_wrap(x, EVP_aes_256_wrap(), WRAP, (span){padded.octets, padded.size}, wrapped, error);
     WIPE(padded);
-    return done ? MCX_OK : FAIL_CRYPTO(error, "AES key wrap");
+    return status;
 }
 
 mcx_status exchange_unwrap(const exchange_state *x, span wrapped, const char *what,
@@ -97,11 +100,14 @@ mcx_status exchange_unwrap(const exchange_state *x, span wrapped, const char *wh
         wrapped.size % WRAP_BLOCK)
         return FAIL(error, MCX_E_MALFORMED, "%s has %zu octets, which is no wrapped key", what,
                     wrapped.size);
-    if (!run_wrap(x, EVP_aes_256_wrap(), UNWRAP, wrapped, secret))
-        return run_wrap(x, EVP_aes_256_wrap_pad(), UNWRAP, wrapped, secret)
+    TRY(run_wrap(x, EVP_aes_256_wrap(), UNWRAP, wrapped, secret, error));
+    if (secret->size == 0) {
+        TRY(run_wrap(x, EVP_aes_256_wrap_pad(), UNWRAP, wrapped, secret, error));
+        return secret->size > 0
                    ? MCX_OK
                    : FAIL(error, MCX_E_AUTHENTICATION, "%s does not unwrap under TrK %08x", what,
                           x->keys.transport_key_id);
+    }
     if (is_key_size(secret->size))
         return MCX_OK;
     const uint8_t padding = secret->octets[secret->size - 1];

@@ -43,11 +43,22 @@ static void restore_window(index_window *window, state_reader *from)
     window->used[1] = state_read_uint(from, 8);
 }
 
+/* A stream whose first packet failed is no part of the state. */
+static bool has_begun(const stream *s)
+{
+    return s->reserved > 0 || s->sent.end > 0 || s->received.end > 0;
+}
+
 void streams_save(const table *streams, writer *out)
 {
-    write_uint(out, 4, streams->count);
+    size_t count = 0;
+    for (size_t i = 0; i < streams->count; i++)
+        count += has_begun(table_at(streams, i));
+    write_uint(out, 4, count);
     for (size_t i = 0; i < streams->count; i++) {
         const stream *const each = table_at(streams, i);
+        if (!has_begun(each))
+            continue;
         const index_window spent = {each->reserved, {UINT64_MAX, UINT64_MAX}};
         write_uint(out, 4, each->name.csb_id);
         write_uint(out, 4, each->name.ssrc);

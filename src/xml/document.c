@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 
+#include <errno.h>
 #include <libxml/SAX2.h>
 #include <libxml/c14n.h>
 #include <libxml/parser.h>
@@ -15,10 +16,13 @@
 #define BLANKS " \t\r\n"
 
 /* Some of libxml2's errors bypass the parser's handlers and go to stderr. While we call it, its
- * handler for this thread is ours, and keeps the first one. */
+ * handlers for this thread are ours, and keep the first one. Version 2.9 often blames
+ * the document when it lacks memory, so errno has a say in what an error means. */
 typedef struct {
     xmlStructuredErrorFunc handler;
     void *handler_context;
+    xmlGenericErrorFunc printer;
+    void *printer_context;
     mcx_status status;
     mcx_error *error;
 } trap;
@@ -30,24 +34,43 @@ static void on_error(void *context, xmlErrorPtr report)
     if (caught->status != MCX_OK || report->level < XML_ERR_ERROR)
         return;
     caught->status =
-        report->code == XML_ERR_NO_MEMORY
+        report->code == XML_ERR_NO_MEMORY || errno == ENOMEM
             ? FAIL_MEMORY(caught->error)
             : FAIL(caught->error, MCX_E_MALFORMED, "not well-formed XML: line %d: %.*s",
                    report->line, (int)strcspn(message, "\n"), message);
 }
 
+/* This is all that tells of an attribute left out of a canonical form for lack of memory. */
+static void on_print(void *context, const char *format, ...)
+{
+    trap *const caught = context;
+    (void)format;
+    if (caught->status == MCX_OK && errno == ENOMEM)
+        caught->status = FAIL_MEMORY(caught->error);
+}
+
 static void trap_set(trap *caught, mcx_error *error)
 {
     xmlInitParser();
-    *caught = (trap){xmlStructuredError, xmlStructuredErrorContext, MCX_OK, error};
+    *caught = (trap){xmlStructuredError,
+                     xmlStructuredErrorContext,
+                     xmlGenericError,
+                     xmlGenericErrorContext,
+                     MCX_OK,
+                     error};
     xmlSetStructuredErrorFunc(caught, on_error);
+    xmlSetGenericErrorFunc(caught, on_print);
+    errno = 0;
 }
 
 static mcx_status trap_release(trap *caught, bool succeeded)
 {
     xmlSetStructuredErrorFunc(caught->handler_context, caught->handler);
+    xmlSetGenericErrorFunc(caught->printer_context, caught->printer);
     if (!succeeded && caught->status == MCX_OK)
-        return FAIL(caught->error, MCX_E_MALFORMED, "the XML cannot be processed");
+        return errno == ENOMEM
+                   ? FAIL_MEMORY(caught->error)
+                   : FAIL(caught->error, MCX_E_MALFORMED, "the XML cannot be processed");
     return caught->status;
 }
 
@@ -189,9 +212,13 @@ mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
         return FAIL(error, MCX_E_MALFORMED, "the decrypted content is not UTF-8 text");
     TRY(check_attributes(text, error));
     TRY(check_declarations(text, error));
+    /* Otherwise libxml2 converts UTF-8 to itself, and crashes if it lacks the memory for that. */
+    const xmlChar *const encoding = parent->doc->encoding;
+    parent->doc->encoding = NULL;
     trap_set(&caught, error);
     const xmlParserErrors result =
         xmlParseInNodeContext(parent, (const char *)text.data, (int)text.size, OPTIONS, &list);
+    parent->doc->encoding = encoding;
     const mcx_status status = trap_release(&caught, result == XML_ERR_OK);
     if (list)
         xmlAddChildList(parent, list);
@@ -200,6 +227,24 @@ mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
                     xml_name(parent));
     TRY(status);
     return check_scopes(parent, error);
+}
+
+mcx_status xml_set_text(xmlNode *node, const char *text, mcx_error *error)
+{
+    trap caught;
+    xml_clear(node);
+    trap_set(&caught, error);
+    return trap_release(&caught,
+                        xmlAddChild(node, xmlNewDocText(node->doc, (const xmlChar *)text)));
+}
+
+mcx_status xml_set_attribute(xmlNode *node, xmlNs *space, const char *name, const char *value,
+                             mcx_error *error)
+{
+    trap caught;
+    trap_set(&caught, error);
+    return trap_release(&caught,
+                        xmlSetNsProp(node, space, (const xmlChar *)name, (const xmlChar *)value));
 }
 
 void xml_free(xmlDoc *document)

@@ -15,6 +15,11 @@ MCX_CHECKED mcx_status xml_parse(span text, size_t limit, xmlDoc **document, mcx
 /* Parses UTF-8 content in the namespace context of `parent`, and appends it there. */
 MCX_CHECKED mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error);
 
+/* Each replaces what was there. `space` may be NULL. */
+MCX_CHECKED mcx_status xml_set_text(xmlNode *node, const char *text, mcx_error *error);
+MCX_CHECKED mcx_status xml_set_attribute(xmlNode *node, xmlNs *space, const char *name,
+                                         const char *value, mcx_error *error);
+
 /* Wipes the text of the elements, then frees. Takes NULL. */
 void xml_free(xmlDoc *document);
 

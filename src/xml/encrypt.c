@@ -14,19 +14,14 @@
  * Counting them stops a body of tiny items before it is blown up in memory. */
 #define ITEMS_MAX (MCX_XML_MAX / 100)
 
-static mcx_status set_type(xmlNode *node, const char *type, mcx_error *error)
-{
-    return xmlSetNsProp(node, NULL, BAD_CAST TYPE, (const xmlChar *)type) ? MCX_OK
-                                                                          : FAIL_MEMORY(error);
-}
-
 /* Takes the buffer over. */
 static mcx_status set_attribute(xmlNode *node, const xmlAttr *attribute, mcx_buffer *value,
                                 mcx_error *error)
 {
-    const bool done = xmlSetNsProp(node, attribute->ns, attribute->name, value->data) != NULL;
+    const mcx_status status = xml_set_attribute(node, attribute->ns, (const char *)attribute->name,
+                                                (const char *)value->data, error);
     mcx_buffer_free(value);
-    return done ? MCX_OK : FAIL_MEMORY(error);
+    return status;
 }
 
 /* Takes the buffer over. */
@@ -70,7 +65,7 @@ static mcx_status encrypt_content(const xpk *x, xmlNode *node, mcx_error *error)
     mcx_buffer_free(&sealed);
     TRY(writer_finish(&out, &sealed, error));
     TRY(set_content(node, &sealed, error));
-    return set_type(node, ENCRYPTED, error);
+    return xml_set_attribute(node, NULL, TYPE, ENCRYPTED, error);
 }
 
 static mcx_status already_protected(const xmlNode *node, mcx_error *error)
@@ -159,7 +154,7 @@ static mcx_status decrypt_content(xpk *x, xmlNode *node, mcx_error *error)
     if (!text_equal(xml_attribute(node, TYPE), ENCRYPTED))
         return MCX_OK;
     if (item_is_typed(xml_name(node)))
-        return set_type(node, "Normal", error);
+        return xml_set_attribute(node, NULL, TYPE, "Normal", error);
     xmlUnsetProp(node, BAD_CAST TYPE);
     return MCX_OK;
 }

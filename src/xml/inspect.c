@@ -187,7 +187,10 @@ static mcx_status open_as_anyone(review *r, mcx_error *failure)
     if (status != MCX_E_AUTHENTICATION && status != MCX_E_ARGUMENT)
         return status;
     for (size_t age = 0; age < USER_IDS_MAX && (name = inspector_name(r->inspector, age)); age++) {
-        if (open_as(r, name, NULL) == MCX_OK) {
+        const mcx_status guessed = open_as(r, name, NULL);
+        if (!report_can_tell(r->report, guessed))
+            return guessed;
+        if (guessed == MCX_OK) {
             judge_user_id(r, name);
             return MCX_OK;
         }

@@ -38,24 +38,27 @@ static mcx_status finish(reading *r, mcx_status status)
     return status;
 }
 
-/* False if the name is not the base64 of four octets. Release 13 used free text. */
-static bool read_key_id(const xmlNode *name, uint32_t *id)
+/* An ID is the base64 of four octets. Release 13 used free text. */
+static mcx_status read_key_id(const xmlNode *name, bool *is_id, uint32_t *id, mcx_error *error)
 {
     mcx_buffer octets = {0};
-    const bool is_id =
-        name && xml_binary(name, mcx_base64_decode, &octets, NULL) == MCX_OK && octets.size == 4;
-    *id = is_id ? (uint32_t)load_be(octets.data, octets.size) : 0;
+    if (name && xml_binary(name, mcx_base64_decode, &octets, NULL) == MCX_E_MEMORY)
+        return FAIL_MEMORY(error);
+    *is_id = octets.size == 4;
+    *id = *is_id ? (uint32_t)load_be(octets.data, octets.size) : 0;
     mcx_buffer_free(&octets);
-    return is_id;
+    return MCX_OK;
 }
 
 static mcx_status check_key_name(xmlNode *parent, const char *title, uint32_t ours,
                                  mcx_error *error)
 {
     xmlNode *name;
+    bool is_id;
     uint32_t id;
     TRY(dsig_key_name(parent, &name, error));
-    if (read_key_id(name, &id) && id != ours)
+    TRY(read_key_id(name, &is_id, &id, error));
+    if (is_id && id != ours)
         return FAIL(error, MCX_E_NO_KEY, "the %s is under key %08x, and the user's %s is %08x",
                     xml_name(parent), id, title, ours);
     return MCX_OK;
@@ -222,7 +225,10 @@ static mcx_status unwrap(reading *r, xmlNode *holder, xmlNode **encrypted, mcx_e
     TRY(check_key_name(*encrypted, "TrK", r->x.keys.transport_key_id, error));
     TRY(xml_child(*encrypted, XMLENC_NAMESPACE, "CipherData", true, &data, error));
     TRY(xml_child(data, XMLENC_NAMESPACE, "CipherValue", true, &value, error));
-    if (xml_binary(value, mcx_hex_decode, &wrapped, NULL) != MCX_OK)
+    const mcx_status as_hex = xml_binary(value, mcx_hex_decode, &wrapped, NULL);
+    if (as_hex == MCX_E_MEMORY)
+        return FAIL_MEMORY(error);
+    if (as_hex != MCX_OK)
         TRY(xml_binary(value, mcx_base64_decode, &wrapped, error));
     const mcx_status status =
         exchange_unwrap(&r->x, span_of_buffer(wrapped), xml_name(holder), &r->secret, error);
@@ -236,13 +242,9 @@ static mcx_status reveal_key(reading *r, xmlNode *holder, mcx_error *error)
     char digits[MCX_HEX_SIZE(sizeof r->secret.octets)];
     TRY(unwrap(r, holder, &encrypted, error));
     mcx_hex_encode(r->secret.octets, r->secret.size, digits);
-    xmlNode *const text = xmlNewDocText(r->document, (const xmlChar *)digits);
+    const mcx_status status = xml_set_text(holder, digits, error);
     WIPE(digits);
-    if (!text)
-        return FAIL_MEMORY(error);
-    xml_clear(holder);
-    xmlAddChild(holder, text);
-    return MCX_OK;
+    return status;
 }
 
 static mcx_status take_new_key(reading *r, xmlNode *holder, bool integrity, mcx_error *error)
@@ -255,7 +257,10 @@ static mcx_status take_new_key(reading *r, xmlNode *holder, bool integrity, mcx_
     const size_t size = r->secret.size;
     if (size != MCX_TRANSPORT_KEY_SIZE && !(integrity && size == MCX_TRANSPORT_KEY_SIZE / 2))
         return FAIL(error, MCX_E_MALFORMED, "%s has %zu octets", xml_name(holder), size);
-    if (!read_key_id(name, integrity ? &keys->integrity_key_id : &keys->transport_key_id))
+    bool is_id;
+    TRY(read_key_id(name, &is_id, integrity ? &keys->integrity_key_id : &keys->transport_key_id,
+                    error));
+    if (!is_id)
         return FAIL(error, MCX_E_MALFORMED, "CarriedKeyName is not the base64 of a 4-octet ID");
     memcpy(integrity ? keys->integrity_key : keys->transport_key, r->secret.octets, size);
     if (integrity)

@@ -42,7 +42,6 @@ target_include_directories(wolfssl_peer PUBLIC .)
 target_link_libraries(wolfssl_peer PRIVATE mcxsec_internals PkgConfig::wolfssl)
 target_link_libraries(differential_libsrtp PRIVATE PkgConfig::libsrtp)
 target_link_libraries(differential_wolfssl PRIVATE wolfssl_peer)
-target_link_options(unit_allocation PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc)
 
 file(GLOB scripts CONFIGURE_DEPENDS cli/*.sh)
 foreach(script ${scripts})

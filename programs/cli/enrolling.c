@@ -14,6 +14,11 @@ const option_spec OPT_TRANSPORT_KEY[] = {
 const option_spec OPT_ATTEMPTS[] = {
     {"attempts", "N", "how often to try while the KMS is away or busy (default: 5)"}};
 
+static char *after_word(char *text, const char *word)
+{
+    return strncasecmp(text, word, strlen(word)) == 0 ? trim(text + strlen(word)) : text;
+}
+
 mcx_status read_token(invocation *cli, const char *path, const char **token)
 {
     input file;
@@ -21,11 +26,15 @@ mcx_status read_token(invocation *cli, const char *path, const char **token)
     TRY(input_as_text(cli, &file));
     char *text = trim(file.data);
     if (*text == '{') {
-        json_auto_t *response = json_loads(text, 0, NULL);
+        json_error_t problem;
+        json_auto_t *response = json_loads(text, 0, &problem);
+        if (!response) /* jansson's text might quote the token */
+            return REFUSE(cli, MCX_E_MALFORMED, "%s is not valid JSON: see line %d", file.name,
+                          problem.line);
         const char *const found = json_text_at(response, "access_token");
         memcpy(text, found, strlen(found) + 1);
-    } else if (strncasecmp(text, "Bearer ", strlen("Bearer ")) == 0) {
-        text = trim(text + strlen("Bearer "));
+    } else {
+        text = after_word(after_word(unquote(text), "Authorization:"), "Bearer ");
     }
     *token = text;
     if (!*text || strpbrk(text, " \t\n"))

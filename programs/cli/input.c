@@ -1,8 +1,10 @@
 #include "cli/input.h"
 
+#include "common/charset.h"
+#include "common/files.h"
+
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -57,7 +59,7 @@ static mcx_status read_all(invocation *cli, int descriptor, size_t limit, input 
             capacity = capacity  ? 2 * capacity
                        : regular ? (size_t)about.st_size + 1
                                  : FIRST_CAPACITY;
-            capacity = capacity > limit ? limit + 1 : capacity;
+            capacity = capacity >= limit ? limit + 1 : capacity;
             char *const larger = own(cli, capacity + 1, NULL);
             if (!larger)
                 return MCX_E_MEMORY;
@@ -79,63 +81,18 @@ mcx_status input_read(invocation *cli, const char *path, size_t limit, input *fi
     return status;
 }
 
-static bool starts_with(const input *file, const char *prefix, size_t size)
+static void release_converted(void *text)
 {
-    return file->size >= size && memcmp(file->data, prefix, size) == 0;
-}
-
-/* Without a byte-order mark, UTF-16 shows by the zero halves of its ASCII characters. */
-static const char *wide_encoding(const input *file)
-{
-    if (starts_with(file, "\xff\xfe\0\0", 4) || starts_with(file, "\0\0\xfe\xff", 4))
-        return "UTF-32";
-    if (starts_with(file, "\xff\xfe", 2) || starts_with(file, "\xfe\xff", 2))
-        return "UTF-16";
-    size_t zeros[2] = {0};
-    for (size_t i = 0; i < file->size; i++)
-        zeros[i % 2] += file->data[i] == '\0';
-    return zeros[1] > file->size / 4 ? "UTF-16LE" : zeros[0] > file->size / 4 ? "UTF-16BE" : NULL;
-}
-
-static mcx_status convert(invocation *cli, input *file, const char *encoding)
-{
-    const size_t capacity = file->size / 2 * 3;
-    char *const converted = own(cli, capacity + 1, NULL);
-    if (!converted)
-        return MCX_E_MEMORY;
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1)
-        return REFUSE(cli, MCX_E_STORAGE, "%s is %s, which this system cannot convert", file->name,
-                      encoding);
-    char *next = converted;
-    size_t room = capacity;
-    const size_t result = iconv(converter, &file->data, &file->size, &next, &room);
-    iconv_close(converter);
-    if (result == (size_t)-1)
-        return REFUSE(cli, MCX_E_MALFORMED, "%s looks like %s, but is not valid as that",
-                      file->name, encoding);
-    *file = (input){file->name, converted, capacity - room};
-    return MCX_OK;
+    bytes_release(text);
 }
 
 mcx_status input_as_text(invocation *cli, input *file)
 {
-    if (starts_with(file, "PK\3\4", 4) || starts_with(file, "\xd0\xcf\x11\xe0", 4))
-        return REFUSE(cli, MCX_E_UNSUPPORTED,
-                      "%s is a workbook or an archive: save it as CSV or plain text", file->name);
-    const char *const encoding = wide_encoding(file);
-    if (encoding)
-        TRY(convert(cli, file, encoding));
-    if (memchr(file->data, '\0', file->size))
-        return REFUSE(cli, MCX_E_MALFORMED, "%s is not text: it has a NUL in it", file->name);
-    size_t size = 0;
-    for (size_t i = starts_with(file, UTF8_BOM, 3) ? 3 : 0; i < file->size; i++) {
-        const char c = file->data[i];
-        const bool dos_end_of_file = c == '\x1a' && i + 1 == file->size;
-        if (!dos_end_of_file && (c != '\r' || file->data[i + 1] != '\n'))
-            file->data[size++] = (char)(c == '\r' ? '\n' : c);
-    }
-    file->data[size] = '\0';
-    file->size = size;
+    mcx_buffer text = {(uint8_t *)file->data, file->size};
+    mcx_buffer *const converted = own(cli, sizeof *converted, release_converted);
+    if (!converted)
+        return MCX_E_MEMORY;
+    TRY(charset_decode(file->name, &text, converted, &cli->error));
+    *file = (input){file->name, (char *)text.data, text.size};
     return MCX_OK;
 }

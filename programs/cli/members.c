@@ -56,16 +56,46 @@ static size_t scheme_length(const char *cell)
     return 0;
 }
 
+/* As in: Ann <sip:ann@x>. It may be a member or a title, so it is refused, and never skipped. */
+static bool has_wrapped_uri(const char *cell)
+{
+    static const char *const openings[] = {"<",      "(",      "[",      "`",
+                                           "\u201c", "\u2018", "\u201e", "\u00ab"};
+    if (scheme_length(cell) || !strchr(cell, ':'))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(openings); i++) {
+        const char *const opening = strstr(cell, openings[i]);
+        const char *const uri = opening ? opening + strlen(openings[i]) : "";
+        if (scheme_length(uri) && strchr(uri, *uri == 't' ? '+' : '@'))
+            return true;
+    }
+    return false;
+}
+
 static likeness judge(const char *cell)
 {
+    if (has_wrapped_uri(cell))
+        return FULL_URI;
     if (strpbrk(cell, " \t\n"))
         return NO_ADDRESS;
     return scheme_length(cell) ? FULL_URI : strchr(cell, '@') ? BARE_ADDRESS : NO_ADDRESS;
 }
 
+/* As in: sip:ann@x  # on leave. Anything else after a space stays, to be refused. */
+static char *without_comment(char *cell)
+{
+    char *const gap = cell + (scheme_length(cell) ? strcspn(cell, " \t") : 0);
+    if (gap > cell && gap[strspn(gap, " \t")] == '#' && !strchr(gap, '\n'))
+        *gap = '\0';
+    return cell;
+}
+
 static void on_cell(void *data, size_t size, void *context)
 {
     sheet *const table = context;
+    if (table->status == MCX_OK && table->width == COLUMNS_MAX && size > 0)
+        table->status = REFUSE(table->cli, MCX_E_LIMIT, "line %zu: the limit is %d columns",
+                               table->line, COLUMNS_MAX);
     if (table->status != MCX_OK || table->width == COLUMNS_MAX)
         return;
     char *const cell = size ? memcpy(table->storage, data, size) : table->storage;
@@ -73,7 +103,7 @@ static void on_cell(void *data, size_t size, void *context)
     table->storage += size + 1;
     for (size_t i = 0; i < size; i++)
         table->lines_in_row += cell[i] == '\n';
-    table->cells[table->width++] = trim(cell);
+    table->cells[table->width++] = without_comment(trim(cell));
 }
 
 static void on_end_of_row(int terminator, void *context)
@@ -131,13 +161,19 @@ static bool is_uri_parameter(const char *line, const char *semicolon)
     static const char *const flags[] = {"lr", "gr", "ob"};
     const size_t length = strspn(semicolon + 1, "abcdefghijklmnopqrstuvwxyz-");
     const char *start = semicolon;
-    while (start > line && !strchr(" \t\n,|\"", start[-1]))
+    while (start > line && semicolon - start < MCX_URI_MAX && !strchr(" \t\n,|\"", start[-1]))
         start--;
     bool named = length > 0 && semicolon[1 + length] == '=';
     for (size_t i = 0; i < COUNT_OF(flags); i++)
         named |=
             length == 2 && strncmp(semicolon + 1, flags[i], 2) == 0 && strchr("\n;", semicolon[3]);
     return named && scheme_length(start) > 0;
+}
+
+/* A tab at either end of a line, or after a comma, only aligns. Of a run, the first decides. */
+static bool is_padding(const char *line, const char *tab)
+{
+    return tab == line || strchr("\t,;|", tab[-1]) || strchr("\n", tab[strspn(tab, " \t")]);
 }
 
 /* The candidate that most often stands, unquoted, in the lines that have an address. */
@@ -153,7 +189,8 @@ static char guess_separator(const char *text, size_t size)
         const char *const candidate = *c ? strchr(candidates, *c) : NULL;
         quoted ^= *c == '"';
         has_address |= *c == '@' || scheme_length(c) > 0;
-        if (candidate && !quoted && (*c != ';' || !is_uri_parameter(line, c)))
+        if (candidate && !quoted && (*c != ';' || !is_uri_parameter(line, c)) &&
+            (*c != '\t' || !is_padding(line, c)))
             in_line |= 1U << (candidate - candidates);
         if (*c == '\n' ? quoted : c < text + size)
             continue;
@@ -241,23 +278,39 @@ static const char *cell_at(const sheet *table, size_t column)
     return column < table->width ? table->cells[column] : "";
 }
 
+/* A comma may stand only in the user part of a SIP URI (RFC 3261 25.1). */
+static bool holds_other_cells(const char *uri)
+{
+    const char *const host = strchr(uri, '@');
+    if (!scheme_length(uri))
+        return host && strpbrk(uri, ",;|");
+    return strpbrk(host ? host : uri, ",|") || uri[strlen(uri) - 1] == ';';
+}
+
 static mcx_status check_member(sheet *table, const char *uri)
 {
     invocation *const cli = table->cli;
     if (!*uri)
         return REFUSE(cli, MCX_E_MALFORMED, "column %zu has no URI", table->column + 1);
+    if (has_wrapped_uri(uri) || strpbrk(uri, "<>\"") || *uri == '=' || starts_with_quote(uri))
+        return REFUSE(cli, MCX_E_MALFORMED,
+                      "\"%.200s\" has quotes, brackets or a formula around the URI", uri);
+    if (strstr(uri, "\uff1a") || strstr(uri, "\uff20"))
+        return REFUSE(cli, MCX_E_MALFORMED, "\"%.200s\" has a full-width colon or @", uri);
     TRY(mcx_uri_check(uri, "the URI", &cli->error));
-    if (judge(uri) == NO_ADDRESS && !given(cli, OPT_COLUMN))
+    if (!uri[scheme_length(uri)] || (judge(uri) == NO_ADDRESS && !given(cli, OPT_COLUMN)))
         return REFUSE(cli, MCX_E_MALFORMED, "\"%s\" is not a URI such as sip:alice@example.org",
+                      uri);
+    if (holds_other_cells(uri))
+        return REFUSE(cli, MCX_E_MALFORMED,
+                      "\"%.200s\" has a separator in it: use one kind, or name it in a first line "
+                      "such as sep=;",
                       uri);
     if (strspn(uri, "abcdefghijklmnopqrstuvwxyz:") < scheme_length(uri))
         return REFUSE(cli, MCX_E_MALFORMED,
                       "the scheme of \"%s\" has capitals. Keys depend on a URI's exact letter "
                       "case, so spell it as the KMS does",
                       uri);
-    if (strpbrk(uri, "<>\"") || strchr("'=", *uri))
-        return REFUSE(cli, MCX_E_MALFORMED,
-                      "\"%s\" has quotes, brackets or a formula around the URI", uri);
     if (table->list->count == MCX_RECIPIENTS_MAX)
         return REFUSE(cli, MCX_E_LIMIT, "the limit is %d members", MCX_RECIPIENTS_MAX);
     return MCX_OK;

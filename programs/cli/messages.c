@@ -5,6 +5,7 @@
 
 #define MIKEY_VERSION 1
 #define SDP_ATTRIBUTE "a=key-mgmt:"
+#define MESSAGES_MAX 1000000 /* in one command; each costs memory, however short its line */
 #define WRAPPED_LINE_MAX 200 /* the shortest message takes three times this */
 
 static bool starts_with(const char *text, const char *prefix)
@@ -23,10 +24,13 @@ typedef struct {
     message_entry **tail;
     message_entry *wrapped; /* the last entry, if its line was short and may go on */
     char *wrapped_end;
+    size_t count;
 } builder;
 
 static mcx_status append(invocation *cli, builder *to, message_entry entry)
 {
+    if (to->count++ == MESSAGES_MAX)
+        return REFUSE(cli, MCX_E_LIMIT, "%s: the limit is %d messages", entry.file, MESSAGES_MAX);
     message_entry *const copy = own(cli, sizeof *copy, NULL);
     if (!copy)
         return MCX_E_MEMORY;
@@ -75,7 +79,7 @@ static mcx_status take_file(invocation *cli, input file, builder *to)
     for (char *line; (line = input_next_line(&rest)); number++)
         if (*line && *line != '#' &&
             (!is_sdp || (starts_with(line, SDP_ATTRIBUTE) && strstr(line, "mikey "))))
-            TRY(take_line(cli, to, file.name, number, line));
+            TRY(take_line(cli, to, file.name, number, unquote(line)));
     return *start ? MCX_OK : REFUSE(cli, MCX_E_MALFORMED, "%s holds no MIKEY message", file.name);
 }
 

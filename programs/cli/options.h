@@ -2,7 +2,9 @@
 #ifndef MCXSEC_CLI_OPTIONS_H
 #define MCXSEC_CLI_OPTIONS_H
 
+#include <stdbool.h>
 #include <stddef.h>
+#include <string.h>
 
 /* Options are parsed before the command is known, so all that share a name must agree on whether
  * they take a value. */
@@ -14,6 +16,12 @@ typedef struct {
 
 /* Each is defined as an array of one, which makes its name a constant of this type. */
 typedef const option_spec *option;
+
+static inline bool option_is_path(option id)
+{
+    return id->value &&
+           (strncmp(id->value, "FILE", strlen("FILE")) == 0 || strcmp(id->value, "DIR") == 0);
+}
 
 /* Every command takes these. The list ends with NULL. */
 extern const option GLOBAL_OPTIONS[];

@@ -1,5 +1,6 @@
 #include "common/files.h"
 
+#include "common/charset.h"
 #include "common/wiping.h"
 
 #include <errno.h>
@@ -47,6 +48,18 @@ mcx_status file_read(const char *path, size_t limit, mcx_buffer *content, mcx_er
         close(descriptor);
     if (status != MCX_OK)
         bytes_release(content);
+    return status;
+}
+
+mcx_status file_read_text(const char *path, size_t limit, mcx_buffer *text, mcx_error *error)
+{
+    mcx_buffer converted;
+    TRY(file_read(path, limit, text, error));
+    mcx_buffer saved = *text;
+    const mcx_status status = charset_decode(path, text, &converted, error);
+    bytes_release(text->data == saved.data ? &converted : &saved);
+    if (status != MCX_OK)
+        bytes_release(text);
     return status;
 }
 

@@ -8,6 +8,10 @@
 MCX_CHECKED mcx_status file_read(const char *path, size_t limit, mcx_buffer *content,
                                  mcx_error *error);
 
+/* The same, as UTF-8 with LF, however it was saved. */
+MCX_CHECKED mcx_status file_read_text(const char *path, size_t limit, mcx_buffer *text,
+                                      mcx_error *error);
+
 /* False, with errno set, unless all was written. */
 bool file_write_all(int descriptor, const void *data, size_t size);
 

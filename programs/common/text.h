@@ -2,6 +2,8 @@
 #ifndef MCXSEC_COMMON_TEXT_H
 #define MCXSEC_COMMON_TEXT_H
 
+#include <stdbool.h>
+
 #define UTF8_BOM "\xef\xbb\xbf"
 
 /* Cuts the next line off the text, in place, and trims it. NULL at the end. */
@@ -13,11 +15,12 @@ char *trim(char *text);
 /* Puts the name of a setting in lower case, with hyphens for underscores, in place. */
 char *plain_name(char *name);
 
-/* A # starts a comment at the start of a line, or after a space outside quotes. Cuts it off, in
- * place, and trims the rest. */
+/* A # or ; starts a comment at the start of a line, or after a space outside quotes. Cuts it off,
+ * in place, and trims the rest. */
 char *cut_comment(char *line);
 
-/* Removes one pair of quotes from around a value, in place. */
+/* Removes one pair of quotes, straight or curled, from around a value, in place. */
 char *unquote(char *value);
+bool starts_with_quote(const char *text);
 
 #endif

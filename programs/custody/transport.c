@@ -37,7 +37,7 @@ mcx_status transport_generate(size_t integrity_key_size, mcx_transport_keys *key
 /* A URI that could be taken for a comment or a quotation goes in quotes. */
 static bool write_field(mcx_buffer *text, size_t field, const char *value)
 {
-    const char *const quote = strcspn(value, "#\"'") == 0 ? "\"" : "";
+    const char *const quote = strchr("#;", *value) || starts_with_quote(value) ? "\"" : "";
     const char *const parts[] = {NAMES[field], " = ", quote, value, quote, "\n"};
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         if (!bytes_append(text, parts[i], strlen(parts[i])))

@@ -47,8 +47,8 @@ static mcx_status load(token_issuer *issuer, mcx_error *error)
     const char *const location = issuer->options.location;
     mcx_buffer text = {0};
     jwks *keys = NULL;
-    mcx_status status =
-        issuer->client ? fetch(issuer, &text, error) : file_read(location, JWKS_MAX, &text, error);
+    mcx_status status = issuer->client ? fetch(issuer, &text, error)
+                                       : file_read_text(location, JWKS_MAX, &text, error);
     if (status == MCX_OK)
         status = failure_in(location, jwks_parse(&text, &keys, error), error);
     bytes_release(&text);

@@ -1,6 +1,7 @@
 #include "xml/document.h"
 
 #include "base/text.h"
+#include "xml/charset.h"
 
 #include <errno.h>
 #include <libxml/SAX2.h>
@@ -13,7 +14,6 @@
 #define OPTIONS (XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_NODICT)
 #define ATTRIBUTES_MAX 256
 #define NAMESPACES_MAX 64 /* in scope at once; libxml2 searches them all for each element */
-#define BLANKS " \t\r\n"
 
 /* Some of libxml2's errors bypass the parser's handlers and go to stderr. While we call it, its
  * handlers for this thread are ours, and keep the first one. Version 2.9 often blames
@@ -129,15 +129,7 @@ static void on_element(void *context, const xmlChar *name, const xmlChar *prefix
     }
 }
 
-/* Empty lines before the declaration are not XML, but pasting leaves them. */
-static span skip_leading_blanks(span text)
-{
-    while (text.size > 1 && text.data[0] && text.data[1] && strchr(BLANKS, text.data[0]))
-        text = (span){text.data + 1, text.size - 1};
-    return text;
-}
-
-static xmlDoc *run_parser(span text, trap *caught)
+static xmlDoc *run_parser(const xml_source *source, trap *caught)
 {
     xmlParserCtxt *const parser = xmlNewParserCtxt();
     if (!parser)
@@ -145,8 +137,9 @@ static xmlDoc *run_parser(span text, trap *caught)
     parser->_private = caught;
     parser->sax->internalSubset = on_doctype;
     parser->sax->startElementNs = on_element;
-    xmlDoc *const document =
-        xmlCtxtReadMemory(parser, (const char *)text.data, (int)text.size, NULL, NULL, OPTIONS);
+    xmlDoc *const document = xmlCtxtReadMemory(
+        parser, (const char *)source->text.data, (int)source->text.size, NULL,
+        *source->code_page ? source->code_page : NULL, OPTIONS | XML_PARSE_IGNORE_ENC);
     xmlFreeParserCtxt(parser);
     if (document) {
         xmlFree((void *)(uintptr_t)document->encoding); /* NOLINT(performance-no-int-to-ptr) */
@@ -155,23 +148,35 @@ static xmlDoc *run_parser(span text, trap *caught)
     return document;
 }
 
-mcx_status xml_parse(span text, size_t limit, xmlDoc **document, mcx_error *error)
+static mcx_status parse_source(const xml_source *source, xmlDoc **document, mcx_error *error)
 {
     trap caught;
-    *document = NULL;
-    if (text.size > limit)
-        return FAIL(error, MCX_E_LIMIT, "the XML has %zu octets; the limit is %zu", text.size,
-                    limit);
-    if (text.size == 0)
-        return FAIL(error, MCX_E_MALFORMED, "the XML document is empty");
-    TRY(check_attributes(text, error));
+    TRY(check_attributes(source->text, error));
     trap_set(&caught, error);
-    xmlDoc *const parsed = run_parser(skip_leading_blanks(text), &caught);
+    xmlDoc *const parsed = run_parser(source, &caught);
     const mcx_status status = trap_release(&caught, parsed && parsed->encoding);
     if (status == MCX_OK)
         *document = parsed;
     else
         xml_free(parsed);
+    if (status == MCX_E_MALFORMED && !*source->code_page && !text_is_utf8(source->text))
+        return FAIL(error, status,
+                    "not well-formed XML: it is not UTF-8. Save it as that, or "
+                    "declare its code page, as in encoding=\"windows-1252\"");
+    return status;
+}
+
+mcx_status xml_parse(span text, size_t limit, xmlDoc **document, mcx_error *error)
+{
+    xml_source source;
+    *document = NULL;
+    if (text.size > limit)
+        return FAIL(error, MCX_E_LIMIT, "the XML has %zu octets; the limit is %zu", text.size,
+                    limit);
+    mcx_status status = xml_decode(text, &source, error);
+    if (status == MCX_OK)
+        status = parse_source(&source, document, error);
+    mcx_buffer_free(&source.converted);
     return status;
 }
 

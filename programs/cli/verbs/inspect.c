@@ -17,7 +17,6 @@
 
 #define MIKEY_VERSION 1
 #define STRANGE_LINES_MAX 3
-#define UTF8_BOM "\xef\xbb\xbf"
 
 static const option_spec OPT_FRAME[] = {
     {"frame", "N", "in a capture, explain this frame in full, and no other"}};
@@ -196,11 +195,13 @@ static mcx_status inspect_capture(invocation *cli, job *j)
 static mcx_status read_rest(invocation *cli, job *j)
 {
     char block[BUFSIZ];
+    struct stat about = {0};
     mcx_status status = MCX_OK;
     size_t size = j->unread.size;
     memcpy(block, j->magic, size);
+    (void)fstat(j->descriptor, &about);
     while (status == MCX_OK && size > 0) {
-        status = j->content.size + size > INPUT_MAX
+        status = j->content.size + size > INPUT_MAX || (uint64_t)about.st_size > INPUT_MAX
                      ? REFUSE(cli, MCX_E_LIMIT,
                               "%s is too large: unless it is a capture, the limit is %zu octets",
                               j->name, INPUT_MAX)
@@ -315,16 +316,13 @@ static mcx_status inspect(invocation *cli)
 
 const command inspect_commands[] = {
     {"inspect", "FILE", 1, 1, inspect, "Explain a message, a document or a capture",
-     "FILE holds I_MESSAGEs in any form that 'key receive' takes, SDP, SIP or HTTP messages, an "
-     "XML "
-     "document (GKTP, KMS, protected), or a pcap or pcapng capture.\n\nWith no keys it shows each "
-     "field. With a certificate it checks the signature. With the receiver's keys, or in the home "
-     "of "
-     "its KMS, it opens the message and shows the derivation. A capture gives a timeline, by its "
-     "own "
-     "clock.\n\nA fault is named with its cause and what to do, and gives exit status 1. The home "
-     "is "
-     "only read. Keys and tokens stay hidden without --show-secrets.",
+     "FILE holds I_MESSAGEs in any form that 'key receive' takes, SDP, SIP or HTTP messages, "
+     "an XML document (GKTP, KMS, protected), or a pcap or pcapng capture.\n\n"
+     "With no keys it shows each field. With a certificate it checks the signature. With the "
+     "receiver's keys, or in the home of its KMS, it opens the message and shows the derivation. "
+     "A capture gives a timeline, by its own clock.\n\n"
+     "A fault is named with its cause and what to do, and gives exit status 1. The home is only "
+     "read. Keys and tokens stay hidden without --show-secrets.",
      .options = {{OPT_OUTPUT},
                  {OPT_FRAME},
                  {OPT_VERBOSE},

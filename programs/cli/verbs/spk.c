@@ -21,9 +21,9 @@ static const struct {
     const char *names[3];
     size_t size;
 } fields[FIELDS] = {
-    {{"spk-id", "id", "key_id"}, 4},
+    {{"spk-id", "id", "key-id"}, 4},
     {{"spk", "key", "spk-key"}, MCX_KEY_SIZE},
-    {{"spk-rand", "rand", "spk_rand"}, MCX_KEY_SIZE},
+    {{"spk-rand", "rand", "key-rand"}, MCX_KEY_SIZE},
 };
 
 typedef struct {
@@ -79,8 +79,8 @@ static mcx_status read_line(invocation *cli, char *line, spk_file *spk)
     if (!*separator)
         return REFUSE(cli, MCX_E_MALFORMED, "expected \"name = value\"");
     *separator = '\0';
-    const char *const name = trim(line);
-    const char *value = trim(separator + 1);
+    const char *const name = plain_name(trim(line));
+    const char *value = unquote(trim(separator + 1));
     if (strcasecmp(name, FORMAT_NAME) == 0)
         return strcmp(value, FORMAT_VERSION) == 0
                    ? MCX_OK
@@ -103,7 +103,8 @@ static mcx_status read_spk(invocation *cli, char *text, spk_file *spk)
 {
     size_t number = 1;
     for (char *line; (line = input_next_line(&text)); number++) {
-        const mcx_status status = *line && *line != '#' ? read_line(cli, line, spk) : MCX_OK;
+        line = cut_comment(line);
+        const mcx_status status = *line ? read_line(cli, line, spk) : MCX_OK;
         if (status != MCX_OK)
             return REFUSE(cli, status, "line %zu: %s", number, cli->error.text);
     }

@@ -77,7 +77,7 @@ mcx_status read_upstream(invocation *cli, const char *text, sip_upstream *server
 
 mcx_status start_metrics(invocation *cli, node *n)
 {
-    http_server_options options = {.threads = 1};
+    http_server_options options = {.context = n, .check_health = node_check_health, .threads = 1};
     TRY(option_address(cli, OPT_LISTEN, &options.address));
     return given(cli, OPT_LISTEN) ? start_http(cli, n->options.host, &options, &n->http) : MCX_OK;
 }

@@ -29,6 +29,7 @@ typedef struct {
     mcx_time renewal_due; /* the worker's */
     int64_t next_look;
     int64_t next_report;
+    atomic_bool store_fails; /* at the last look */
 } node;
 
 MCX_CHECKED mcx_status node_open(node *n, const node_options *options);
@@ -41,6 +42,9 @@ void node_close(node *n);
 /* Call it at every turn. As party_follow(), but no more than 40 times a second unless `at_once`. It
  * logs a failure. */
 void node_follow(node *n, bool at_once, party_step *step, void *context);
+
+/* For /healthz, in any thread. `context` is a node, or a struct that starts with one. */
+MCX_CHECKED mcx_status node_check_health(void *context, mcx_error *error);
 
 /* Logs the node's error, unless one was logged in the last second. Gives `status` back. */
 mcx_status node_report(node *n, const char *event, mcx_status status);

@@ -91,7 +91,8 @@ static mcx_status serve(invocation *cli)
 {
     gms_options options = {0};
     node_options base;
-    http_server_options api = {.routes = GMS_ROUTES, .threads = 1};
+    http_server_options api = {
+        .routes = GMS_ROUTES, .check_health = node_check_health, .threads = 1};
     uint64_t rotation = 0;
     TRY(option_address(cli, OPT_SIP, &options.sip));
     TRY(option_address(cli, OPT_LISTEN, &api.address));

@@ -10,6 +10,7 @@ option(MCXSEC_PROGRAM "Build the mcxsec program; needs MCXSEC_XML" ON)
 option(MCXSEC_TESTS "Build the tests, the examples and the benchmark" OFF)
 option(MCXSEC_WERROR "Treat warnings as errors" OFF)
 option(MCXSEC_SANITIZE "Build with ASan and UBSan" OFF)
+option(MCXSEC_FUZZ "Build the fuzz targets for libFuzzer; needs clang and MCXSEC_SANITIZE" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE RelWithDebInfo)

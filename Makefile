@@ -1,6 +1,7 @@
 # A front for CMake. Each target first installs the packages that it lacks.
 BUILD ?= build
 JOBS ?= $(shell nproc)
+SECONDS ?= 600
 PREFIX ?= /usr/local
 MAKEFLAGS += --no-print-directory
 
@@ -13,7 +14,7 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize lint ctime cross bench install clean
+.PHONY: all demo test sanitize lint ctime cross fuzz bench install clean
 
 all:
 	$(call build,build,$(BUILD),,mcxsec mcxsec_shared)
@@ -43,6 +44,11 @@ cross:
 	@scripts/install-packages cross
 	@for target in arm64 armhf; do scripts/cross $(BUILD)-$$target $$target || exit; done
 
+fuzz:
+	$(call build,test,$(BUILD)-fuzz,-DMCXSEC_TESTS=ON -DMCXSEC_SANITIZE=ON -DMCXSEC_FUZZ=ON \
+		-DCMAKE_C_COMPILER=clang,fuzzers)
+	@scripts/fuzz $(BUILD)-fuzz $(SECONDS) $(TARGETS)
+
 bench:
 	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec mcxsec_bench)
 	@$(BUILD)/bench/mcxsec_bench $(BUILD)/mcxsec
@@ -51,4 +57,4 @@ install: all
 	cmake --install $(BUILD) --prefix $(PREFIX)
 
 clean:
-	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize arm64 armhf)
+	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize fuzz arm64 armhf)

@@ -15,3 +15,7 @@ if(MCXSEC_SANITIZE)
 else()
   add_compile_options("$<$<NOT:$<CONFIG:Debug>>:-U_FORTIFY_SOURCE;-D_FORTIFY_SOURCE=2>")
 endif()
+
+if(MCXSEC_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()

@@ -13,6 +13,12 @@ target_include_directories(mcxsec_internals PUBLIC ${PROJECT_SOURCE_DIR}/include
 target_compile_definitions(mcxsec_internals PRIVATE MCXSEC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(mcxsec_internals PUBLIC PkgConfig::library_needs)
 
+# The arithmetic has no branch for a fuzzer to find, and would take all its time.
+if(MCXSEC_FUZZ)
+  list(FILTER sources INCLUDE REGEX "/crypto/(bignum|field.*|inverse|cyclic|edwards|miller|p[af].*)\\.c$")
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
+endif()
+
 # One object in which all but the public API is local. So the static library cannot clash with a
 # vendor's symbols, and our own programs cannot reach past the API.
 set(sealed ${CMAKE_CURRENT_BINARY_DIR}/mcxsec.o)

@@ -1,0 +1,30 @@
+# Each file in library/ and programs/ is a target. With MCXSEC_FUZZ it is built for libFuzzer;
+# otherwise it becomes a test that replays its seeds and its corpus.
+set(here ${CMAKE_CURRENT_LIST_DIR})
+add_library(fuzz_engine OBJECT ${here}/$<IF:$<BOOL:${MCXSEC_FUZZ}>,libfuzzer,replay>.c)
+target_include_directories(fuzz_engine PUBLIC ${here}/.. ${PROJECT_SOURCE_DIR}/include)
+target_compile_definitions(fuzz_engine PUBLIC _GNU_SOURCE)
+
+add_library(fuzz_rigging OBJECT ${here}/rigging.c)
+target_link_libraries(fuzz_rigging PUBLIC test_support)
+target_link_options(fuzz_rigging INTERFACE
+                    LINKER:--wrap=RAND_bytes,--wrap=RAND_priv_bytes,--wrap=secret_equal)
+
+add_custom_target(fuzzers)
+file(GLOB targets CONFIGURE_DEPENDS ${here}/library/*.c ${here}/programs/*.c)
+foreach(source ${targets})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(fuzz_${name} ${source})
+  add_dependencies(fuzzers fuzz_${name})
+  if(source MATCHES "/library/[^/]*$")
+    target_link_libraries(fuzz_${name} PRIVATE fuzz_engine fuzz_rigging)
+  else()
+    target_link_libraries(fuzz_${name} PRIVATE fuzz_engine mcxsec_programs)
+  endif()
+  if(MCXSEC_FUZZ)
+    target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+  else()
+    register(fuzz_${name} fuzz_${name} ${here}/corpus/${name}.txt)
+  endif()
+endforeach()
+target_link_options(fuzz_tokens PRIVATE LINKER:--wrap=jwks_verify)

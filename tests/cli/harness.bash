@@ -35,14 +35,23 @@ lacks() {
     if grep -qF -- "$1" "$2"; then die "\"$1\" is in $2"; fi
 }
 
+# fingerprint HOME: of its store, if it has one.
+fingerprint() {
+    if [ -n "${STORE_FINGERPRINT-}" ]; then
+        "$STORE_FINGERPRINT" "$1"
+    elif [ -e "$1/mcxsec.db" ]; then
+        cksum <"$1/mcxsec.db"
+    fi
+}
+
 # fails STATUS WORDS HOME ARGUMENT...: it must end so, say so, and leave the store as it was.
 fails() {
-    local status=0 before=
-    [ ! -e "$3/mcxsec.db" ] || before=$(cksum <"$3/mcxsec.db")
+    local status=0 before
+    before=$(fingerprint "$3")
     as "${@:3}" >out 2>err || status=$?
     [ "$status" = "$1" ] || die "exit status $status, not $1: $(cat err)"
     has "$2" err
-    [ -z "$before" ] || same "$(cksum <"$3/mcxsec.db")" "$before"
+    [ -z "$before" ] || same "$(fingerprint "$3")" "$before"
 }
 
 # field FILTER HOME ARGUMENT...: picks from the JSON output.

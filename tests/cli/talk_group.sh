@@ -8,7 +8,7 @@ fails 1 "never overwritten" kms kms init --uri other.example
 printf '%s\n' "$(uri alice)" "$(uri bob)" "$(uri carol)" >members
 first=$(field .key_id gms group create "$GROUP" --members members)
 fails 1 "already exists" gms group create "$GROUP" --members members
-same "$(stat -c %a gms gms/mcxsec.db | xargs)" "700 600"
+same "$(stat -c %a gms gms/* | xargs)" "700 600"
 
 as gms group messages "$GROUP" >messages
 same "$(cut -f1 messages)" "$(cat members)"
@@ -63,9 +63,9 @@ same "$(jq -r '.status, .text, .activates' key)" $'pending\n'"$text"$'\n2027-01-
 same "$(AT=2027-01-15T09:00:00Z field .status alice key list | tail -1)" active
 same "$(AT=2027-01-16T00:00:00Z field .status alice key list | tail -1)" expired
 
-# Forgetting leaves no trace of the key in any file of the home.
+# Forgetting leaves no trace of the key in any file of the home. A database never had it in clear.
 cat carol/* | to_hex >bytes
-has "$secret" bytes
+[ -e carol/database.key ] || has "$secret" bytes
 as carol key forget "$first"
 cat carol/* | to_hex >bytes
 lacks "$secret" bytes

@@ -26,6 +26,7 @@ void fuzz_set_up(void)
         receive(listener, group_message(group, talker, newest_key(group, talker), ALICE, NOW), NOW);
     keys[1] = share_key(talker, MCX_PCK, ALICE, listener);
     keys[2] = share_key(talker, MCX_CSK, ALICE, listener);
+    OK(mcx_key_confirm(talker, keys[2], &failure));
     talker_state = saved(talker);
     listener_state = saved(listener);
     for (uint8_t i = 0; i < 6; i++) {

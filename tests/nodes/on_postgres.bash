@@ -1,0 +1,30 @@
+#!/usr/bin/env bash
+# Usage: on_postgres.bash TEST [ARGUMENT]... Runs a test that was written for SQLite, with each home's
+# state in a schema of its own.
+set -euo pipefail
+# shellcheck source=tests/nodes/postgres.bash
+. "$(dirname "$0")/postgres.bash"
+trap remove_database EXIT
+
+schema_of() {
+    echo "home_$(realpath -m "$1" | md5sum | cut -c 1-16)"
+}
+
+cat >"$PGHOST/mcxsec" <<END
+#!/usr/bin/env bash
+$(declare -f schema_of sql)
+[ "\$1" = --home ] || exec "$MCXSEC" "\$@"
+schema=\$(schema_of "\$2")
+[ -e "$PGHOST/\$schema" ] || { sql "CREATE SCHEMA \$schema" && : >"$PGHOST/\$schema"; }
+PGOPTIONS=--search_path=\$schema exec "$MCXSEC" --database postgresql:// "\$@"
+END
+cat >"$PGHOST/fingerprint" <<END
+#!/usr/bin/env bash
+$(declare -f schema_of sql)
+[ ! -e "\$1/database.key" ] || sql "TABLE \$(schema_of "\$1").mcxsec_state ORDER BY 1, 2" | cksum
+END
+chmod +x "$PGHOST/mcxsec" "$PGHOST/fingerprint"
+
+MCXSEC=$PGHOST/mcxsec STORE_FINGERPRINT=$PGHOST/fingerprint MCXSEC_TEST_DATABASE=postgresql:// "$@"
+[ "$(sql "SELECT count(*) FROM pg_tables WHERE tablename = 'mcxsec_state'")" -gt 0 ] ||
+    { echo "FAILED: the test did not use the database"; exit 1; }

@@ -1,0 +1,17 @@
+set(here ${CMAKE_CURRENT_LIST_DIR})
+add_executable(nodes_store ${here}/store.c)
+target_link_libraries(nodes_store PRIVATE mcxsec_programs PkgConfig::cmocka)
+register(nodes_store nodes_store)
+register(nodes_database ${here}/database.sh)
+register(nodes_two_nodes ${here}/two_nodes.sh)
+
+# The same tests as on SQLite.
+set(on_postgres ${here}/on_postgres.bash)
+register(postgres_store ${on_postgres} $<TARGET_FILE:nodes_store>)
+foreach(name talk_group regroup signalling)
+  register(postgres_cli_${name} ${on_postgres} ${here}/../cli/${name}.sh)
+endforeach()
+foreach(name protocol transport)
+  register(postgres_kms_${name} ${on_postgres} ${here}/../kms/${name}.sh $<TARGET_FILE:kms_stand_in>)
+endforeach()
+register(postgres_sip_agents ${on_postgres} ${here}/../sip/agents.sh $<TARGET_FILE:sip_peer>)

@@ -10,8 +10,8 @@ enum {
 };
 
 static const mcx_transport_keys keys = {sizeof keys, 1, 2, {3}, {4}, 16};
-static const mcx_exchange secured = {sizeof secured, ALICE, KMS_URI, "https://kms/init", &keys};
-static const mcx_exchange plain = {sizeof plain, ALICE, KMS_URI, "https://kms/init"};
+static const mcx_kms_exchange secured = {sizeof secured, ALICE, KMS_URI, "https://kms/init", &keys};
+static const mcx_kms_exchange plain = {sizeof plain, ALICE, KMS_URI, "https://kms/init"};
 static span trusting;
 
 void fuzz_set_up(void)
@@ -25,14 +25,15 @@ void fuzz_set_up(void)
     mcx_kms_certificate(home_kms(), &certificate);
     OK(mcx_kms_issue(home_kms(), ALICE, NOW, &set, &failure));
     for (int secure = 0; secure < 2; secure++) {
-        const mcx_exchange *const terms = secure ? &secured : &plain;
-        OK(mcx_request_write(terms, NOW, &document, &failure));
+        const mcx_kms_exchange *const terms = secure ? &secured : &plain;
+        OK(mcx_kms_request_write(terms, NOW, &document, &failure));
         fuzz_seed_buffer(secure ? REQUEST : PLAIN_REQUEST, &document);
-        for (mcx_response_kind kind = MCX_RESPONSE_INIT; kind <= MCX_RESPONSE_ERROR; kind++) {
-            const bool renews = secure && kind == MCX_RESPONSE_INIT;
-            const mcx_response response = {sizeof response,       kind, &set, &certificate, 1, 7,
-                                           renews ? &keys : NULL, 403,  "no"};
-            OK(mcx_response_write(home_kms(), terms, &response, NOW, &document, &failure));
+        for (mcx_kms_response_kind kind = MCX_KMS_RESPONSE_INIT; kind <= MCX_KMS_RESPONSE_ERROR;
+             kind++) {
+            const bool renews = secure && kind == MCX_KMS_RESPONSE_INIT;
+            const mcx_kms_response response = {
+                sizeof response, kind, &set, &certificate, 1, 7, renews ? &keys : NULL, 403, "no"};
+            OK(mcx_kms_response_write(home_kms(), terms, &response, NOW, &document, &failure));
             fuzz_seed_buffer(secure ? RESPONSE : IMPORT, &document);
         }
     }
@@ -62,10 +63,10 @@ void fuzz_one(uint8_t mode, const uint8_t *data, size_t size)
     if (mode % MODES == IMPORT)
         import(data, size, replace);
     else if (mode % MODES != RESPONSE)
-        PASSED(mcx_request_check(mode % MODES == REQUEST ? &secured : &plain, data, size, NOW,
-                                 &failure));
+        PASSED(mcx_kms_request_check(mode % MODES == REQUEST ? &secured : &plain, data, size, NOW,
+                                     &failure));
     else
-        PASSED(mcx_response_open(&secured, data, size, NOW, &opened, &next, &failure));
+        PASSED(mcx_kms_response_open(&secured, data, size, NOW, &opened, &next, &failure));
     forging = false;
     if (opened.data)
         import(opened.data, opened.size, replace);

@@ -16,13 +16,14 @@ void fuzz_set_up(void)
     static const char *const groups[] = {"sip:a@b", "sip:c@d"};
     const mcx_gktp keys[] = {{"1", MCX_GMK, NULL, 1800000000, (const uint8_t *)"\x01\x1a", 2},
                              {"2", MCX_MKFC, "sip:t@b", 0, (const uint8_t *)"\x01\x1a", 2}};
-    const mcx_entry entry = {NULL, *groups, MCX_ENTRY_PRESENT, keys, COUNT_OF(keys)};
+    const mcx_xcap_entry entry = {NULL, *groups, MCX_XCAP_PRESENT, keys, COUNT_OF(keys)};
     for (mcx_body_kind kind = MCX_BODY_INFO; kind <= MCX_BODY_REGROUP_NOTICE; kind++) {
-        const mcx_contents contents = {sizeof contents,  kind,           false,    true, "token",
-                                       "urn:uuid:1",     "https://gms/", &entry,   1,    groups,
-                                       COUNT_OF(groups), "sip:t@b",      "sip:r@b"};
+        const mcx_body_contents contents = {
+            sizeof contents,  kind,           false,    true, "token",
+            "urn:uuid:1",     "https://gms/", &entry,   1,    groups,
+            COUNT_OF(groups), "sip:t@b",      "sip:r@b"};
         mcx_buffer body;
-        INSIST(mcx_contents_write(&contents, &body, &error) == MCX_OK);
+        INSIST(mcx_body_contents_write(&contents, &body, &error) == MCX_OK);
         fuzz_seed(XML_BODY, body.data, body.size);
         mcx_buffer_free(&body);
     }
@@ -39,12 +40,12 @@ void fuzz_set_up(void)
 
 static void read_xml(const uint8_t *data, size_t size)
 {
-    mcx_contents *contents = NULL;
+    mcx_body_contents *contents = NULL;
     mcx_buffer again = {0};
-    if (fuzz_passed(mcx_contents_read(data, size, &contents, &error), &error))
-        fuzz_passed(mcx_contents_write(contents, &again, &error), &error);
+    if (fuzz_passed(mcx_body_contents_read(data, size, &contents, &error), &error))
+        fuzz_passed(mcx_body_contents_write(contents, &again, &error), &error);
     mcx_buffer_free(&again);
-    mcx_contents_free(contents);
+    mcx_body_contents_free(contents);
 }
 
 /* Gives the last message that is nested in this one, or an empty part. */

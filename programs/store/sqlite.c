@@ -40,7 +40,14 @@ static mcx_status check(const file_store *db, int result, mcx_error *error)
 {
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE)
         return MCX_OK;
-    return FAIL(error, MCX_E_STORAGE, "%s: %s", db->path, sqlite3_errmsg(db->handle));
+    const int cause =
+        result == SQLITE_CANTOPEN || result == SQLITE_IOERR ? sqlite3_system_errno(db->handle) : 0;
+    /* After it fails to make a file, SQLite tries to read it, and so loses the first reason. */
+    if (result == SQLITE_CANTOPEN && cause == ENOENT)
+        return FAIL(error, MCX_E_STORAGE,
+                    "%s: its journal cannot be made; perhaps the disk is full", db->path);
+    return FAIL(error, MCX_E_STORAGE, "%s: %s%s%s", db->path, sqlite3_errmsg(db->handle),
+                cause ? ": " : "", cause ? strerror(cause) : "");
 }
 
 static mcx_status execute(file_store *db, const char *sql, mcx_error *error)

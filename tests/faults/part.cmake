@@ -6,3 +6,13 @@ target_link_libraries(faults_memory PRIVATE test_support)
 target_link_options(faults_memory PRIVATE
   LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc,--wrap=free)
 register(faults_memory ${here}/memory.sh $<TARGET_FILE:faults_memory>)
+
+# It is loaded before ASan's library, so it must not need that.
+add_library(faults_saboteur MODULE ${here}/saboteur.c)
+target_compile_definitions(faults_saboteur PRIVATE _GNU_SOURCE)
+target_compile_options(faults_saboteur PRIVATE -fno-sanitize=all)
+target_link_options(faults_saboteur PRIVATE -fno-sanitize=all)
+target_link_libraries(faults_saboteur PRIVATE ${CMAKE_DL_LIBS})
+foreach(name interrupted full_output rivals)
+  register(faults_${name} ${here}/${name}.sh $<TARGET_FILE:faults_saboteur>)
+endforeach()

@@ -14,10 +14,10 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize lint ctime cross fuzz bench install clean
+.PHONY: all demo test sanitize lint ctime cross fuzz bench install deb clean
 
 all:
-	$(call build,build,$(BUILD),,mcxsec mcxsec_shared)
+	$(call build,build,$(BUILD),,mcxsec mcxsec_shared mcxsec_manual)
 
 demo: all
 	@$(BUILD)/mcxsec demo
@@ -56,5 +56,9 @@ bench:
 install: all
 	cmake --install $(BUILD) --prefix $(PREFIX)
 
+deb:
+	$(call build,deb,$(BUILD)-deb,-DCMAKE_INSTALL_PREFIX=/usr,all)
+	@cpack --config $(BUILD)-deb/CPackConfig.cmake -B $(abspath $(BUILD))
+
 clean:
-	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize fuzz arm64 armhf)
+	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize fuzz deb arm64 armhf)

@@ -15,4 +15,3 @@ target_link_libraries(mcxsec_programs PUBLIC
 add_executable(mcxsec cli/main.c)
 set_target_properties(mcxsec PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(mcxsec PRIVATE mcxsec_programs)
-install(TARGETS mcxsec)

@@ -1,17 +1,21 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 set(requires libcrypto>=3)
+set(installed_needs OpenSSL::Crypto)
 if(MCXSEC_XML)
   list(APPEND requires libxml-2.0)
+  list(APPEND installed_needs LibXml2::LibXml2)
 else()
   list(FILTER sources EXCLUDE REGEX "/src/xml/")
 endif()
-pkg_check_modules(library_needs REQUIRED IMPORTED_TARGET GLOBAL ${requires})
+pkg_check_modules(mcxsec_needs REQUIRED IMPORTED_TARGET GLOBAL ${requires})
 
 # With every symbol visible. Only the tests and the benchmark link this.
 add_library(mcxsec_internals STATIC ${sources})
 target_include_directories(mcxsec_internals PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_compile_definitions(mcxsec_internals PRIVATE MCXSEC_VERSION="${PROJECT_VERSION}")
-target_link_libraries(mcxsec_internals PUBLIC PkgConfig::library_needs)
+target_link_libraries(mcxsec_internals PUBLIC PkgConfig::mcxsec_needs)
+# The next step needs machine code, whatever a project that includes this one asks for.
+set_target_properties(mcxsec_internals PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
 
 # The arithmetic has no branch for a fuzzer to find, and would take all its time.
 if(MCXSEC_FUZZ)
@@ -27,21 +31,20 @@ add_custom_command(OUTPUT ${sealed} DEPENDS mcxsec_internals
   COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${sealed})
 add_custom_target(mcxsec_sealed DEPENDS ${sealed})
 
-add_library(mcxsec_static STATIC ${sealed})
-add_library(mcxsec_shared SHARED ${sealed})
-foreach(library mcxsec_static mcxsec_shared)
+foreach(kind static shared)
+  set(library mcxsec_${kind})
+  string(TOUPPER ${kind} type)
+  add_library(${library} ${type} ${sealed})
+  add_library(mcxsec::${kind} ALIAS ${library})
   add_dependencies(${library} mcxsec_sealed)
-  set_target_properties(${library} PROPERTIES OUTPUT_NAME mcxsec LINKER_LANGUAGE C
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME mcxsec EXPORT_NAME ${kind} LINKER_LANGUAGE C
     ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-  target_include_directories(${library} INTERFACE ${PROJECT_SOURCE_DIR}/include)
-  target_link_libraries(${library} PRIVATE PkgConfig::library_needs)
+  target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+  target_link_libraries(${library} PRIVATE
+    $<BUILD_INTERFACE:PkgConfig::mcxsec_needs> "$<INSTALL_INTERFACE:${installed_needs}>")
 endforeach()
-set_target_properties(mcxsec_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+set_target_properties(mcxsec_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
-string(REPLACE ">=" " >= " MCXSEC_REQUIRES "${requires}")
-string(REPLACE ";" ", " MCXSEC_REQUIRES "${MCXSEC_REQUIRES}")
-file(RELATIVE_PATH MCXSEC_PREFIX_FROM_PKGCONFIG /${CMAKE_INSTALL_LIBDIR}/pkgconfig /)
-configure_file(${PROJECT_SOURCE_DIR}/cmake/mcxsec.pc.in mcxsec.pc @ONLY)
-install(TARGETS mcxsec_static mcxsec_shared)
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/mcxsec TYPE INCLUDE)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/mcxsec.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+if(MCXSEC_INSTALL)
+  include(${PROJECT_SOURCE_DIR}/cmake/install_library.cmake)
+endif()

@@ -42,10 +42,6 @@ const command *command_at(size_t index);
 /* Whether the command's name is `word`, or starts with it. */
 bool command_is_in(const command *each, const char *word);
 
-/* `family` may be NULL for all commands. */
-void help_overview(FILE *out, const char *family);
-void help_command(FILE *out, const command *chosen);
-
 /* Runs a whole command line, without the program's name, and gives its exit status. */
 int run_command_line(size_t count, char *const *words, FILE *out, FILE *err);
 

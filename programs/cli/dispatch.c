@@ -1,3 +1,4 @@
+#include "cli/help.h"
 #include "cli/output.h"
 
 #include <string.h>

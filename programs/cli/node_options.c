@@ -8,7 +8,7 @@
 
 const option_spec OPT_SIP[] = {{"sip", "HOST:PORT", "where to serve SIP; port 0 picks one"}};
 const option_spec OPT_KMS_URL[] = {
-    {"kms-url", "URL", "fetch and renew our identity keys there, with --token-file"}};
+    {"kms-url", "URL", "the KMS to get and renew our identity keys from; needs --token-file"}};
 
 /* Any thread may call it, so it has an invocation of its own. */
 static mcx_status read_token_anew(const char *path, mcx_buffer *token, mcx_error *error)

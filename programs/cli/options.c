@@ -3,7 +3,8 @@
 const option_spec OPT_HOME[] = {
     {"home", "DIR", "this party's folder (else $MCXSEC_HOME, else the XDG data folder)"}};
 const option_spec OPT_DATABASE[] = {
-    {"database", "URL", "keep its state in this PostgreSQL database (else $MCXSEC_DATABASE)"}};
+    {"database", "URL",
+     "keep the party's state in this PostgreSQL database (else $MCXSEC_DATABASE)"}};
 const option_spec OPT_CONFIG[] = {{"config", "FILE", "take further options from this file"}};
 const option_spec OPT_JSON[] = {{"json", NULL, "print one JSON object per line"}};
 const option_spec OPT_SHOW_SECRETS[] = {{"show-secrets", NULL, "print each key and its RAND too"}};

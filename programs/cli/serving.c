@@ -18,7 +18,7 @@ const option_spec OPT_CA[] = {
     {"ca", "FILE", "the authorities to trust when connecting (default: the system's)"}};
 const option_spec OPT_JWKS[] = {{"jwks", "FILE|URL", "the keys that sign access tokens"}};
 const option_spec OPT_JWKS_REFRESH[] = {
-    {"jwks-refresh", "S", "how often to fetch them from a URL (default: 300)"}};
+    {"jwks-refresh", "S", "how often to fetch --jwks from a URL (default: 300)"}};
 const option_spec OPT_ISSUER[] = {{"issuer", "NAME", "accept only tokens with this iss claim"}};
 const option_spec OPT_AUDIENCE[] = {{"audience", "NAME", "accept only tokens with this aud claim"}};
 const option_spec OPT_LOG[] = {

@@ -4,13 +4,14 @@
 . "$(dirname "$0")/harness.bash"
 
 "$MCXSEC" --help >overview
-sed -n '/^Commands:/,/^$/s/^  \([a-z]*\( [a-z]\+\)\?\)  .*/\1/p' overview >commands
+sed -n '/^Commands:/,/^Options/s/^  \([a-z]*\( [a-z]\+\)\?\)  .*/\1/p' overview >commands
 [ "$(wc -l <commands)" -gt 30 ] || die "the overview lists too few commands"
 cat "$MCXSEC_SOURCE"/docs/*.md >manual
 while read -ra words; do
     "$MCXSEC" "${words[@]}" --help >help
     has "Usage: mcxsec ${words[*]}" help
     lacks "(null)" help
+    same "$(awk 'length > 80' overview help)" ""
     has "\`${words[*]}" manual
 done <commands
 for name in $(field .name home deviations); do

@@ -56,7 +56,7 @@ const command agent_commands[] = {
      "TLS, or with --insecure over TCP; \"udp:\", \"tcp:\" or \"tls:\" in front of it chooses.",
      .options = {{OPT_TOKEN_FILE, "the access token; it is read anew for each use",
                   .required = true},
-                 {OPT_KMS_URL, "fetch and renew our identity keys there"},
+                 {OPT_KMS_URL, "the KMS to get and renew our identity keys from"},
                  {OPT_GMS},
                  {OPT_GMS_ID},
                  {OPT_GROUP, "a group to subscribe to; may be repeated", .repeatable = true},

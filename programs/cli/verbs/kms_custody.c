@@ -99,7 +99,7 @@ const command kms_custody_commands[] = {
      "--seal-file, and without it the domain is lost. To change it, give the present one as "
      "--seal-file. Restart a running server afterwards.",
      .options = {{OPT_SEAL_FILE, "the present key or passphrase, if it is sealed already"}}},
-    {"kms unseal", "", 0, 0, unseal_kms, "Keep them in clear again",
+    {"kms unseal", "", 0, 0, unseal_kms, "Keep the KMS's secrets in clear again",
      "Only the modes of the home folder guard them then. Restart a running server afterwards.",
      .options = {{OPT_SEAL_FILE, .required = true}}},
     {"kms backup", "", 0, 0, backup, "Print a sealed backup of the KMS",

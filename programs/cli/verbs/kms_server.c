@@ -20,7 +20,7 @@ static const option_spec OPT_LIFETIME[] = {
 static const option_spec OPT_PERIODS_AHEAD[] = {
     {"periods-ahead", "N", "how many key periods ahead a user may ask for (default: 1)"}};
 static const option_spec OPT_PERIODS_BACK[] = {
-    {"periods-back", "N", "and how many back (default: 1)"}};
+    {"periods-back", "N", "how many key periods back a user may ask for (default: 1)"}};
 static const option_spec OPT_PUBLIC_URL[] = {
     {"public-url", "URL", "the base URL that clients use, if a proxy changes it"}};
 static const option_spec OPT_REQUIRE_TRK[] = {
@@ -184,7 +184,7 @@ const command kms_server_commands[] = {
                  {OPT_ISSUER, "its iss claim"},
                  {OPT_AUDIENCE, "its aud claim"},
                  {OPT_SEAL_FILE}}},
-    {"kms jwks", "", 0, 0, print_jwks, "Print the key that checks those tokens",
+    {"kms jwks", "", 0, 0, print_jwks, "Print the key that checks a lab's tokens",
      "Prints a JWK Set, for the --jwks of a server. It holds no secret.",
      .options = {{OPT_SEAL_FILE}}},
     {0},

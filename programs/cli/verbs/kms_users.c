@@ -272,7 +272,7 @@ const command kms_user_commands[] = {
      "exactly as written. Keys that they have fetched last until their period ends, so remove them "
      "from their groups too. A sealed KMS needs no key for this.",
      .options = {{OPT_REASON}}},
-    {"kms unblock", "URI...", 1, UNLIMITED, unblock_users, "Lift that bar",
+    {"kms unblock", "URI...", 1, UNLIMITED, unblock_users, "Let blocked users back in",
      "Their tokens work again at once."},
     {"kms transport", "URI", 1, 1, transport, "Give a user a transport key (TrK)",
      "Makes a TrK and prints it, once, for 'enroll --transport-key'. The output is secret. From "

@@ -22,10 +22,12 @@ static const option_spec OPT_MUSIK_LIFETIME[] = {
 static const option_spec OPT_FLOOR[] = {
     {"floor", "HOST:PORT", "where clients and partners send their SRTCP"}};
 static const option_spec OPT_FLOOR_SERVER[] = {
-    {"floor-server", "HOST:PORT", "the floor control server that gets it in clear"}};
+    {"floor-server", "HOST:PORT", "the floor control server that gets the packets in clear"}};
 static const option_spec OPT_FLOOR_PARTNER[] = {
-    {"floor-partner", "HOST:PORT", "the gateway that gets our clients' instead, under an SPK"}};
-static const option_spec OPT_SPK[] = {{"spk", "KEY-ID", "that SPK (default: the newest)"}};
+    {"floor-partner", "HOST:PORT",
+     "a partner's gateway that gets our clients' SRTCP instead, under an SPK"}};
+static const option_spec OPT_SPK[] = {
+    {"spk", "KEY-ID", "the SPK for --floor-partner (default: the newest)"}};
 static const option_spec OPT_MULTICAST[] = {
     {"multicast", "FROM,TO[,GROUP]", "protect what arrives at FROM with a MuSiK, and send it TO"}};
 

@@ -23,11 +23,12 @@ static store *other;
 
 static void put(store *db, const char *kind, const char *name, const char *text)
 {
-    const mcx_buffer value = {(uint8_t *)(uintptr_t)text,
-                              text ? strlen(text) : 0}; /* NOLINT(performance-no-int-to-ptr) */
+    mcx_buffer value = {0};
+    assert_true(!text || bytes_append(&value, text, strlen(text)));
     OK(store_begin(db, true, &error));
     OK(store_put(db, kind, name, text ? &value : NULL, &error));
     OK(store_commit(db, &error));
+    bytes_release(&value);
 }
 
 static void expect(store *db, const char *kind, const char *name, const char *text)

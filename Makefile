@@ -2,6 +2,7 @@
 BUILD ?= build
 JOBS ?= $(shell nproc)
 SECONDS ?= 600
+LOADS ?= $(notdir $(patsubst %/part.cmake,%,$(wildcard bench/*/part.cmake)))
 PREFIX ?= /usr/local
 MAKEFLAGS += --no-print-directory
 
@@ -14,7 +15,7 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize lint ctime cross fuzz bench install deb clean
+.PHONY: all demo test sanitize lint ctime cross fuzz bench load install deb clean
 
 all:
 	$(call build,build,$(BUILD),,mcxsec mcxsec_shared mcxsec_manual)
@@ -52,6 +53,10 @@ fuzz:
 bench:
 	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec mcxsec_bench)
 	@$(BUILD)/bench/mcxsec_bench $(BUILD)/mcxsec
+
+load:
+	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec $(addprefix bench_,$(LOADS)))
+	@for part in $(LOADS); do $(BUILD)/bench/bench_$$part $(BUILD)/mcxsec && echo || exit; done
 
 install: all
 	cmake --install $(BUILD) --prefix $(PREFIX)

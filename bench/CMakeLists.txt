@@ -1,8 +1,11 @@
+add_library(bench_support STATIC support/process.c)
+target_include_directories(bench_support PUBLIC .)
+target_compile_definitions(bench_support PUBLIC _GNU_SOURCE)
+
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(mcxsec_bench ${sources})
-target_compile_definitions(mcxsec_bench PRIVATE _GNU_SOURCE)
 target_link_libraries(mcxsec_bench PRIVATE
-  wolfssl_peer mcxsec_internals PkgConfig::libsrtp Threads::Threads)
+  bench_support wolfssl_peer mcxsec_internals PkgConfig::libsrtp Threads::Threads)
 
 # A part that needs tools of its own has a folder, with its rules in part.cmake.
 file(GLOB parts CONFIGURE_DEPENDS */part.cmake)

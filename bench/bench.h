@@ -6,6 +6,7 @@
 #include "crypto/eccsi.h"
 #include "crypto/sakke.h"
 #include "peers/wolfssl.h"
+#include "support/process.h"
 #include <mcxsec/mcxsec.h>
 
 #define BENCH_NOW 1900000000
@@ -15,18 +16,6 @@
 #define BENCH_GROUP "sip:all@example.org"
 #define BENCH_MEMBERS 10000
 #define BENCH_URI_FORMAT "sip:radio%06zu@example.org"
-
-/* Ends the run unless the expression holds. */
-#define NEED(condition) bench_need((condition), #condition)
-#define NEED_OK(call) NEED((call) == MCX_OK)
-
-void bench_fail(const char *what) __attribute__((noreturn));
-
-static inline void bench_need(bool holds, const char *what)
-{
-    if (!holds)
-        bench_fail(what);
-}
 
 /* measure.c */
 

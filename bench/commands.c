@@ -1,23 +1,16 @@
 /* The mcxsec program, with its start, its store and its files. */
 #include "bench.h"
 
-#include <fcntl.h>
-#include <ftw.h>
-#include <limits.h>
-#include <spawn.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #define UPLOADS 400
 #define USERS 2000
 #define ONE_SHOT_MICROSECONDS 30000
 #define FILE_MAX (1 << 20)
 
-static char program[PATH_MAX];
+static const char *program;
 static mcx_backend backend;
 
 /* The words hold no spaces. Standard output goes to the file named. */
@@ -26,7 +19,7 @@ __attribute__((format(printf, 2, 3))) static void mcxsec(const char *output, con
 {
     char line[256];
     char now[MCX_TIME_SIZE];
-    char *words[24] = {program};
+    const char *words[24] = {program};
     size_t count = 1;
     va_list arguments;
     mcx_time_format(BENCH_NOW, now);
@@ -37,17 +30,7 @@ __attribute__((format(printf, 2, 3))) static void mcxsec(const char *output, con
     va_end(arguments);
     for (char *rest = line; rest && count + 1 < COUNT_OF(words);)
         words[count++] = strsep(&rest, " ");
-
-    const int flags = O_WRONLY | O_CREAT | O_TRUNC;
-    posix_spawn_file_actions_t actions;
-    pid_t child;
-    int status;
-    NEED(posix_spawn_file_actions_init(&actions) == 0);
-    NEED(posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, output, flags, 0600) == 0);
-    NEED(posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "errors", flags, 0600) == 0);
-    NEED(posix_spawn(&child, program, &actions, NULL, words, environ) == 0);
-    bench_need(waitpid(child, &status, 0) == child && status == 0, format);
-    posix_spawn_file_actions_destroy(&actions);
+    run_process(words, output);
 }
 
 static span read_file(const char *path)
@@ -64,12 +47,6 @@ static void write_file(const char *path, span content)
 {
     FILE *const file = fopen(path, "wb");
     NEED(file && fwrite(content.data, 1, content.size, file) == content.size && fclose(file) == 0);
-}
-
-static int remove_entry(const char *path, const struct stat *about, int kind, struct FTW *place)
-{
-    (void)about, (void)kind, (void)place;
-    return remove(path);
 }
 
 static void write_members(const char *path, size_t count)
@@ -180,8 +157,7 @@ static size_t run_issue(void *unused)
 
 void bench_commands(const world *all)
 {
-    char folder[] = "/tmp/mcxsec-bench-XXXXXX";
-    NEED(realpath(all->program, program) && mkdtemp(folder) && chdir(folder) == 0);
+    program = enter_scratch(all->program);
     set_up();
     for (backend = MCX_BACKEND_IFMA; backend >= MCX_BACKEND_ADX; backend--)
         measure_row((row){"`group rekey` and `group messages`, 10,000 members",
@@ -207,5 +183,4 @@ void bench_commands(const world *all)
                       {run_issue},
                       wolf_issuing(),
                       5});
-    NEED(chdir("/") == 0 && nftw(folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS) == 0);
 }

@@ -12,12 +12,6 @@ static const struct {
     {"cores", bench_cores}, {"commands", bench_commands},
 };
 
-void bench_fail(const char *what)
-{
-    fprintf(stderr, "the benchmark failed at: %s\n", what);
-    exit(EXIT_FAILURE);
-}
-
 static bool is_wanted(int argc, char **argv, const char *part)
 {
     for (int i = 2; i < argc; i++)

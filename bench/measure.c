@@ -9,19 +9,14 @@
 #define ROUNDS_MAX 64
 #define COLUMNS "| %-52s | %-8s | %8s | %-19s | %8s | %-10s | %-18s |\n"
 
-static double microseconds(struct timeval time)
-{
-    return (double)time.tv_sec * 1e6 + (double)time.tv_usec;
-}
-
 static double read_clock(bool on_the_clock)
 {
     struct timespec own;
     struct rusage children = {0};
     NEED(clock_gettime(on_the_clock ? CLOCK_MONOTONIC : CLOCK_PROCESS_CPUTIME_ID, &own) == 0);
     NEED(on_the_clock || getrusage(RUSAGE_CHILDREN, &children) == 0);
-    return (double)own.tv_sec * 1e6 + (double)own.tv_nsec / 1e3 + microseconds(children.ru_utime) +
-           microseconds(children.ru_stime);
+    return (double)own.tv_sec * 1e6 + (double)own.tv_nsec / 1e3 +
+           processor_seconds(&children) * 1e6;
 }
 
 static double time_each(workload work, bool on_the_clock)

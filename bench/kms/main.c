@@ -7,17 +7,15 @@
 #include "custody/transport.h"
 #include "service/clock.h"
 #include "service/lab_issuer.h"
+#include "support/process.h"
 
 #include <fcntl.h>
-#include <ftw.h>
 #include <libxml/parser.h>
 #include <limits.h>
 #include <signal.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -27,64 +25,16 @@
 #define BULK_USERS 10000
 #define MEGABYTE 1048576.0
 
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define KMS(...) WORDS(program, "--home", "home", "kms", __VA_ARGS__)
 
-static char program[PATH_MAX];
-static char scratch[PATH_MAX];
+static const char *program;
 static pid_t server;
 static mcx_error error;
 
-static void require(bool condition, const char *what)
+static void stop_server(void)
 {
-    if (!condition)
-        need(FAIL(&error, E_ENVIRONMENT, "%s failed", what), &error);
-}
-
-/* Closes the descriptor. */
-static pid_t start(const char *const *words, int output)
-{
-    posix_spawn_file_actions_t actions;
-    pid_t child = 0;
-    char *const *arguments;
-    memcpy(&arguments, &words, sizeof arguments); /* exec changes none, despite its prototype */
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
-    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "errors", O_WRONLY | O_CREAT, 0600);
-    require(posix_spawnp(&child, words[0], &actions, NULL, arguments, environ) == 0, words[0]);
-    posix_spawn_file_actions_destroy(&actions);
-    close(output);
-    return child;
-}
-
-static int create(const char *path)
-{
-    const int file = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    require(file >= 0, path);
-    return file;
-}
-
-/* Gives the processor time that it took. */
-static double run(const char *const *words, const char *output)
-{
-    int status = 0;
-    struct rusage usage = {0};
-    require(wait4(start(words, create(output)), &status, 0, &usage) > 0 && status == 0, output);
-    return (double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
-           (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / MICROSECONDS;
-}
-
-static int remove_entry(const char *path, const struct stat *about, int type, struct FTW *place)
-{
-    (void)about, (void)type, (void)place;
-    return remove(path);
-}
-
-static void clean_up(void)
-{
-    if (server > 0 && kill(server, SIGTERM) == 0)
+    if (kill(server, SIGTERM) == 0)
         waitpid(server, NULL, 0);
-    nftw(scratch, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
 
 static void make_callers(caller *callers, size_t count)
@@ -93,8 +43,8 @@ static void make_callers(caller *callers, size_t count)
     mcx_buffer keys;
     need(lab_key_new(&key, &error), &error);
     need(lab_jwks(&key, &keys, &error), &error);
-    const int file = create("jwks.json");
-    require(file_write_all(file, keys.data, keys.size) && close(file) == 0, "jwks.json");
+    const int file = create_file("jwks.json");
+    bench_need(file_write_all(file, keys.data, keys.size) && close(file) == 0, "jwks.json");
     for (size_t i = 0; i < count; i++) {
         (void)snprintf(callers[i].uri, sizeof callers[i].uri, "sip:user%zu@example.org", i);
         const lab_claims claims = {callers[i].uri, TOKEN_FOR_USER, clock_date(0), 86400};
@@ -107,17 +57,18 @@ static void make_callers(caller *callers, size_t count)
 static void start_server(char url[PATH_MAX])
 {
     int ends[2];
-    run(WORDS("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
-              "-nodes", "-keyout", "tls.key", "-subj", "/CN=kms", "-addext",
-              "subjectAltName=IP:127.0.0.1"),
-        CERTIFICATE_FILE);
-    require(pipe2(ends, O_CLOEXEC) == 0, "pipe");
-    server =
-        start(KMS("serve", "--listen", "127.0.0.1:0", "--tls-cert", CERTIFICATE_FILE, "--tls-key",
-                  "tls.key", "--jwks", "jwks.json", "--log", "audit.log", "--threads", "1"),
-              ends[1]);
+    run_process(WORDS("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                      "ec_paramgen_curve:P-256", "-nodes", "-keyout", "tls.key", "-subj", "/CN=kms",
+                      "-addext", "subjectAltName=IP:127.0.0.1"),
+                CERTIFICATE_FILE);
+    bench_need(pipe2(ends, O_CLOEXEC) == 0, "pipe");
+    server = start_process(KMS("serve", "--listen", "127.0.0.1:0", "--tls-cert", CERTIFICATE_FILE,
+                               "--tls-key", "tls.key", "--jwks", "jwks.json", "--log", "audit.log",
+                               "--threads", "1"),
+                           -1, ends[1]);
+    NEED(atexit(stop_server) == 0);
     FILE *const output = fdopen(ends[0], "r");
-    require(output && fscanf(output, "listening on %1000s", url) == 1, "kms serve");
+    bench_need(output && fscanf(output, "listening on %1000s", url) == 1, "kms serve");
     (void)fclose(output);
 }
 
@@ -131,7 +82,7 @@ static void measure(const char *title, load plan)
 {
     const size_t count = plan.requests;
     plan.latencies = calloc(count + WARM_UP, sizeof *plan.latencies);
-    require(plan.latencies != NULL, "calloc");
+    bench_need(plan.latencies != NULL, "calloc");
     plan.requests = WARM_UP;
     run_load(&plan);
     plan.requests = count;
@@ -155,7 +106,7 @@ static void measure_wrapped(const char *url, caller who, size_t requests)
 {
     transport_record record;
     mcx_buffer text;
-    run(KMS("transport", who.uri), "trk");
+    run_process(KMS("transport", who.uri), "trk");
     need(file_read("trk", MCX_DOCUMENT_MAX, &text, &error), &error);
     need(transport_read((char *)text.data, &record, &error), &error);
     bytes_release(&text);
@@ -165,12 +116,13 @@ static void measure_wrapped(const char *url, caller who, size_t requests)
 
 static void measure_bulk(void)
 {
-    const int users = create("users.txt");
+    const int users = create_file("users.txt");
     for (size_t i = 0; i < BULK_USERS; i++)
         dprintf(users, "sip:user%zu@example.org\n", i);
     close(users);
     const int64_t began = clock_microseconds();
-    const double cpu = run(KMS("issue", "--users", "users.txt", "--output", "keys"), "issued");
+    const double cpu =
+        run_process(KMS("issue", "--users", "users.txt", "--output", "keys"), "issued");
     printf("\nkms issue --users, %d files: %.2f s, and %.2f s of CPU\n", BULK_USERS,
            (double)(clock_microseconds() - began) / MICROSECONDS, cpu);
 }
@@ -180,16 +132,14 @@ int main(int argc, char **argv)
     static caller callers[USERS];
     char url[PATH_MAX];
     const size_t requests = argc > 2 ? strtoul(argv[2], NULL, 10) : DEFAULT_REQUESTS;
-    if (argc < 2 || requests < 10 || !realpath(argv[1], program)) {
+    if (argc < 2 || requests < 10) {
         fputs("Usage: bench_kms PATH-TO-mcxsec [REQUESTS]\n", stderr);
         return 2;
     }
-    const char *const temporary = getenv("TMPDIR");
-    (void)snprintf(scratch, sizeof scratch, "%s/bench-kms-XXXXXX", temporary ? temporary : "/tmp");
-    require(mkdtemp(scratch) && atexit(clean_up) == 0 && chdir(scratch) == 0, "mkdtemp");
+    program = enter_scratch(argv[1]);
     xmlInitParser();
-    run(KMS("init", "--uri", KMS_URI), "made");
-    run(KMS("cert"), "cert.xml");
+    run_process(KMS("init", "--uri", KMS_URI), "made");
+    run_process(KMS("cert"), "cert.xml");
     make_callers(callers, USERS);
     start_server(url);
     printf("kms serve, one thread, TLS, %d connections kept alive\n", CONNECTIONS);

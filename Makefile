@@ -15,7 +15,7 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize lint ctime cross fuzz bench load install deb clean
+.PHONY: all demo test sanitize tsan coverage lint ctime cross fuzz bench load install deb clean
 
 all:
 	$(call build,build,$(BUILD),,mcxsec mcxsec_shared mcxsec_manual)
@@ -30,6 +30,21 @@ test:
 sanitize:
 	$(call build,test,$(BUILD)-sanitize,-DMCXSEC_TESTS=ON -DMCXSEC_SANITIZE=ON,all)
 	@ctest --test-dir $(BUILD)-sanitize -j $(JOBS) --output-on-failure
+
+# A debug build, because ThreadSanitizer does not see into the calls of _FORTIFY_SOURCE.
+TSAN = -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS='-fsanitize=thread -O1' -DCMAKE_C_FLAGS_DEBUG=-g1
+tsan:
+	$(call build,test,$(BUILD)-tsan,-DMCXSEC_TESTS=ON $(TSAN),threads)
+	@ctest --test-dir $(BUILD)-tsan -j $(JOBS) --output-on-failure -R '^threads_'
+
+# Left out are the tests of other builds, and those that would strike at the counters' own files.
+COVERAGE = -DCMAKE_C_FLAGS='--coverage -fprofile-update=atomic'
+UNCOUNTED = '^(ctime|packaging|faults_(interrupted|full_output|rivals))'
+coverage:
+	$(call build,test,$(BUILD)-coverage,-DMCXSEC_TESTS=ON $(COVERAGE),all)
+	@find $(BUILD)-coverage -name '*.gcda' -delete
+	@ctest --test-dir $(BUILD)-coverage -j $(JOBS) --output-on-failure -E $(UNCOUNTED)
+	@scripts/coverage $(BUILD)-coverage
 
 lint:
 	$(call build,lint,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec)
@@ -66,4 +81,4 @@ deb:
 	@cpack --config $(BUILD)-deb/CPackConfig.cmake -B $(abspath $(BUILD))
 
 clean:
-	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize fuzz deb arm64 armhf)
+	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize tsan coverage fuzz deb arm64 armhf)

@@ -1,7 +1,7 @@
 # What the KMS's tests share: servers on loopback, an identity provider made of jose, and curl.
 STAND_IN=$1
 # shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../cli/harness.bash"
+. "$(dirname "${BASH_SOURCE[0]}")/../cli/harness.bash"
 
 export ALICE=sip:alice@example.org BOB=sip:bob@example.org API=/keymanagement/identity/v1
 export SCOPE=3gpp:mc:ptt_key_management_service no_proxy=127.0.0.1

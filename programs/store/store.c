@@ -21,6 +21,15 @@ static mcx_status make_folder(const char *folder, mcx_error *error)
     return MCX_OK;
 }
 
+/* A file that was copied into the home may have come with a wider mode. One that cannot be changed,
+ * as on a read-only mount, is used as it is. */
+static void make_private(const char *path)
+{
+    struct stat facts;
+    if (stat(path, &facts) == 0 && (facts.st_mode & (S_IRWXG | S_IRWXO)))
+        (void)chmod(path, facts.st_mode & S_IRWXU);
+}
+
 mcx_status home_file(const char *folder, const char *name, bool create, char path[PATH_MAX],
                      mcx_error *error)
 {
@@ -29,6 +38,7 @@ mcx_status home_file(const char *folder, const char *name, bool create, char pat
         snprintf(path, PATH_MAX, "%s%s/%s", *folder == '/' ? "" : "./", folder, name);
     if (length < 0 || length >= PATH_MAX)
         return FAIL(error, MCX_E_STORAGE, "the home folder's path is too long");
+    make_private(path);
     return create ? make_folder(folder, error) : MCX_OK;
 }
 

@@ -30,10 +30,12 @@ mcx_status state_open(span state, state_kind kind, state_reader *from, mcx_error
         return FAIL(error, MCX_E_STORAGE, "this is not saved state of the kind expected");
     const uint64_t version = state_read_uint(from, 2);
     if (version > FORMAT_VERSION)
-        return FAIL(
-            error, MCX_E_STORAGE,
-            "the saved state has format %u, and this release reads up to %d: upgrade mcxsec",
-            (unsigned)version, FORMAT_VERSION);
+        return FAIL(error, MCX_E_STORAGE,
+                    "the saved %s has format %u, and this release reads up to %d: upgrade mcxsec",
+                    kind == STATE_KMS     ? "KMS"
+                    : kind == STATE_GROUP ? "group"
+                                          : "key ring",
+                    (unsigned)version, FORMAT_VERSION);
     if (!SHA256(state.data, size, digest))
         return FAIL_CRYPTO(error, "SHA-256");
     if (memcmp(digest, state.data + size, sizeof digest) != 0)

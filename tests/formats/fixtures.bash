@@ -1,0 +1,22 @@
+# The homes in 1/network, which servers and an agent left when they were killed at $AT.
+RECORDED=$MCXSEC_SOURCE/tests/formats/1/network
+export incident=sip:incident@example.org
+
+as() {
+    "$MCXSEC" --home "$1" --at "$AT" "${@:2}"
+}
+
+# thaw NAME...
+thaw() {
+    local name
+    for name; do
+        rm -rf "$name"
+        mkdir -m 700 "$name"
+        gzip -dcf "$RECORDED/$name".sql* | sqlite3 -cmd 'PRAGMA synchronous = OFF' "$name/mcxsec.db"
+    done
+}
+
+# shows NAME: standard input has every field that was recorded, and perhaps others.
+shows() {
+    same "$(jq -s --slurpfile recorded "$RECORDED/$1.json" 'contains($recorded)')" true
+}

@@ -39,11 +39,14 @@ static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
     return *group ? group_save(p, *group) : MCX_OK;
 }
 
+/* The last revocations may come after the mark has gone, which has revoked those keys already. */
 static mcx_status take_news(party *p, void *context)
 {
     const news *const n = context;
     mcx_group *group;
-    if (n->entry->state == MCX_XCAP_ABSENT)
+    bool under_way;
+    TRY(relay_is_under_way(p, n->of->uri, &under_way));
+    if (!under_way || n->entry->state == MCX_XCAP_ABSENT)
         return relay_end(p, n->of->uri);
     TRY(group_find(p, n->of->uri, &group));
     const mcx_status status = pass_on(p, n, &group);

@@ -69,6 +69,14 @@ static mcx_status load_relay(const party *p, const char *uri, json_t **record, t
     return json_read_texts(*record, "groups", groups, p->error);
 }
 
+mcx_status relay_is_under_way(const party *p, const char *uri, bool *under_way)
+{
+    json_auto_t *record = NULL;
+    TRY(record_get(p, KIND_RELAY, uri, &record));
+    *under_way = record && !has_ended(record);
+    return MCX_OK;
+}
+
 static mcx_status take_in_members(const party *p, const char *uri)
 {
     mcx_group *group;

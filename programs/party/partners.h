@@ -31,6 +31,8 @@ MCX_CHECKED mcx_status relay_join(const party *p, const char *uri, const char *p
 MCX_CHECKED mcx_status relay_key(const party *p, const char *uri, uint32_t key_id,
                                  mcx_group **group);
 
+MCX_CHECKED mcx_status relay_is_under_way(const party *p, const char *uri, bool *under_way);
+
 /* Frees the constituents and revokes the keys. Does nothing unless the relay is under way. */
 MCX_CHECKED mcx_status relay_end(const party *p, const char *uri);
 

@@ -13,9 +13,11 @@
 #include <sofia-sip/tport_tag.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define DATAGRAM_MAX 65000
 #define SOCKET_BUFFER (4 << 20)
+#define STREAM_BUFFER (32 << 10) /* the system doubles it */
 #define QUEUE_MAX 1000 /* messages that wait on one connection; sofia-sip allows no more */
 #define QUEUE_BUSY 64
 #define NOTIFY_MAX (MCX_XML_MAX + SIP_MESSAGE_MAX)
@@ -121,6 +123,31 @@ static mcx_status resolve(const host_port *name, host_port *numeric, mcx_error *
     return MCX_OK;
 }
 
+static bool listens_at(int descriptor, const host_port *place)
+{
+    udp_address own = {0};
+    int listening = 0;
+    if (getsockopt(descriptor, SOL_SOCKET, SO_ACCEPTCONN, &listening,
+                   &(socklen_t){sizeof listening}) != 0 ||
+        !listening || getsockname(descriptor, &own.any, &(socklen_t){sizeof own}) != 0)
+        return false;
+    const host_port found = address_of(&own.any);
+    return found.port == place->port && strcmp(found.host, place->host) == 0;
+}
+
+/* sofia-sip reads all that waits on a connection, and gives each message a copy of all that follows
+ * it, so a burst costs the square of its size. A small buffer, which connections inherit from their
+ * listener, bounds that. It does not tell which socket that is. */
+static mcx_status limit_reads(const host_port *place, mcx_error *error)
+{
+    const long count = sysconf(_SC_OPEN_MAX);
+    for (int descriptor = 0; descriptor < count; descriptor++)
+        if (listens_at(descriptor, place) &&
+            setsockopt(descriptor, SOL_SOCKET, SO_RCVBUF, &(int){STREAM_BUFFER}, sizeof(int)) == 0)
+            return MCX_OK;
+    return FAIL(error, E_ENVIRONMENT, "its buffer cannot be set");
+}
+
 /* One transport at a time: Debian's sofia-sip crashes on a list of them. */
 static mcx_status bind_all(sip_endpoint *endpoint, host_port numeric, mcx_error *error)
 {
@@ -130,6 +157,7 @@ static mcx_status bind_all(sip_endpoint *endpoint, host_port numeric, mcx_error 
     const tport_t *const first = tport_primaries(nta_agent_tports(endpoint->agent));
     numeric.port = (uint16_t)strtoul(tport_name(first)->tpn_port, NULL, 10);
     endpoint->address.port = numeric.port;
+    TRY(limit_reads(&numeric, error));
     return endpoint->transport == SIP_TCP ? bind_to(endpoint, &numeric, SIP_UDP, error) : MCX_OK;
 }
 

@@ -3,6 +3,7 @@
 #include "common/cores.h"
 #include "common/files.h"
 
+#include <sofia-sip/msg_buffer.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -110,7 +111,8 @@ static void line_up(gate *g, sip_request *request, bool deferred)
     }
     STAILQ_INSERT_TAIL(&g->waiting, a, link);
     g->count++;
-    g->octets += msg_size(request->message);
+    a->octets = msg_size(request->message) + msg_buf_committed(request->message);
+    g->octets += a->octets;
 }
 
 void gate_submit(gate *g, sip_request *request)
@@ -129,7 +131,7 @@ bool gate_take(gate *g, gate_batch *batch)
     for (batch->count = 0; batch->count < GATE_BATCH && g->count > 0; g->count--) {
         applicant *const a = STAILQ_FIRST(&g->waiting);
         STAILQ_REMOVE_HEAD(&g->waiting, link);
-        g->octets -= msg_size(a->request->message);
+        g->octets -= a->octets;
         batch->items[batch->count++] = a;
     }
     return batch->count > 0;

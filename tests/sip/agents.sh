@@ -49,7 +49,8 @@ has "member $(uri bob) of $KMS  confirmed $first  behind" shown
 has "1 of 2 have confirmed" shown
 start_agent bob
 eventually confirmed gms "$GROUP"
-holds bob "$first" revoked && holds bob "$second" active || die "bob has not caught up"
+holds bob "$first" revoked || die "bob has missed the revocation"
+holds bob "$second" active || die "bob has missed the new key"
 
 # Servers that die without a word, and a KMS that restarts.
 crash gms
@@ -71,6 +72,13 @@ eventually holds alice "$fourth" active
 eventually is "" 'select(.type == "gmk")' bob key list
 as server key revoke "$csk" >/dev/null
 eventually is "$(uri server)" 'select(.type == "csk").from' alice key list
+
+# After a clean restart she is authorised again under that downloaded CSK, which she cannot upload.
+csk=$(field 'select(.type == "csk").key_id' alice key list)
+eventually holds server "$csk" active
+stop gms server
+start_servers "$gms" "$server"
+eventually logged alice "\"authorised\",\"server\":\"$(uri server)\",\"key_id\":\"$csk\""
 
 # Removed while it was away, a member wipes its keys on its return. A bad token costs it nothing.
 stop alice bob

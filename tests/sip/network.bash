@@ -5,12 +5,14 @@
 
 export no_proxy=127.0.0.1 PEER=${1-} FIXTURES=$MCXSEC_SOURCE/tests/sip
 export INFO=application/vnd.3gpp.mcptt-info+xml SIGNED=application/vnd.3gpp.mcptt-signed+xml
+export LISTS=application/resource-lists+xml
+: "${PATIENCE:=45}" # seconds, for any one thing
 declare -A pids=()
 
 finish() {
     local status=$? name
-    for name in "${!pids[@]}"; do kill -KILL "${pids[$name]}" 2>/dev/null || true; done
-    [ "$status" = 0 ] || [ "$status" = 77 ] || tail -n 12 ./*.log >&2
+    for name in "${!pids[@]}"; do crash "$name" 2>/dev/null || true; done
+    [ "$status" = 0 ] || [ "$status" = 77 ] || tail -n 12 ./*.log >&2 || true
     rm -rf "$scratch"
 }
 trap finish EXIT
@@ -28,10 +30,10 @@ need() {
 
 # eventually COMMAND...: until it succeeds.
 eventually() {
-    local deadline=$((SECONDS + ${PATIENCE:-90}))
+    local deadline=$((SECONDS + PATIENCE))
     until "$@" >/dev/null 2>&1; do
         [ "$SECONDS" -lt "$deadline" ] || die "never came true: $*"
-        sleep 0.1
+        sleep 0.05
     done
 }
 
@@ -74,6 +76,11 @@ logged() {
     [ "$(grep -cF -- "$2" "$1.log")" -ge "${3:-1}" ]
 }
 
+# printed NAME N: a peer has had at least N datagrams.
+printed() {
+    [ "$(wc -l <"$1.out")" -gt "$2" ]
+}
+
 # is VALUE FILTER HOME ARGUMENT...
 is() {
     [ "$(field "${@:2}")" = "$1" ]
@@ -97,17 +104,60 @@ tokens() {
 }
 
 metric() {
-    curl -sf "http://$1/metrics" | awk -v name="mcxsec_$2" '$1 == name || "mcxsec_" $1 == name { print $2 }'
+    curl -sf "http://$1/metrics" | awk -v name="$2" '$1 == name || $1 == "mcxsec_" name { print $2 }'
+}
+
+# measures HOST:PORT METRIC VALUE
+measures() {
+    [ "$(metric "$1" "$2")" = "$3" ]
+}
+
+# is_bound PORT...: whether any is. spare_ports COUNT: the first of that many free ones in a row,
+# below those that the system hands out.
+is_bound() {
+    awk '{ print $2 }' /proc/net/{tcp,udp}* | grep -f <(printf ':%04X$\n' "$@") >/dev/null
+}
+
+spare_ports() {
+    local ports
+    while mapfile -t ports < <(seq -f %.0f $((10000 + SRANDOM % 10000 * 2)) 32000 | head -n "$1"); do
+        is_bound "${ports[@]}" || break
+    done
+    echo "${ports[0]}"
+}
+
+# new_key HOME ARGUMENT...: the ID of the key that the command made.
+new_key() {
+    field 'select(.key_id and .status != "revoked").key_id' "$@"
+}
+
+# make_group HOME GROUP NAME...: prints its first key's ID.
+make_group() {
+    printf 'sip:%s@example.org\n' "${@:3}" | new_key "$1" group create "$2" --members -
+}
+
+# serve_gms HOST:PORT OPTION..., and serve_signalling NAME HOST:PORT OPTION...: without TLS.
+serve_gms() {
+    start gms gms gms serve --insecure --jwks jwks.json --listen 127.0.0.1:0 --sip "$@"
+}
+
+serve_signalling() {
+    start "$1" "$1" server serve --insecure --jwks jwks.json --listen 127.0.0.1:0 --sip "${@:2}"
+}
+
+# follow NAME HOST:PORT [GROUP]: an agent that subscribes there.
+follow() {
+    start "$1" "$1" agent --insecure --token-file "$1.token" --gms "$2" --group "${3:-$GROUP}"
 }
 
 # certificate NAME SAN: NAME.pem and NAME.key, signed by an intermediate under ca.pem.
 certificate() {
-    local new=(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2)
+    local issue=(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2)
     [ -e ca.pem ] || {
-        "${new[@]}" -subj /CN=root -keyout ca.key -out ca.pem
-        "${new[@]}" -subj /CN=middle -keyout middle.key -out middle.pem -CA ca.pem -CAkey ca.key
+        "${issue[@]}" -subj /CN=root -keyout ca.key -out ca.pem
+        "${issue[@]}" -subj /CN=middle -keyout middle.key -out middle.pem -CA ca.pem -CAkey ca.key
     } 2>/dev/null
-    "${new[@]}" -subj /CN=server -keyout "$1.key" -out "$1.pem" -CA middle.pem -CAkey middle.key \
+    "${issue[@]}" -subj /CN=server -keyout "$1.key" -out "$1.pem" -CA middle.pem -CAkey middle.key \
         -addext "subjectAltName=$2" -addext basicConstraints=CA:FALSE 2>/dev/null
     cat middle.pem >>"$1.pem"
 }
@@ -123,6 +173,40 @@ info() {
     printf '<mcptt-access-token type="Normal"><mcpttString>%s</mcpttString></mcptt-access-token>' "$1"
     printf '<mcptt-client-id type="Normal"><mcpttString>%s</mcpttString></mcptt-client-id>' "${2:-urn:x:1}"
     printf '</mcptt-Params></mcpttinfo>'
+}
+
+# selector GROUP, and list GROUP...: the resource list of a SUBSCRIBE.
+selector() {
+    printf 'org.3gpp.MCPTT-GKTP/global/byGroupID/%s/~~/group/list-service/' "$1"
+    printf 'mgktp:GKTPs?xmlns(mgktp=urn:3gpp:ns:mcpttGKTP:1.0)'
+}
+
+list() {
+    local group
+    printf '<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>'
+    for group; do printf '<entry uri="%s"/>' "$(selector "$group")"; done
+    printf '</list></resource-lists>'
+}
+
+# subscription TOKEN GROUP...: the body of a SUBSCRIBE.
+subscription() {
+    info "$1" >info.xml
+    list "${@:2}" >list.xml
+    multipart "$INFO" info.xml "$LISTS" list.xml
+}
+
+# upload HOME SERVER TOKEN [OPTION]...: a new CSK in "csk.b64" and "csk.bin", and the token under it
+# in "info.xml".
+upload() {
+    as "$1" key send csk --to "$(uri "$2")" "${@:4}" >csk.b64 2>note
+    base64 -d csk.b64 >csk.bin
+    info "$3" "${CLIENT-}" | as "$1" xml protect --peer "$(uri "$2")" - >info.xml
+    as "$1" xml sign --peer "$(uri "$2")" info.xml >signed.xml
+}
+
+# uploaded [FILE]: those three as one body.
+uploaded() {
+    multipart "$INFO" info.xml application/mikey "${1:-csk.bin}" "$SIGNED" signed.xml
 }
 
 # multipart (TYPE FILE)...: each part's Content-ID is its file's name.
@@ -152,7 +236,7 @@ compose() {
 hear() {
     local line
     : >"head"
-    while IFS= read -r -t 60 line <&3 || die "no SIP message came"; do
+    while IFS= read -r -t "$PATIENCE" line <&3 || die "no SIP message came"; do
         printf '%s\n' "$line" >>heard
         [ "$line" != $'\r' ] || break
         printf '%s\n' "${line%$'\r'}" >>"head"

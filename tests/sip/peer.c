@@ -3,8 +3,10 @@
  *     peer udp             prints each datagram in hex, and returns it with SSRC 5e17e400
  *     peer sink            only prints
  *     peer tap HOST:PORT   passes one TCP connection on, and writes what the client sent to "sent"
+ *     peer routes          prints the routes of the GMS's HTTP server
  */
 #include "common/files.h"
+#include "gms/gms.h"
 #include "service/udp.h"
 
 #include <fcntl.h>
@@ -72,6 +74,11 @@ static mcx_status tap(const char *target)
 
 int main(int argc, char **argv)
 {
+    if (argc > 1 && strcmp(argv[1], "routes") == 0) {
+        for (const http_route *route = GMS_ROUTES; route->method; route++)
+            printf("%s %s\n", route->method, route->pattern);
+        return 0;
+    }
     const mcx_status status =
         argc > 2 ? tap(argv[2]) : serve_datagrams(argc > 1 && strcmp(argv[1], "udp") == 0);
     fprintf(stderr, "%s\n", error.text);

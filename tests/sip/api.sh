@@ -1,0 +1,112 @@
+#!/usr/bin/env bash
+# The GMS's HTTP API, through curl and over TLS. Each call is also held against the OpenAPI file.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/network.bash"
+need curl openssl
+described=$MCXSEC_SOURCE/docs/gms-openapi.json
+enrol gms alice
+tokens alice
+as kms kms token root --admin >root.token
+certificate tls IP:127.0.0.1
+start gms gms gms serve --sip 127.0.0.1:0 --listen 127.0.0.1:0 --jwks jwks.json \
+    --tls-cert tls.pem --tls-key tls.key
+base=https://$(address gms http)
+start alice alice agent --token-file alice.token --ca ca.pem --gms "$(address gms sip)" --group "$GROUP"
+
+jq -r '.paths | to_entries[] | .key as $path | .value | keys[] | select(. != "parameters") |
+    "\(ascii_upcase) \($path | gsub("{[^}]*}"; "*"))"' "$described" | sort >operations
+same "$(cat operations)" "$("$PEER" routes | sort)"
+
+# call STATUS METHOD PATH [BODY]: with $TOKEN's token. The answer goes to "reply".
+call() {
+    local status
+    status=$(curl -s -g --cacert ca.pem -o reply -D headers -w '%{http_code}' -X "$2" "$base$3" \
+        -H "Authorization: Bearer $(cat "${TOKEN:-root}.token")" ${4:+--data-binary "$4"})
+    [ "$status" = "$1" ] || die "$2 $3 gives $status, not $1: $(cat reply)"
+    jq -nc --arg status "$1" --arg method "$2" --arg path "$3" --arg body "${4-}" --rawfile reply reply \
+        '$ARGS.named' >>calls
+}
+
+replied() {
+    same "$(jq -r "$1" reply | paste -s -d ' ')" "$2"
+}
+
+fire=/v1/groups/sip%3Afire%40example.org
+call 201 POST /v1/groups '{"group": "sip:fire@example.org", "text": "<Fire & rescue>", "rotate": 86400,
+    "members": ["sip:alice@example.org", {"uri": "sip:bob@example.org", "kms": "kms.example.org"}]}'
+replied '.member_count, .rotate, .keys[].text' "2 86400 <Fire & rescue>"
+first=$(jq -r .keys[0].key_id reply)
+
+# No route serves a user's token, or a bad one, and none changes anything then.
+echo a.b.c >bad.token
+while read -r method pattern; do
+    path=${pattern/\*/$GROUP}
+    TOKEN=alice call 403 "$method" "${path//\*/$first}"
+    [[ $path == /xcap/* ]] || has insufficient_scope headers
+    TOKEN=bad call 401 "$method" "${path//\*/$first}"
+done <operations
+same "$(curl -s --cacert ca.pem -o /dev/null -w '%{http_code}' "$base/v1/groups")" 401
+eventually holds alice "$first" active
+eventually is "$(uri bob)" '.unconfirmed[]' gms group show "$GROUP"
+call 200 GET "$fire"
+replied '.unconfirmed[], .member_keys[], .keys[].confirmed' "$(uri bob) $first 1"
+same "$(jq -S . reply)" "$(as gms group show "$GROUP" --json | jq -S .)"
+lacks "$(field .key alice key list --show-secrets)" reply
+
+call 200 POST "$fire/rekey"
+second=$(jq -r .keys[0].key_id reply)
+eventually holds alice "$second" active
+call 200 POST "$fire/keys/$first/revoke"
+eventually holds alice "$first" revoked
+call 200 POST "$fire/rekey" '{"activates": "2099-01-01T00:00:00Z", "expires": "2099-02-01T00:00:00Z"}'
+eventually holds alice "$(jq -r .keys[0].key_id reply)" pending
+
+call 200 POST "$fire/members" '{"members": ["sip:carol@example.org", "sip:a/b@example.org"]}'
+replied '.member_count, (.keys | length)' "4 0"
+call 200 DELETE "$fire/members/sip:a%2Fb@example.org"
+replied '.member_count, (.keys | length)' "3 1"
+call 200 POST "$fire/removals" '{"members": ["sip:carol@example.org"], "rekey": false}'
+replied '.member_count, (.keys | length)' "2 0"
+call 200 PATCH "$fire" '{"rekey_on_add": true, "rekey_on_remove": false, "rotate": null}'
+replied '.rekey_on_add, .rekey_on_remove, .rotate' "true false null"
+
+# refused STATUS WORDS METHOD PATH [BODY]
+refused() {
+    call "$1" "${@:3}"
+    has "$2" <(jq -r .error reply)
+}
+
+before=$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .keys[].key_id]')
+refused 409 "already exists" POST /v1/groups "{\"group\": \"$GROUP\", \"members\": [\"$(uri bob)\"]}"
+refused 404 "no group" POST /v1/groups/sip:none@example.org/rekey
+refused 404 0fffffff POST "$fire/keys/0fffffff/revoke"
+refused 400 "8 hex digits" POST "$fire/keys/12/revoke"
+refused 400 "not JSON" POST "$fire/rekey" '{"text": '
+refused 400 '"activate" is not one of' POST "$fire/rekey" '{"activate": "2099-01-01T00:00:00Z"}'
+refused 400 "two words" POST "$fire/members" '{"members": ["sip:dave@example.org", "two words"]}'
+refused 400 '"rotate" must be' PATCH "$fire" '{"rotate": -5}'
+head -c $(((16 << 20) + 1)) /dev/zero >large
+refused 413 16777216 POST "$fire/members" @large
+same "$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .keys[].key_id]')" "$before"
+
+# A temporary group's key comes with the constituent's, and goes when the group is erased.
+call 201 POST /v1/groups '{"group": "sip:medics@example.org", "members": ["sip:dave@example.org"]}'
+call 201 POST /v1/regroups '{"group": "sip:incident@example.org",
+    "constituents": ["sip:fire@example.org", "sip:medics@example.org"]}'
+replied .member_count 3
+temporary=$(jq -r .keys[0].key_id reply)
+eventually holds alice "$temporary" active
+call 200 POST "$fire/members" '{"members": ["sip:erin@example.org"]}'
+replied .temporary.member_count 4
+refused 409 "dissolve that first" DELETE "$fire"
+call 200 POST /v1/groups/sip:incident@example.org/dissolve
+eventually holds alice "$temporary" revoked
+call 204 DELETE /v1/groups/sip:incident@example.org
+call 200 GET /v1/groups
+replied '.groups[].group' "$GROUP sip:medics@example.org"
+call 204 DELETE "$fire"
+eventually is "" .key_id alice key list
+stop alice gms
+logged gms '"event":"administered","by":"root","method":"DELETE"' 3 || die "the audit lines are missing"
+
+same "$(jq -r --slurpfile api "$described" -f "$FIXTURES/openapi.jq" calls)" ""

@@ -1,0 +1,156 @@
+#!/usr/bin/env bash
+# Both servers under bad input: malformed SIP, oversize bodies, silent connections, and bounded bursts
+# of requests with no right to anything. Memory stays flat, and a real client is still served.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/network.bash"
+need curl
+export ASAN_OPTIONS=${ASAN_OPTIONS-}:quarantine_size_mb=1:thread_local_quarantine_size_kb=64
+enrol gms server alice
+tokens alice
+for name in gms server; do as alice trust server "$(uri "$name")" >/dev/null; done
+make_group gms "$GROUP" alice >/dev/null
+serve_gms 127.0.0.1:0
+serve_signalling server 127.0.0.1:0
+
+# ends STATUS: the request in "request" gets that, or with "" nothing, and its connection is closed.
+ends() {
+    dial "$sip"
+    cat request >&3 2>/dev/null || true
+    timeout "$PATIENCE" cat <&3 >answered 2>/dev/null || [ $? != 124 ] || die "the connection stays open"
+    same "$(head -n 1 answered | cut -d ' ' -f 2)" "$1"
+}
+
+# mangled STATUS SED-SCRIPT
+mangled() {
+    compose "$method" multipart good "$event" | sed "$2" >request
+    dial "$sip"
+    cat request >&3
+    expect "$1"
+}
+
+malformed() {
+    mangled 400 '/^Call-ID/d'
+    mangled 400 's/^CSeq: 1 .*/CSeq: 1 INVITE\r/'
+    mangled 400 's/^Event: .*/Event: ;;;\r/'
+    mangled 400 's/;boundary=b//'
+    mangled 400 's/^--b--/--c--/'
+    mangled 400 's/<mcptt-Params>/<mcptt-Params /'
+    mangled 505 '1s/2\.0/7.0/'
+    { printf '<!DOCTYPE a [<!ENTITY b "c">]>'; info a; } >entity.xml
+    dial "$sip"
+    ask 400 "$method" "$INFO" entity.xml "$event"
+    local parts=() inner=text/plain depth
+    for _ in {1..16}; do parts+=(text/plain jwks.json); done
+    multipart "${parts[@]}" >bodies
+    ask 403/101 "$method" multipart bodies "$event"
+    multipart "${parts[@]}" "$INFO" info.xml >bodies
+    ask 400 "$method" multipart bodies "$event"
+    has "at most 16 bodies" head
+    cp jwks.json nested
+    for depth in 1 2 3; do
+        multipart "$inner" nested | sed "s/^--b\b/--$depth/" >bodies
+        inner="multipart/mixed;boundary=$depth"
+        mv bodies nested
+    done
+    ask 403/101 "$method" "$inner" nested "$event"
+    multipart "$inner" nested >bodies
+    ask 400 "$method" multipart bodies "$event"
+    head -c 2000 /dev/urandom >request
+    dial "$sip" udp
+    cat request >&3
+    compose "$method" multipart good "$event" | sed '/^Via/d' >request
+    ends ""
+}
+
+oversize() {
+    head -c 200000 /dev/zero | tr '\0' ' ' | cat info.xml - >large.xml
+    dial "$sip"
+    ask 403/101 "$method" "$INFO" large.xml "$event"
+    compose "$method" "$INFO" info.xml "$event" | sed 's/Length: [0-9]*/Length: 262145/' >request
+    ends 413
+    sed -i 's/Length: 262145/Length: 4000000000/' request
+    ends 413
+    compose "$method" "" /dev/null "Subject: $(cat large.xml large.xml | tr ' ' x)" >request
+    ends ""
+}
+
+# burst COUNT FILE...: that many of each down one connection, without a pause. All must be refused.
+burst() {
+    local file total=$(($1 * ($# - 1)))
+    for file in "${@:2}"; do
+        awk -v RS='\001' -v count="$1" -v round="$SRANDOM" '{
+            split($0, piece, "@@")
+            for (i = 0; i < count; i++) printf "%s", piece[1] round "x" i piece[2] round "x" i piece[3]
+        }' "$file"
+    done >many
+    dial "$sip"
+    cat many >&3 &
+    same "$(timeout "$PATIENCE" grep -a -m "$total" '^SIP/2.0 ' <&3 | grep -c '^SIP/2.0 403')" "$total"
+    wait $!
+}
+
+pattern() {
+    CALL=@@ compose "$method" multipart bodies "$event" | sed 's/branch=z9hG4bK/&@@x/'
+}
+
+resident() {
+    metric "$http" process_resident_memory_bytes
+}
+
+# One kind has only a bad token. One has a good CSK too, which is not worth a pairing. One has a
+# token that only its CSK can open, and a forged signature.
+bursts() {
+    local start
+    upload alice "$name" a.b.c
+    { head -c -70 csk.bin; printf 'damage'; tail -c 64 csk.bin; } | base64 -w 0 >forged.b64
+    uploaded forged.b64 >bodies
+    pattern >forged
+    burst 1 forged
+    logged "$name" "the signature does not verify" || die "the forgery was not found out"
+    subscription a.b.c "$GROUP" >bodies
+    pattern >plain
+    multipart "$INFO" info.xml application/mikey csk.b64 >bodies
+    pattern >keyed
+    burst 100 plain keyed forged
+    start=$(resident)
+    for _ in {1..10}; do
+        burst 50 forged
+        burst 500 plain keyed
+    done
+    echo "$name: resident octets before and after 10,500 refusals: $start, $(resident)"
+    [ $(($(resident) - start)) -lt $((4 << 20)) ] || die "memory grows"
+    burst 1000 forged
+    [ $(($(resident) - start)) -lt $((40 << 20)) ] || die "those that wait take too much memory"
+}
+
+for name in gms server; do
+    sip=$(address "$name" sip) http=$(address "$name" http)
+    method=SUBSCRIBE event='Event: xcap-diff'
+    [ "$name" = gms ] || method=PUBLISH event='Event: poc-settings'
+    subscription a.b.c "$GROUP" >good
+    bursts
+    malformed
+    oversize
+    [ "$(wc -l <"$name.log")" -lt $((20 * (SECONDS + 2))) ] || die "the log is flooded"
+done
+start alice alice agent --insecure --token-file alice.token --gms "$(address gms sip)" --group "$GROUP" \
+    --server "$sip" --server-id "$(uri server)"
+eventually confirmed gms "$GROUP"
+eventually logged alice authorised
+stop alice gms server
+
+# A connection that brings no whole request is dropped. Whoever asks too often is told to wait.
+serve_gms 127.0.0.1:0 --idle-timeout 1 --rate 1
+sip=$(address gms sip)
+printf 'SUBSCRIBE sip:' >request
+ends ""
+printf '\0\1\2 not SIP\r\n\r\n' >request
+ends ""
+dial "$sip"
+for _ in {1..20}; do compose OPTIONS "" /dev/null; done >many
+cat many >&3
+timeout "$PATIENCE" cat <&3 >answered
+has "SIP/2.0 200" answered
+has "SIP/2.0 503" answered
+has "Retry-After" answered
+stop gms

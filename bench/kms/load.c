@@ -16,48 +16,6 @@ typedef struct {
     atomic_size_t next;
 } progress;
 
-void need(mcx_status status, const mcx_error *error)
-{
-    if (status == MCX_OK)
-        return;
-    fprintf(stderr, "bench_kms: %s\n", error->text);
-    exit(1);
-}
-
-static http_client *new_client(void)
-{
-    http_client *client;
-    mcx_error error;
-    need(http_client_new(&(http_client_options){CERTIFICATE_FILE}, &client, &error), &error);
-    return client;
-}
-
-static void fetch(http_client *client, const http_call *call, mcx_buffer *body)
-{
-    http_reply reply;
-    mcx_error error;
-    need(http_client_send(client, call, &reply, &error), &error);
-    if (reply.status != 200)
-        need(FAIL(&error, E_ENVIRONMENT, "%s gave status %u", call->url, reply.status), &error);
-    *body = reply.body;
-}
-
-double read_metric(const char *url, const char *name)
-{
-    char address[URL_SIZE];
-    char start[128];
-    mcx_buffer text;
-    http_client *const client = new_client();
-    (void)snprintf(address, sizeof address, "%s/metrics", url);
-    (void)snprintf(start, sizeof start, "\n%s ", name);
-    fetch(client, &(http_call){"GET", address, .reply_limit = MCX_DOCUMENT_MAX}, &text);
-    const char *const line = strstr((const char *)text.data, start);
-    const double value = line ? strtod(line + strlen(start), NULL) : 0;
-    bytes_release(&text);
-    http_client_free(client);
-    return value;
-}
-
 static void validate(const mcx_kms_exchange *exchange, const mcx_buffer *answer)
 {
     mcx_error error;

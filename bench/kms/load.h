@@ -2,11 +2,9 @@
 #ifndef MCXSEC_BENCH_KMS_LOAD_H
 #define MCXSEC_BENCH_KMS_LOAD_H
 
-#include "service/http_client.h"
+#include "support/server.h"
 
 #define CONNECTIONS 4
-#define KMS_URI "kms.example.org"
-#define CERTIFICATE_FILE "tls.pem"
 
 typedef struct {
     char uri[64];
@@ -24,11 +22,5 @@ typedef struct {
 
 /* Every answer must hold a key set of its caller, and a sample of them is validated in full. */
 void run_load(const load *plan);
-
-/* From the server's /metrics. */
-double read_metric(const char *url, const char *name);
-
-/* Ends the program on failure. */
-void need(mcx_status status, const mcx_error *error);
 
 #endif

@@ -6,70 +6,29 @@
 
 #include "custody/transport.h"
 #include "service/clock.h"
-#include "service/lab_issuer.h"
-#include "support/process.h"
 
-#include <fcntl.h>
 #include <libxml/parser.h>
-#include <limits.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define USERS 1000
 #define WARM_UP 2000
 #define DEFAULT_REQUESTS 100000
 #define BULK_USERS 10000
-#define MEGABYTE 1048576.0
 
 #define KMS(...) WORDS(program, "--home", "home", "kms", __VA_ARGS__)
 
 static const char *program;
-static pid_t server;
 static mcx_error error;
-
-static void stop_server(void)
-{
-    if (kill(server, SIGTERM) == 0)
-        waitpid(server, NULL, 0);
-}
 
 static void make_callers(caller *callers, size_t count)
 {
-    mcx_buffer key;
-    mcx_buffer keys;
-    need(lab_key_new(&key, &error), &error);
-    need(lab_jwks(&key, &keys, &error), &error);
-    const int file = create_file("jwks.json");
-    bench_need(file_write_all(file, keys.data, keys.size) && close(file) == 0, "jwks.json");
     for (size_t i = 0; i < count; i++) {
         (void)snprintf(callers[i].uri, sizeof callers[i].uri, "sip:user%zu@example.org", i);
-        const lab_claims claims = {callers[i].uri, TOKEN_FOR_USER, clock_date(0), 86400};
-        need(lab_token(&key, &claims, &callers[i].token, &error), &error);
+        callers[i].token = make_token(callers[i].uri);
     }
-    bytes_release(&key);
-    bytes_release(&keys);
-}
-
-static void start_server(char url[PATH_MAX])
-{
-    int ends[2];
-    run_process(WORDS("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                      "ec_paramgen_curve:P-256", "-nodes", "-keyout", "tls.key", "-subj", "/CN=kms",
-                      "-addext", "subjectAltName=IP:127.0.0.1"),
-                CERTIFICATE_FILE);
-    bench_need(pipe2(ends, O_CLOEXEC) == 0, "pipe");
-    server = start_process(KMS("serve", "--listen", "127.0.0.1:0", "--tls-cert", CERTIFICATE_FILE,
-                               "--tls-key", "tls.key", "--jwks", "jwks.json", "--log", "audit.log",
-                               "--threads", "1"),
-                           -1, ends[1]);
-    NEED(atexit(stop_server) == 0);
-    FILE *const output = fdopen(ends[0], "r");
-    bench_need(output && fscanf(output, "listening on %1000s", url) == 1, "kms serve");
-    (void)fclose(output);
 }
 
 static int by_size(const void *a, const void *b)
@@ -130,7 +89,7 @@ static void measure_bulk(void)
 int main(int argc, char **argv)
 {
     static caller callers[USERS];
-    char url[PATH_MAX];
+    char url[URL_ROOM];
     const size_t requests = argc > 2 ? strtoul(argv[2], NULL, 10) : DEFAULT_REQUESTS;
     if (argc < 2 || requests < 10) {
         fputs("Usage: bench_kms PATH-TO-mcxsec [REQUESTS]\n", stderr);
@@ -141,7 +100,11 @@ int main(int argc, char **argv)
     run_process(KMS("init", "--uri", KMS_URI), "made");
     run_process(KMS("cert"), "cert.xml");
     make_callers(callers, USERS);
-    start_server(url);
+    make_certificate();
+    start_server(KMS("serve", "--listen", "127.0.0.1:0", "--tls-cert", CERTIFICATE_FILE,
+                     "--tls-key", KEY_FILE, "--jwks", "jwks.json", "--log", "audit.log",
+                     "--threads", "1"),
+                 &url, 1);
     printf("kms serve, one thread, TLS, %d connections kept alive\n", CONNECTIONS);
     printf("%-20s %9s %10s %13s %7s %7s %17s\n", "key sets", "requests", "a second", "a CPU second",
            "p50 ms", "p99 ms", "resident MB");

@@ -1,0 +1,102 @@
+#include "support/server.h"
+
+#include "common/files.h"
+#include "service/clock.h"
+#include "service/lab_issuer.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static pid_t server;
+
+void need(mcx_status status, const mcx_error *error)
+{
+    if (status != MCX_OK)
+        bench_fail(error->text);
+}
+
+void stop_server(void)
+{
+    if (server > 0 && kill(server, SIGTERM) == 0)
+        waitpid(server, NULL, 0);
+    server = 0;
+}
+
+void make_certificate(void)
+{
+    run_process(WORDS("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                      "ec_paramgen_curve:P-256", "-nodes", "-keyout", KEY_FILE, "-subj",
+                      "/CN=bench", "-addext", "subjectAltName=IP:127.0.0.1"),
+                CERTIFICATE_FILE);
+}
+
+mcx_buffer make_token(const char *uri)
+{
+    static mcx_buffer key;
+    mcx_buffer text;
+    mcx_error error;
+    if (!key.data) {
+        need(lab_key_new(&key, &error), &error);
+        need(lab_jwks(&key, &text, &error), &error);
+        const int file = create_file("jwks.json");
+        bench_need(file_write_all(file, text.data, text.size) && close(file) == 0, "jwks.json");
+        bytes_release(&text);
+    }
+    const lab_claims claims = {uri, TOKEN_FOR_USER, clock_date(0), 86400};
+    need(lab_token(&key, &claims, &text, &error), &error);
+    return text;
+}
+
+void start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count)
+{
+    int ends[2];
+    bench_need(pipe2(ends, O_CLOEXEC) == 0, "pipe");
+    server = start_process(words, -1, ends[1]);
+    NEED(atexit(stop_server) == 0);
+    FILE *const output = fdopen(ends[0], "r");
+    for (size_t i = 0; i < count; i++)
+        bench_need(output && fscanf(output, " listening on %255s", urls[i]) == 1,
+                   "starting a server");
+    (void)fclose(output);
+}
+
+http_client *new_client(void)
+{
+    http_client *client;
+    mcx_error error;
+    need(http_client_new(&(http_client_options){CERTIFICATE_FILE, .insecure = true}, &client,
+                         &error),
+         &error);
+    return client;
+}
+
+void fetch(http_client *client, const http_call *call, mcx_buffer *body)
+{
+    http_reply reply;
+    mcx_error error;
+    need(http_client_send(client, call, &reply, &error), &error);
+    if (reply.status != 200)
+        need(FAIL(&error, E_ENVIRONMENT, "%s gave status %u", call->url, reply.status), &error);
+    *body = reply.body;
+}
+
+double read_metric(const char *url, const char *name)
+{
+    char address[URL_ROOM + sizeof "/metrics"];
+    char start[128];
+    mcx_buffer text;
+    http_client *const client = new_client();
+    (void)snprintf(address, sizeof address, "%s/metrics", url);
+    (void)snprintf(start, sizeof start, "\n%s ", name);
+    fetch(client, &(http_call){"GET", address, .reply_limit = MCX_DOCUMENT_MAX}, &text);
+    const char *const line = strstr((const char *)text.data, start);
+    const double value = line ? strtod(line + strlen(start), NULL) : 0;
+    bytes_release(&text);
+    http_client_free(client);
+    return value;
+}

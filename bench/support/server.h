@@ -1,0 +1,32 @@
+/* What the benchmarks of servers share: credentials, and one server at a time. */
+#ifndef MCXSEC_BENCH_SUPPORT_SERVER_H
+#define MCXSEC_BENCH_SUPPORT_SERVER_H
+
+#include "service/http_client.h"
+#include "support/process.h"
+
+#define KMS_URI "kms.example.org"
+#define CERTIFICATE_FILE "tls.pem"
+#define KEY_FILE "tls.key"
+#define URL_ROOM 256
+#define MEGABYTE 1048576.0
+
+void need(mcx_status status, const mcx_error *error);
+
+/* For 127.0.0.1. */
+void make_certificate(void);
+
+/* The first call also writes the key that checks them, as jwks.json. */
+mcx_buffer make_token(const char *uri);
+
+/* Waits until it has announced that many addresses. It is stopped at exit, if not before. */
+void start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count);
+void stop_server(void);
+
+http_client *new_client(void);
+void fetch(http_client *client, const http_call *call, mcx_buffer *body);
+
+/* From the server's /metrics. */
+double read_metric(const char *url, const char *name);
+
+#endif

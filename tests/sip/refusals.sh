@@ -140,17 +140,17 @@ eventually logged alice authorised
 stop alice gms server
 
 # A connection that brings no whole request is dropped. Whoever asks too often is told to wait.
-serve_gms 127.0.0.1:0 --idle-timeout 1 --rate 1
+serve_gms 127.0.0.1:0 --idle-timeout 1
 sip=$(address gms sip)
-printf 'SUBSCRIBE sip:' >request
+printf '\0\1\2 not SIP\r\n\r\nSUBSCRIBE sip:' >request
 ends ""
-printf '\0\1\2 not SIP\r\n\r\n' >request
-ends ""
-dial "$sip"
-for _ in {1..20}; do compose OPTIONS "" /dev/null; done >many
+stop gms
+serve_gms 127.0.0.1:0 --rate 1
+compose OPTIONS "" /dev/null >request
+dial "$(address gms sip)"
+cat request request >many
 cat many >&3
-timeout "$PATIENCE" cat <&3 >answered
-has "SIP/2.0 200" answered
-has "SIP/2.0 503" answered
-has "Retry-After" answered
+expect 200
+expect 503
+same "$(header Retry-After)" 2
 stop gms

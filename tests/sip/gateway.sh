@@ -77,11 +77,15 @@ multicast=$(heard wire 1 | cut -d ' ' -f 1)
 has "$(field 'select(.type == "musik").key_id' alice key list)" <(echo "$multicast")
 same "$(opened alice "$multicast")" "$granted"
 if opened bob "$multicast" >/dev/null 2>&1; then die "bob opens it without the MuSiK"; fi
-stop alice
 
-# A server that was killed repeats no index, or bob would refuse the answer as a replay.
+# A server that was killed still knows the way to alice. It repeats no index, or bob would refuse the
+# answer as a replay.
+sip=$(address server sip)
 crash server
-serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-server "$floor"
+serve_signalling server "$sip" --floor 127.0.0.1:0 --floor-server "$floor"
+as server key send csk --to "$(uri alice)" >/dev/null
+eventually logged alice '"key_received","type":"csk"'
+stop alice
 dial "$(address server udp)" udp
 put "$(request bob 2)"
 same "$(opened bob "$(take)")" "$granted"

@@ -72,11 +72,12 @@ stop gms server
 as bob trust server "$(uri server)" >/dev/null
 as alice key send musik --to "$(uri bob)" >forged.b64
 as server key send musik --to "$(uri bob)" >musik.b64
+{ echo v=0; as server key send mscck --to "$(uri bob)" --sdp; } >bearer.sdp
 # A download is newer than the upload that it replaces, so this one is dated a little ahead.
 as server key send csk --to "$(uri bob)" --at "$(date -u -d '+2 min' +%FT%TZ)" >download.b64
 play server u1
 eventually is_bound "$port"
 start bob bob agent --insecure --token-file bob.token --server "udp:127.0.0.1:$port"
 played
-same "$(field '.type + " " + .from' bob key list | sort | paste -s -d ' ')" "csk $(uri server) musik $(uri server)"
+same "$(field '.type + " " + .from' bob key list | sort)" "$(printf "%s $(uri server)\n" csk mscck musik)"
 stop bob

@@ -105,7 +105,8 @@ for text in NOTIFY,NOTIFY 403,403,403,403,403,400,400,489,405,481,200 "<xcap-dif
     has "$text" fields
 done
 
-# A subscription ends on request, at its time, and with its token.
+# A subscription ends on request, at its time, and with its token. The last has its group ID
+# percent-encoded, and the media type of MCVideo.
 serve_gms 127.0.0.1:0
 dial "$(address gms sip)"
 unset CALL FROM TO_TAG
@@ -117,9 +118,13 @@ subscribe 200 "$(cat carol.token)" "Expires: 1"
 notified 200
 notified 200
 same "$(header Subscription-State)" "terminated;reason=timeout"
-subscribe 200 "$(as kms kms token "$(uri carol)" --lifetime 600)"
+subscription "$(as kms kms token "$(uri carol)" --lifetime 600)" sip%3Afire%40example.org |
+    sed 's/mcptt-info+xml/mcvideo-info+xml/' >wanted
+ask 200 SUBSCRIBE multipart wanted "$keys"
 [ "$(header Expires)" -le 600 ] || die "the subscription outlasts its token"
 notified 200
+same "$(xmllint --xpath 'string(//@sel)' body)" "$(selector sip%3Afire%40example.org)"
+has "$sixth active" <(opened carol)
 
 # With a CSK, no identity is in clear: not in the XML, nor in the I_MESSAGE.
 as alice trust server "$(uri gms)" >/dev/null

@@ -1,5 +1,5 @@
 <?xml version="1.0"?>
-<!-- A server takes an agent's PUBLISH. It passes on a stranger's key, then its own by MESSAGE and by NOTIFY. -->
+<!-- A server takes an agent's PUBLISH. It passes on a stranger's key, then its own by MESSAGE, in SDP and by NOTIFY. -->
 <scenario name="server">
   <recv request="PUBLISH"><action>
     <ereg search_in="hdr" header="Event:" regexp="poc-settings" check_it="true" assign_to="_"/>
@@ -46,13 +46,27 @@
   ]]></send>
   <recv response="200"/>
   <send retrans="500"><![CDATA[
+    MESSAGE sip:alice@example.org SIP/2.0
+    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
+    Max-Forwards: 70
+    From: <sip:server@example.org>;tag=[call_number]
+    To: <sip:alice@example.org>
+    Call-ID: [call_id]
+    CSeq: 3 MESSAGE
+    Content-Type: application/sdp
+    Content-Length: [len]
+
+    [file name="bearer.sdp"]
+  ]]></send>
+  <recv response="200"/>
+  <send retrans="500"><![CDATA[
     NOTIFY sip:alice@example.org SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
     Max-Forwards: 70
     From: <sip:server@example.org>;tag=[call_number]
     To: <sip:alice@example.org>
     Call-ID: [call_id]
-    CSeq: 3 NOTIFY
+    CSeq: 4 NOTIFY
     Event: poc-settings
     Subscription-State: active
     Content-Type: application/mikey

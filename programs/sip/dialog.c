@@ -40,9 +40,8 @@ mcx_status dialog_start(sip_dialog *dialog, const sip_flow *flow, const char *fr
 {
     su_home_t home = SU_HOME_INIT(home);
     flow_keep(&dialog->flow, flow);
-    return make_leg(dialog, &home, sip_from_create(&home, URL_STRING_MAKE(from)),
-                    sip_to_create(&home, URL_STRING_MAKE(to)), sip_call_id_create(&home, NULL), 0,
-                    error);
+    return make_leg(dialog, &home, sip_from_create(&home, as_url(from)),
+                    sip_to_create(&home, as_url(to)), sip_call_id_create(&home, NULL), 0, error);
 }
 
 mcx_status dialog_accept(sip_dialog *dialog, sip_request *request, mcx_error *error)
@@ -108,8 +107,8 @@ mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *heade
     TRY(wire_body_make(bodies, &body, error));
     nta_outgoing_t *const outgoing =
         nta_outgoing_tcreate(dialog->leg, on_response, (nta_outgoing_magic_t *)dialog,
-                             flow->connection ? NULL : URL_STRING_MAKE(flow->route),
-                             sip_method_code(method), method, NULL, NTATAG_TPORT(flow->connection),
+                             flow->connection ? NULL : as_url(flow->route), sip_method_code(method),
+                             method, NULL, NTATAG_TPORT(flow->connection),
                              SIPTAG_HEADER_STR(headers), WIRE_BODY_TAGS(body), TAG_END());
     bytes_release(&body.octets);
     if (outgoing && nta_outgoing_status(outgoing) < 200) {

@@ -109,7 +109,7 @@ static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, sip_
                    transport_name(transport));
     if (endpoint->transport == SIP_TLS)
         return tls_add_transport(endpoint->agent, url, endpoint->loop->host, NULL, error);
-    if (nta_agent_add_tport(endpoint->agent, URL_STRING_MAKE(url), TPTAG_UDP_RMEM(SOCKET_BUFFER),
+    if (nta_agent_add_tport(endpoint->agent, as_url(url), TPTAG_UDP_RMEM(SOCKET_BUFFER),
                             TAG_END()) != 0)
         return FAIL(error, E_ENVIRONMENT, "%s", strerror(errno));
     return MCX_OK;
@@ -197,7 +197,7 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
         TRY(udp_source_for(&endpoint->address, &local, error));
         return bind_to(endpoint, &local, SIP_UDP, error);
     }
-    if (nta_agent_add_tport(endpoint->agent, URL_STRING_MAKE("sip:*:*;transport=tcp"),
+    if (nta_agent_add_tport(endpoint->agent, as_url("sip:*:*;transport=tcp"),
                             TPTAG_PUBLIC(tport_type_client), TAG_END()) != 0)
         return FAIL(error, E_ENVIRONMENT, "cannot prepare TCP: %s", strerror(errno));
     return MCX_OK;

@@ -4,6 +4,7 @@
 
 #include "service/service.h"
 #include <sofia-sip/su_wait.h>
+#include <sofia-sip/url.h>
 
 #define MILLISECOND INT64_C(1000) /* in microseconds, as are all intervals here */
 #define SECOND INT64_C(1000000)
@@ -40,6 +41,12 @@ typedef bool loop_turn(void *context);
 
 /* Until the service stops: handles events, then calls `turn`, at least 40 times a second. */
 void loop_run(sip_loop *loop, loop_turn *turn, void *context);
+
+/* sofia-sip takes text for a URL. Its own macro for that casts the const away. */
+static inline const url_string_t *as_url(const char *text)
+{
+    return (const void *)text;
+}
 
 /* Whether `*next` has come. If so, it is put off by `interval`. */
 bool is_due(int64_t *next, int64_t interval);

@@ -206,7 +206,8 @@ mcx_status message_parts(const sip_t *sip, sip_parts *parts, mcx_error *error)
 mcx_status request_identity(const sip_request *request, char uri[MCX_URI_MAX + 1], mcx_error *error)
 {
     const sip_t *const sip = request->sip;
-    const sip_p_asserted_identity_t *const asserted = sip_p_asserted_identity(sip);
+    const sip_p_asserted_identity_t *const asserted =
+        sip_p_asserted_identity(sip_object(request->message));
     const url_t *const url = request_method(request) == sip_method_register ? sip->sip_to->a_url
                              : asserted                                     ? asserted->paid_url
                                                                             : sip->sip_from->a_url;

@@ -1,5 +1,7 @@
 #include "sip/tls.h"
 
+#include "sip/loop.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <openssl/err.h>
@@ -79,7 +81,7 @@ static mcx_status add_with_folder(nta_agent_t *agent, const char *url, const cha
     (void)snprintf(link, sizeof link, "%s" CA_NAME, path);
     const bool added =
         symlink(target, link) == 0 &&
-        nta_agent_add_tport(agent, URL_STRING_MAKE(url), TPTAG_CERTIFICATE(path),
+        nta_agent_add_tport(agent, as_url(url), TPTAG_CERTIFICATE(path),
                             TAG_IF(client, TPTAG_PUBLIC(tport_type_client)), TAG_END()) == 0;
     const int cause = errno;
     unlink(link);

@@ -83,7 +83,8 @@ if opened bob "$multicast" >/dev/null 2>&1; then die "bob opens it without the M
 sip=$(address server sip)
 crash server
 serve_signalling server "$sip" --floor 127.0.0.1:0 --floor-server "$floor"
-as server key send csk --to "$(uri alice)" >/dev/null
+device=$(jq -r 'select(.event == "authorised").device' server.log)
+as server key send csk --to "$(uri alice)" --sip-id "$device" >/dev/null
 eventually logged alice '"key_received","type":"csk"'
 stop alice
 dial "$(address server udp)" udp

@@ -65,7 +65,7 @@ int main(void)
     return mcx_kms_create(&(mcx_kms_options){sizeof(mcx_kms_options), "kms.x"}, &kms, NULL);
 }
 END
-vendor inside "$PWD/plain.c" -DFROM="$MCXSEC_SOURCE" -DCMAKE_BUILD_TYPE=Debug \
+vendor inside "$PWD/plain.c" -DFROM="$MCXSEC_SOURCE" -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG= \
     -DMCXSEC_XML=OFF -DMCXSEC_WERROR=ON -DMCXSEC_INSTALL=ON
 quietly cmake --install inside --prefix plain
 nm -D "$(find plain -name libmcxsec.so)" | awk '/xml[A-Z]/' | none "a build without XML needs these"

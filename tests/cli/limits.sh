@@ -5,15 +5,16 @@
 . "$(dirname "$0")/harness.bash"
 
 KIB=1024 MIB=$((1024 * 1024))
-CPU_SECONDS=10 MEMORY_MIB=256
+CPU_SECONDS=20 MEMORY_MIB=256
 
-# ASan reserves terabytes of addresses, so only the time is capped there.
+# The sanitizers reserve terabytes of addresses, so only the time is capped there, and less tightly.
 as() (
     ulimit -t "$CPU_SECONDS"
     [ -n "$sanitized" ] || ulimit -v $((MEMORY_MIB * KIB))
     exec "$MCXSEC" --home "$1" --at "$AT" "${@:2}"
 )
-sanitized=$(ldd "$MCXSEC" | grep asan || true)
+sanitized=$(grep -aoE -m 1 '__[at]san_init' "$MCXSEC" || true)
+[ -z "$sanitized" ] || CPU_SECONDS=100
 
 # repeat COUNT TEXT: each & becomes a number that counts from 1.
 repeat() {

@@ -2,6 +2,8 @@
 
 #include "mcdata/payload.h"
 
+#include <openssl/evp.h>
+
 mikey_message *fields_of(span message)
 {
     mikey_message *const fields = lasting(sizeof *fields);
@@ -47,4 +49,19 @@ span sealed_parameters(span secret, uint32_t csb_id, span content)
     OK(payload_seal(secret, &(payload_header){PAYLOAD_PROTECTED_DATA, .dppk_id = csb_id}, content,
                     &octets, &failure));
     return keep(&octets);
+}
+
+span early_parameters(span secret, bool live)
+{
+    const span layout =
+        hex("000102030405060708090a0b0c0d0e0f 0007 7369703a674078 aaaaaa eef4507000000000 00000000"
+            "0003 4f6c64 bbbbbb 0002 0000 cccccccccccccccccccccccc");
+    uint8_t *const data = writable(layout);
+    EVP_CIPHER_CTX *const context = EVP_CIPHER_CTX_new();
+    int size;
+    data[39] = live;
+    REQUIRE(EVP_EncryptInit_ex(context, EVP_aes_128_cbc(), NULL, secret.data, data) &&
+            EVP_EncryptUpdate(context, data + 16, &size, data + 16, 48));
+    EVP_CIPHER_CTX_free(context);
+    return (span){data, layout.size};
 }

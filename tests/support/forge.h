@@ -19,4 +19,7 @@ span patched(span message, const char *from, const char *to, const mcx_keyring *
 span encapsulated(const mcx_keyring *receiver, span ssv);
 span sealed_parameters(span secret, uint32_t csb_id, span content);
 
+/* The early Release 13 layout: the group sip:g@x, active from NOW - 16, with the text "Old". */
+span early_parameters(span secret, bool live);
+
 #endif

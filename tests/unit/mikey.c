@@ -186,17 +186,7 @@ TEST(the_early_release_13_layout_is_read_only_when_allowed)
 {
     for (uint8_t live = 0; live < 2; live++) {
         mikey_message *const fields = sample();
-        const span layout = hex(
-            "000102030405060708090a0b0c0d0e0f 0007 7369703a674078 aaaaaa eef4507000000000 00000000"
-            "0003 4f6c64 bbbbbb 0002 0000 cccccccccccccccccccccccc");
-        uint8_t *const data = writable(layout);
-        EVP_CIPHER_CTX *const context = EVP_CIPHER_CTX_new();
-        int size;
-        data[39] = live;
-        REQUIRE(EVP_EncryptInit_ex(context, EVP_aes_128_cbc(), NULL, the.secret.data, data) &&
-                EVP_EncryptUpdate(context, data + 16, &size, data + 16, 48));
-        EVP_CIPHER_CTX_free(context);
-        fields->key_parameters = (span){data, layout.size};
+        fields->key_parameters = early_parameters(the.secret, live);
         const mcx_key_info info = accept_as(forge(fields, the.gms), MCX_DEV_EARLY_PARAMS);
         assert_int_equal(info.status, live ? MCX_KEY_ACTIVE : MCX_KEY_REVOKED);
         assert_int_equal(info.activates, NOW - 16);

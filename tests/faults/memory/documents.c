@@ -53,11 +53,22 @@ TEST(each_kind_of_body_is_written_and_read)
     }
 }
 
+TEST(a_body_in_another_encoding_is_read)
+{
+    const span utf16 = hex("fffe 3c00 6100 2f00 3e00");
+    const span latin = span_of_text("<?xml version='1.0' encoding='ISO-8859-1'?><a>\xe9</a>");
+    mcx_keyring *const ring = empty_ring();
+    given = (starting_state){ring};
+    EXHAUST(mcx_xml_unprotect(the.ring, NULL, BYTES(utf16), NOW, the.out, &the.key_id, &failure));
+    EXHAUST(mcx_xml_unprotect(the.ring, NULL, BYTES(latin), NOW, the.out, &the.key_id, &failure));
+}
+
 int exhaust_documents(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(a_body_is_protected_and_opened),
         CASE(each_kind_of_body_is_written_and_read),
+        CASE(a_body_in_another_encoding_is_read),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -59,6 +59,9 @@ TEST(messages_and_packets_are_explained)
     inspect_message(alice, message, false);
     inspect_message(gms, message, false);
     inspect_message(party(BOB), message, false);
+    options.kms = home_kms();
+    inspect_message(party(BOB), message, false);
+    options.kms = NULL;
     inspect_message(alice, (span){message.data, 100}, false);
 
     receive(alice, message, NOW);

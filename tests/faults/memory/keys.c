@@ -1,5 +1,6 @@
 /* Making, sending, receiving and using keys. */
 #include "faults/memory/exhaust.h"
+#include "support/forge.h"
 
 #define TEMPORARY "sip:incident@example.org"
 #define BATCH 16        /* members enough for tables */
@@ -103,6 +104,29 @@ TEST(a_member_receives_and_talks)
     EXHAUST(mcx_key_forget_group(the.ring, GROUP, &failure));
 }
 
+static void allow_early_parameters(void)
+{
+    allow(the.ring, MCX_DEV_EARLY_PARAMS);
+}
+
+TEST(older_formats_are_received)
+{
+    const mcx_kms *const monthly = new_kms(OPTIONS(mcx_kms_options, KMS_URI, MCX_ID_MONTHLY));
+    mcx_keyring *const alice = party_of(monthly, ALICE);
+    given = (starting_state){alice};
+    EXHAUST(mcx_key_create(the.ring, OPTIONS(mcx_key_options, MCX_PCK, BOB), NOW, &the.key_id,
+                           &failure));
+
+    mcx_keyring *const gms = party(GMS);
+    const mcx_group *const group = new_group(gms, RECIPIENTS({ALICE}));
+    key_id = newest_key(group, gms);
+    mikey_message *const fields = fields_of(group_message(group, gms, key_id, ALICE, NOW));
+    fields->key_parameters = early_parameters(secret_of(gms, key_id), true);
+    message = forge(fields, gms);
+    given = (starting_state){party(ALICE), .prepare = allow_early_parameters, .costly = true};
+    EXHAUST(mcx_keyring_receive(the.ring, BYTES(message), NULL, NOW, &the.key_id, &failure));
+}
+
 static void start_reception(void)
 {
     OK(mcx_reception_new(the.ring, NOW, &the.reception, &failure));
@@ -171,9 +195,13 @@ TEST(a_server_sends_keys_and_forwards)
     EXHAUST(mcx_keyring_save_part(the.ring, 0, the.out, &failure));
     EXHAUST(mcx_keyring_save(the.ring, the.out, &failure));
     const mcx_buffer stored = {writable(got.out[0]), got.out[0].size};
+    const mcx_keyring *const with_streams = given.ring;
     given = (starting_state){server};
     EXHAUST(mcx_keyring_restore(BYTES(stored), &the.other_ring, &failure));
     EXHAUST(mcx_keyring_reload(the.ring, &stored, 1, &failure));
+    const mcx_buffer earlier = {writable(saved(server)), saved(server).size};
+    given = (starting_state){with_streams};
+    EXHAUST(mcx_keyring_reload(the.ring, &earlier, 1, &failure));
 }
 
 static void fill_reception(void)
@@ -216,9 +244,13 @@ TEST(messages_and_times_change_form)
 int exhaust_keys(void)
 {
     const struct CMUnitTest tests[] = {
-        CASE(a_group_lives_and_ends),           CASE(groups_are_regrouped_and_relayed),
-        CASE(a_member_receives_and_talks),      CASE(a_server_takes_an_upload_in_steps),
-        CASE(a_server_sends_keys_and_forwards), CASE(batches_build_their_tables),
+        CASE(a_group_lives_and_ends),
+        CASE(groups_are_regrouped_and_relayed),
+        CASE(a_member_receives_and_talks),
+        CASE(older_formats_are_received),
+        CASE(a_server_takes_an_upload_in_steps),
+        CASE(a_server_sends_keys_and_forwards),
+        CASE(batches_build_their_tables),
         CASE(messages_and_times_change_form),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

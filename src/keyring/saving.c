@@ -81,13 +81,10 @@ static void merge_counters(const stream *live, stream *saved)
         saved->reserved = live->reserved;
     } else if (live->sent.end > saved->sent.end) {
         saved->sent = (index_window){live->sent.end, {UINT64_MAX, UINT64_MAX}};
+    } else {
+        window_merge(&saved->sent, live->sent);
     }
-    if (live->received.end == saved->received.end) {
-        saved->received.used[0] |= live->received.used[0];
-        saved->received.used[1] |= live->received.used[1];
-    } else if (live->received.end > saved->received.end) {
-        saved->received = live->received;
-    }
+    window_merge(&saved->received, live->received);
 }
 
 static mcx_status carry_counters(const key *live, key *saved, mcx_error *error)

@@ -33,6 +33,18 @@ void window_mark(index_window *window, uint64_t index)
     window->used[age / 64] |= UINT64_C(1) << (age % 64);
 }
 
+void window_merge(index_window *window, index_window other)
+{
+    if (other.end > window->end) {
+        slide(window->used, other.end - window->end);
+        window->end = other.end;
+    } else if (other.end < window->end) {
+        slide(other.used, window->end - other.end);
+    }
+    window->used[0] |= other.used[0];
+    window->used[1] |= other.used[1];
+}
+
 uint64_t window_estimate(const index_window *window, uint16_t sequence)
 {
     if (window->end == 0)

@@ -21,6 +21,9 @@ mcx_status window_check(const index_window *window, uint64_t index);
 /* The index must have passed window_check(). */
 void window_mark(index_window *window, uint64_t index);
 
+/* Afterwards `window` refuses every index that either did. */
+void window_merge(index_window *window, index_window other);
+
 /* The index with this sequence number that is nearest the highest so far. */
 uint64_t window_estimate(const index_window *window, uint16_t sequence);
 

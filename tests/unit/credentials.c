@@ -193,9 +193,43 @@ TEST(monthly_identifiers_work_end_to_end)
             MCX_E_UNSUPPORTED, "cannot hide");
 }
 
+TEST(a_key_set_without_its_ssk_only_receives_and_takes_none_away)
+{
+    mcx_key_set keys = MCX_INIT(mcx_key_set);
+    mcx_keyring *const listener = empty_ring();
+    mcx_keyring *const alice = party(ALICE);
+    mcx_delivery *delivery;
+    OK(mcx_kms_issue(home_kms(), ALICE, NOW, &keys, &failure));
+    keys.receive_only = true;
+    trust_domain(listener, home_kms());
+    OK(mcx_keyring_add_key_set(listener, &keys, &failure));
+    share_key(party(BOB), MCX_PCK, ALICE, listener);
+    REFUSED(mcx_key_deliver(listener, new_key(listener, MCX_PCK, BOB, NOW), NULL, 0, 0, NOW,
+                            &delivery, &failure),
+            MCX_E_NO_IDENTITY, "no signing key");
+    OK(mcx_keyring_add_key_set(alice, &keys, &failure));
+    share_key(alice, MCX_PCK, BOB, party(BOB));
+}
+
+TEST(a_revoked_key_set_opens_nothing_for_good)
+{
+    mcx_key_set keys = MCX_INIT(mcx_key_set);
+    mcx_keyring *const alice = party(ALICE);
+    mcx_keyring *const bob = party(BOB);
+    const span message = key_message(bob, new_key(bob, MCX_PCK, ALICE, NOW), ALICE, 0, NOW);
+    OK(mcx_kms_issue(home_kms(), ALICE, NOW, &keys, &failure));
+    keys.revoked = true;
+    OK(mcx_keyring_add_key_set(alice, &keys, &failure));
+    keys.revoked = false;
+    REFUSED(mcx_keyring_add_key_set(alice, &keys, &failure), MCX_E_REVOKED, "is revoked");
+    REFUSED(offer(restarted(alice), message, NOW), MCX_E_REVOKED, "is revoked");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CASE(a_key_set_without_its_ssk_only_receives_and_takes_none_away),
+        CASE(a_revoked_key_set_opens_nothing_for_good),
         CASE(markup_in_a_uri_stays_text),
         CASE(a_bad_key_set_names_its_fault_and_keeps_the_good_ones_out),
         CASE(public_keys_outside_their_groups_are_refused),

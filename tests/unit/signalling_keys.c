@@ -340,9 +340,63 @@ TEST(mcdata_travels_under_a_pck_or_gmk)
             MCX_E_WRONG_USE, "PCK or a GMK");
 }
 
+static uint32_t upload_from_radio(mcx_keyring *client, mcx_keyring *server, mcx_time now,
+                                  span *message)
+{
+    uint32_t key_id;
+    *message = key_message(client, new_key(client, MCX_CSK, SERVER, now), SERVER, 0, now);
+    OK(try_receive(server, *message, OPTIONS(mcx_receive_options, .sip_identity = "sip:radio@x"),
+                   now, &key_id));
+    return key_id;
+}
+
+TEST(pruning_drops_only_old_csks_that_cannot_come_back)
+{
+    const mcx_time day = 86400;
+    mcx_keyring *const client = party(ALICE);
+    mcx_keyring *const server = party(SERVER);
+    span first;
+    span later;
+    const uint32_t oldest = upload_from_radio(client, server, NOW, &first);
+    upload_from_radio(client, server, NOW + 100, &later);
+    const uint32_t newest = upload_from_radio(client, server, NOW + 200, &later);
+    assert_int_equal(mcx_keyring_prune(server, NOW + day), 0);
+    assert_int_equal(mcx_keyring_prune(server, NOW + day + 1), 1);
+    assert_null(keyring_find(server, oldest));
+    exchange(client, newest, RTCP, rtcp_packet(1, 4), server);
+
+    /* The newest is kept even when it is erased, since it is what holds the others off. */
+    OK(mcx_key_forget(server, newest, &failure));
+    assert_int_equal(mcx_keyring_prune(server, NOW + 2 * day), 1);
+    REFUSED(try_receive(restarted(server), first,
+                        OPTIONS(mcx_receive_options, .sip_identity = "sip:radio@x"), NOW + 200,
+                        &(uint32_t){0}),
+            MCX_E_STALE, "is older than");
+}
+
+TEST(a_forgotten_csk_returns_in_a_new_message_with_its_replay_window)
+{
+    mcx_keyring *const client = party(ALICE);
+    mcx_keyring *const server = party(SERVER);
+    const uint32_t csk = share_key(client, MCX_CSK, SERVER, server);
+    const span heard = exchange(client, csk, RTCP, rtcp_packet(1, 4), server);
+    uint32_t found;
+    assert_true(mcx_key_has_recipient(client, csk, SERVER) &&
+                !mcx_key_has_recipient(client, csk, BOB));
+    OK(mcx_key_forget(server, csk, &failure));
+    receive(server, key_message(client, csk, SERVER, 0, NOW + 1), NOW + 1);
+    OK(mcx_key_current(server, OPTIONS(mcx_key_query, MCX_CSK, .peer = ALICE), NOW + 1, &found,
+                       &failure));
+    assert_int_equal(found, csk);
+    REFUSED(try_unprotect(server, RTCP, heard, NOW, NULL), MCX_E_REPLAY, "");
+    exchange(client, csk, RTCP, rtcp_packet(1, 4), server);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CASE(pruning_drops_only_old_csks_that_cannot_come_back),
+        CASE(a_forgotten_csk_returns_in_a_new_message_with_its_replay_window),
         CASE(messages_must_be_fresh_either_way),
         CASE(a_finished_call_cannot_be_replayed),
         CASE(the_replay_cache_is_bounded_and_fails_closed),

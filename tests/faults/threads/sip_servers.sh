@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# The GMS seals for over 256 subscriptions in several threads, and the signalling server opens over
+# 32 waiting uploads so. The live demo has the servers' other threads.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/../../sip/network.bash"
+
+# repeat COUNT: the request on standard input, each time as a call of its own.
+repeat() {
+    local request i
+    IFS= read -rd '' request || true
+    for ((i = 0; i < $1; i++)); do printf '%s' "${request//SERIAL/$RANDOM-$i}"; done
+}
+
+# serial METHOD TYPE FILE HEADER...
+serial() {
+    CALL=SERIAL compose "$@" | sed 's/branch=z9hG4bK/&SERIAL/'
+}
+
+# Answers each NOTIFY that comes on descriptor 3, until the server closes it.
+confirm_all() {
+    stdbuf -oL sed -nE '/NOTIFY sip:/,/^\r$/ {
+        s|.*NOTIFY sip:.*|SIP/2.0 200 OK\r|p
+        /^(Via|From|To|Call-ID|CSeq):/p
+        s/^\r$/Content-Length: 0\r\n\r/p
+    }' <&3 >&3
+}
+
+members=(alice bob carol dave erin)
+enrol gms server alice
+tokens "${members[@]}"
+
+make_group gms "$GROUP" "${members[@]}" >/dev/null
+serve_gms 127.0.0.1:0
+dial "$(address gms sip)"
+for name in "${members[@]}"; do
+    subscription "$(cat "$name.token")" "$GROUP" >wanted
+    serial SUBSCRIBE multipart wanted 'Event: xcap-diff' | repeat 60
+done >&3
+spawn client confirm_all
+eventually confirmed gms "$GROUP"
+eventually measures "$(address gms http)" gms_subscriptions 300
+as gms group rekey "$GROUP" >/dev/null 2>&1
+eventually confirmed gms "$GROUP"
+stop gms
+
+# The uploads wait in the socket while the server is stopped, so that it finds them all at once.
+as alice trust server "$(uri server)" >/dev/null
+serve_signalling server 127.0.0.1:0
+upload alice server "$(cat alice.token)"
+uploaded csk.b64 >bodies
+serial PUBLISH multipart bodies 'Event: poc-settings' | repeat 40 >requests
+dial "$(address server sip)"
+kill -STOP "${pids[server]}"
+cat requests >&3
+kill -CONT "${pids[server]}"
+eventually logged server authorised 40
+stop server

@@ -43,15 +43,21 @@ as gms group rekey "$GROUP" >/dev/null 2>&1
 eventually confirmed gms "$GROUP"
 stop gms
 
-# The uploads wait in the socket while the server is stopped, so that it finds them all at once.
+# The uploads wait in the sockets while the server is stopped, so that it finds them all at once.
 as alice trust server "$(uri server)" >/dev/null
 serve_signalling server 127.0.0.1:0
 upload alice server "$(cat alice.token)"
 uploaded csk.b64 >bodies
-serial PUBLISH multipart bodies 'Event: poc-settings' | repeat 40 >requests
-dial "$(address server sip)"
+serial PUBLISH multipart bodies 'Event: poc-settings' >publication
+server=$(address server sip) connections=()
+for _ in 1 2 3 4; do
+    dial "$server"
+    ask 489 PUBLISH "" /dev/null "Event: none" # so it has been accepted
+    exec {connection}>&3
+    connections+=("$connection")
+done
 kill -STOP "${pids[server]}"
-cat requests >&3
+for connection in "${connections[@]}"; do repeat 10 <publication >&"$connection"; done
 kill -CONT "${pids[server]}"
 eventually logged server authorised 40
 stop server

@@ -7,7 +7,7 @@ umask 000
 
 # The program comes first, so that the recovery is its own. New keys have random IDs.
 picture() {
-    { "${AT_HOME[@]}" "${VIEW[@]}" --json &&
+    { ASAN_OPTIONS=detect_leaks=0 "${AT_HOME[@]}" "${VIEW[@]}" --json &&
         sqlite3 home/mcxsec.db 'PRAGMA integrity_check; SELECT kind, name, length(value) FROM state ORDER BY 1, 2'
     } 2>&1 | sed -E 's/"[0-9a-f]{8}"/ID/g' || true
 }

@@ -7,12 +7,10 @@
 mkfifo silence && exec {silence}<>silence
 
 is_paused() {
-    local state
-    while read -r _ _ state _ 2>/dev/null <"/proc/$1/stat" && [ "$state" != Z ]; do
-        [ "$state" != T ] || return 0
+    until [ -e paused ]; do
+        kill -0 "$1" 2>/dev/null || return 1
         read -rt 0.005 -u "$silence" || true
     done
-    return 1
 }
 
 # race HOME NUMBER: runs FIRST and SECOND, and sets STATUSES. False once FIRST is not paused.
@@ -22,8 +20,8 @@ race() {
     "${SABOTAGED[@]}" FAULT=pause FAULT_AT="$2" "${AT_HOME[@]}" "${FIRST[@]}" >first 2>first.err &
     pid=$!
     is_paused $pid || { wait $pid || die "$(cat first.err)"; return 1; }
-    "${SABOTAGED[@]}" FAULT_WAKE=$pid "${AT_HOME[@]}" "${SECOND[@]}" >second 2>second.err || second=$?
-    kill -CONT $pid 2>/dev/null || true
+    "${SABOTAGED[@]}" "${AT_HOME[@]}" "${SECOND[@]}" >second 2>second.err || second=$?
+    rm -f paused
     wait $pid || first=$?
     STATUSES="$first $second"
 }

@@ -3,10 +3,10 @@
  *
  *   kill    counts the calls that change a file, and dies by SIGKILL, halfway through a write
  *   full    counts those that need space, and fails that one and all later ones with ENOSPC
- *   pause   counts the calls that take a lock, and stops by SIGSTOP before it
+ *   pause   counts the calls that take a lock, and before it waits on a file "paused" that it makes
  *
- * A rival that meets a lock wakes the process $FAULT_WAKE. With $FAULT_NO_LOCKS there are no locks,
- * which shows that a test would notice. */
+ * A rival that meets a lock removes that file, which ends the wait. With $FAULT_NO_LOCKS there are
+ * no locks, which shows that a test would notice. */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -18,6 +18,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
+
+#define PAUSED "paused"
 
 /* The label keeps our definition clear of the C library's declaration and inline wrappers. */
 #define REPLACE(type, name, parameters)                                                  \
@@ -25,10 +28,12 @@
     type faulty_##name parameters
 #define REAL(name) (__extension__(__typeof__(faulty_##name) *) dlsym(RTLD_NEXT, #name))
 
-static long number_in(const char *variable)
+/* Not SIGSTOP: a late SIGCONT would hang LeakSanitizer, which stops the threads at exit. */
+static void wait_for_rival(void)
 {
-    const char *const text = getenv(variable);
-    return text ? strtol(text, NULL, 10) : 0;
+    mknod(PAUSED, S_IFREG | S_IRUSR, 0);
+    while (access(PAUSED, F_OK) == 0)
+        usleep(2000);
 }
 
 /* True from the chosen call on. */
@@ -36,13 +41,14 @@ static bool strikes(const char *fault)
 {
     static atomic_long calls;
     const char *const chosen = getenv("FAULT");
-    if (!chosen || strcmp(chosen, fault) != 0)
+    const char *const number = getenv("FAULT_AT");
+    if (!chosen || !number || strcmp(chosen, fault) != 0)
         return false;
-    const long past = ++calls - number_in("FAULT_AT");
+    const long past = ++calls - strtol(number, NULL, 10);
     if (past == 0)
         fputs("struck\n", stderr);
     if (past == 0 && strcmp(fault, "pause") == 0)
-        raise(SIGSTOP);
+        wait_for_rival();
     return past >= 0;
 }
 
@@ -149,8 +155,7 @@ REPLACE(int, fcntl64, (int file, int command, ...))
     if (getenv("FAULT_NO_LOCKS") || REAL(fcntl64)(file, command, argument) == 0)
         return 0;
     const int cause = errno;
-    if (number_in("FAULT_WAKE") > 0)
-        kill((pid_t)number_in("FAULT_WAKE"), SIGCONT);
+    remove(PAUSED);
     errno = cause;
     return -1;
 }

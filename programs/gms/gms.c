@@ -110,7 +110,7 @@ static void expire(gms *g)
         next = TAILQ_NEXT(each, of_server);
         if (!each->is_ending && each->expires <= now)
             subscription_end(each, "timeout");
-        else if (!flow_is_usable(&each->dialog.flow))
+        else if ((each->has_ended && !each->dialog.outgoing) || !flow_is_usable(&each->dialog.flow))
             subscription_end(each, NULL);
     }
 }

@@ -51,7 +51,7 @@ typedef struct subscription {
     mcx_time token_expires;
     bool wants_all; /* fresh messages for every entry */
     bool is_ending; /* with the next NOTIFY */
-    bool has_ended; /* that NOTIFY is out */
+    bool has_ended; /* that NOTIFY is out, or the subscriber is lost; it is freed within a second */
     bool is_stale;  /* it may lack something */
     bool is_queued;
     TAILQ_ENTRY(subscription) of_server, of_owner, in_queue;

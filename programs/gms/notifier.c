@@ -318,8 +318,8 @@ void notifier_answered(void *context, int status, const sip_t *response)
         node_report(&g->base, "notify_refused",
                     failure_in(s->owner->uri, MCX_E_UNTRUSTED, &g->base.error));
     }
-    if (lost || s->has_ended)
-        subscription_end(s, NULL);
-    else if (s->is_stale)
+    if (lost)
+        s->is_ending = s->has_ended = true;
+    if (s->is_stale)
         subscription_stir(s);
 }

@@ -4,7 +4,8 @@
 
 #include "sip/request.h"
 
-/* `response` is NULL where none came, and the status is then 408 or 503. The dialog may be ended.
+/* `response` is NULL where none came, and the status is then 408 or 503. It may be called
+ * from inside any sending on the same connection, so it must free nothing that a sender may hold.
  */
 typedef void sip_answered(void *context, int status, const sip_t *response);
 

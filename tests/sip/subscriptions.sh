@@ -126,6 +126,29 @@ notified 200
 same "$(xmllint --xpath 'string(//@sel)' body)" "$(selector sip%3Afire%40example.org)"
 has "$sixth active" <(opened carol)
 
+# Subscribers that hang up with a NOTIFY unanswered, while their refresh is being answered.
+for call in 1 2 3; do
+    dial "$(address gms sip)"
+    CALL=$call subscribe 200 "$(cat carol.token)"
+    CALL=$call CSEQ=2 TO_TAG=$(header To | sed 's/.*tag=//') compose SUBSCRIBE "" /dev/null "$keys" >request
+    kill -STOP "${pids[gms]}"
+    cat request >&3
+    exec 3>&-
+    kill -CONT "${pids[gms]}"
+done
+http=$(address gms http)
+eventually measures "$http" gms_subscriptions 0
+accepted=$(metric "$http" 'sip_requests_total{result="accepted"}')
+
+# A user's 65th subscription ends the first.
+dial "$(address gms sip)"
+CALL=@@ compose SUBSCRIBE multipart wanted "$keys" | sed 's/branch=z9hG4bK/&@@x/' >pattern
+for call in {1..65}; do sed "s/@@/$call/" pattern; done >many
+cat many >&3
+eventually measures "$http" 'sip_requests_total{result="accepted"}' "$((accepted + 65))"
+measures "$http" gms_subscriptions 64 || die "there are not 64 subscriptions"
+dial "$(address gms sip)"
+
 # With a CSK, no identity is in clear: not in the XML, nor in the I_MESSAGE.
 as alice trust server "$(uri gms)" >/dev/null
 upload alice gms "$(cat alice.token)" --hide

@@ -108,7 +108,7 @@ static mcx_status bind_to(sip_endpoint *endpoint, const host_port *address, sip_
     (void)snprintf(url, sizeof url, "%s:%s;transport=%s", scheme_of(endpoint), place,
                    transport_name(transport));
     if (endpoint->transport == SIP_TLS)
-        return tls_add_transport(endpoint->agent, url, endpoint->loop->host, NULL, error);
+        return tls_add_transport(endpoint->agent, url, endpoint->loop->host, &endpoint->tls, error);
     if (nta_agent_add_tport(endpoint->agent, as_url(url), TPTAG_UDP_RMEM(SOCKET_BUFFER),
                             TAG_END()) != 0)
         return FAIL(error, E_ENVIRONMENT, "%s", strerror(errno));
@@ -185,14 +185,14 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
 {
     host_port local;
     endpoint->transport = server->transport;
-    endpoint->check = (tls_check){server->address.host, server->ca_file};
+    endpoint->tls = (tls_state){server->address.host, server->ca_file};
     TRY(resolve(&server->address, &endpoint->address, error));
     TRY(make_agent(endpoint, NOTIFY_MAX, error));
     *flow = (sip_flow){.endpoint = endpoint};
     format_route(&endpoint->address, transport_name(server->transport), flow->route);
     if (server->transport == SIP_TLS)
         return tls_add_transport(endpoint->agent, "sips:*:*;transport=tls", endpoint->loop->host,
-                                 &endpoint->check, error);
+                                 &endpoint->tls, error);
     if (server->transport == SIP_UDP) {
         TRY(udp_source_for(&endpoint->address, &local, error));
         return bind_to(endpoint, &local, SIP_UDP, error);
@@ -209,6 +209,7 @@ void endpoint_close(sip_endpoint *endpoint)
         census_free(&endpoint->connections);
         nta_agent_destroy(endpoint->agent);
     }
+    tls_release(&endpoint->tls);
     free(endpoint->grammar);
     endpoint->agent = NULL;
     endpoint->grammar = NULL;

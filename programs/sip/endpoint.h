@@ -33,7 +33,7 @@ typedef struct {
     sip_transport transport; /* a server with SIP_TCP also has UDP */
     host_port address;       /* the server's own, or the one that a client talks to */
     bool serves;
-    tls_check check; /* a client's */
+    tls_state tls;
     census connections;
     int64_t next_sweep;
     int64_t next_complaints; /* when the log may take more refusals */

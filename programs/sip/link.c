@@ -60,7 +60,6 @@ void link_close(sip_link *link)
 {
     dialog_end(&link->dialog);
     endpoint_close(&link->endpoint);
-    link->endpoint.check.objection = NULL;
     link->established = link->failed = link->pinging = false;
 }
 
@@ -104,9 +103,9 @@ static mcx_status ask(sip_link *link, mcx_error *error)
 
 static mcx_status advance(sip_link *link, mcx_error *error)
 {
-    if (link->endpoint.check.objection)
+    if (link->endpoint.tls.objection)
         return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s",
-                    link->endpoint.check.objection);
+                    link->endpoint.tls.objection);
     if (dialog_has_broken(&link->dialog))
         return FAIL(error, E_ENVIRONMENT, "%s",
                     link->established ? "the connection has closed"

@@ -5,17 +5,24 @@
 #define MCXSEC_SIP_TLS_H
 
 #include "service/service.h"
+#include <openssl/types.h>
 #include <sofia-sip/nta.h>
 
-/* What a client demands of its server. It must outlast the transport. */
+/* Starts zeroed, but for a client's first two fields. It must outlast the agent, and not move. */
 typedef struct {
-    const char *name;
-    const char *ca_file;   /* NULL means the system's authorities */
-    const char *objection; /* set if its certificate is refused */
-} tls_check;
+    const char *server_name; /* that a client demands; NULL in a server */
+    const char *ca_file;     /* NULL means the system's authorities */
+    const char *objection;   /* set if the server's certificate is refused */
+    SSL *newest;
+    SSL **by_socket; /* the others, in use or not */
+    size_t room;
+} tls_state;
 
-/* As a client that makes that check, or with NULL as a server with the service's certificate. */
+/* A server uses the service's certificate. */
 MCX_CHECKED mcx_status tls_add_transport(nta_agent_t *agent, const char *url, const service *host,
-                                         tls_check *check, mcx_error *error);
+                                         tls_state *state, mcx_error *error);
+
+/* Once the agent is destroyed. It zeroes the state. */
+void tls_release(tls_state *state);
 
 #endif

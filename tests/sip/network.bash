@@ -12,7 +12,9 @@ declare -A pids=()
 finish() {
     local status=$? name
     for name in "${!pids[@]}"; do crash "$name" 2>/dev/null || true; done
-    [ "$status" = 0 ] || [ "$status" = 77 ] || tail -n 12 ./*.log >&2 || true
+    if [ "$status" != 0 ] && [ "$status" != 77 ]; then
+        grep -A 50 'ERROR: .*Sanitizer' ./*.log || tail -n 12 ./*.log || true
+    fi >&2
     rm -rf "$scratch"
 }
 trap finish EXIT
@@ -48,11 +50,16 @@ start() {
     spawn "$1" "$MCXSEC" --home "${@:2}"
 }
 
+has_ended() {
+    ! kill -0 "${pids[$1]}"
+}
+
 # stop NAME...: each must end cleanly, which under the sanitizers also means without a leak.
 stop() {
     local name
     for name; do kill -TERM "${pids[$name]}"; done
     for name; do
+        eventually has_ended "$name"
         wait "${pids[$name]}" || die "$name ended with status $?"
         unset "pids[$name]"
     done
@@ -164,7 +171,7 @@ certificate() {
 
 # dial HOST:PORT [PROTOCOL]: on descriptor 3. All that arrives there is also kept in "heard".
 dial() {
-    exec 3<>"/dev/${2:-tcp}/${1%:*}/${1##*:}"
+    exec 3<>"/dev/${2:-tcp}/${1%:*}/${1##*:}" || die "cannot reach $1"
 }
 
 # info TOKEN [CLIENT-ID]

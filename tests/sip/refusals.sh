@@ -3,7 +3,7 @@
 # of requests with no right to anything. Memory stays flat, and a real client is still served.
 # shellcheck source=tests/sip/network.bash
 . "$(dirname "$0")/network.bash"
-need curl
+need curl openssl
 export ASAN_OPTIONS=${ASAN_OPTIONS-}:quarantine_size_mb=1:thread_local_quarantine_size_kb=64
 enrol gms server alice
 tokens alice
@@ -153,4 +153,28 @@ cat many >&3
 expect 200
 expect 503
 same "$(header Retry-After)" 2
+stop gms
+
+# TLS connections that come and go, with a handshake or with none, leave nothing behind either.
+certificate tls IP:127.0.0.1
+start gms gms gms serve --sip 127.0.0.1:0 --listen 127.0.0.1:0 --jwks jwks.json \
+    --tls-cert tls.pem --tls-key tls.key
+sip=$(address gms sip)
+
+# visits COUNT: then one that speaks SIP, so the server has seen them all.
+visits() {
+    for ((i = 0; i < $1; i++)); do
+        dial "$sip"
+        echo "this is no handshake" >&3
+        read -r -t "$PATIENCE" <&3 2>/dev/null || true
+    done
+    compose OPTIONS "" /dev/null | sed 's/Length: 0/Length: x/' |
+        openssl s_client -connect "$sip" -CAfile ca.pem -verify_return_error -quiet >answered 2>&1 || true
+    has "SIP/2.0 400" answered
+    curl -s --cacert ca.pem "https://$(address gms http)/metrics" | awk '/^process_resident/ { print $2 }'
+}
+
+before=$(visits 200) after=$(visits 1500)
+echo "gms: resident octets before and after 1,500 TLS connections: $before, $after"
+[ $((after - before)) -lt $((4 << 20)) ] || die "memory grows"
 stop gms

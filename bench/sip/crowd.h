@@ -12,8 +12,8 @@
 typedef struct {
     char uri[64];
     const char *token;
-    int socket;
     SSL *tls;
+    int socket;
     unsigned requests;
     unsigned long last_notify; /* its CSeq, so that a repeat is not counted */
     char input[INPUT_MAX];

@@ -191,7 +191,11 @@ selector() {
 list() {
     local group
     printf '<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>'
-    for group; do printf '<entry uri="%s"/>' "$(selector "$group")"; done
+    for group; do
+        printf '<entry uri="'
+        selector "$group"
+        printf '"/>'
+    done
     printf '</list></resource-lists>'
 }
 

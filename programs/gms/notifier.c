@@ -253,6 +253,11 @@ static mcx_status notify(gms *g, subscription *s)
     return status;
 }
 
+static bool is_clogged(const subscription *s)
+{
+    return !flow_has_room(&s->dialog.flow) && !flow_has_broken(&s->dialog.flow);
+}
+
 /* Those whose connection is clogged stay in the queue. */
 static size_t take_batch(gms *g, subscription *batch[BATCH], need_list *needs)
 {
@@ -260,7 +265,7 @@ static size_t take_batch(gms *g, subscription *batch[BATCH], need_list *needs)
     for (subscription *next, *s = TAILQ_FIRST(&g->queue);
          s && count < BATCH && needs->count < BATCH; s = next) {
         next = TAILQ_NEXT(s, in_queue);
-        if (!flow_has_room(&s->dialog.flow) && !flow_has_broken(&s->dialog.flow))
+        if (is_clogged(s))
             continue;
         TAILQ_REMOVE(&g->queue, s, in_queue);
         s->is_queued = s->is_stale = false;
@@ -286,7 +291,9 @@ bool notifier_run(gms *g)
     satisfy(g, &needs);
     free(needs.items);
     for (size_t i = 0; i < count; i++) {
-        if (node_report(&g->base, "notify_failed", notify(g, batch[i])) != MCX_OK) {
+        if (is_clogged(batch[i])) { /* by those before it, on the same connection */
+            subscription_stir(batch[i]);
+        } else if (node_report(&g->base, "notify_failed", notify(g, batch[i])) != MCX_OK) {
             g->metrics[GMS_LOST].value++;
             subscription_end(batch[i], NULL);
         }

@@ -74,8 +74,7 @@ static mcx_status make_agent(sip_endpoint *endpoint, size_t limit, mcx_error *er
         NTATAG_MCLASS(endpoint->grammar), NTATAG_MAXSIZE((usize_t)limit),
         NTATAG_UDP_MTU(DATAGRAM_MAX),
         NTATAG_BAD_REQ_MASK(sip_mask_request | sip_mask_ua | sip_mask_events | sip_mask_publish),
-        NTATAG_SERVER_RPORT(1), NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0), TPTAG_QUEUESIZE(QUEUE_MAX),
-        TPTAG_IDLE(UINT_MAX), TAG_END());
+        NTATAG_SERVER_RPORT(1), NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0), TAG_END());
     return endpoint->agent ? MCX_OK : FAIL(error, E_ENVIRONMENT, "cannot start the SIP stack");
 }
 
@@ -154,9 +153,10 @@ static mcx_status bind_all(sip_endpoint *endpoint, host_port numeric, mcx_error 
     const size_t body_max = endpoint->loop->host->options.body_max;
     TRY(make_agent(endpoint, body_max < SIP_MESSAGE_MAX ? body_max : SIP_MESSAGE_MAX, error));
     TRY(bind_to(endpoint, &numeric, endpoint->transport, error));
-    const tport_t *const first = tport_primaries(nta_agent_tports(endpoint->agent));
+    tport_t *const first = tport_primaries(nta_agent_tports(endpoint->agent));
     numeric.port = (uint16_t)strtoul(tport_name(first)->tpn_port, NULL, 10);
     endpoint->address.port = numeric.port;
+    tport_set_params(first, TPTAG_QUEUESIZE(QUEUE_MAX), TPTAG_IDLE(UINT_MAX), TAG_END());
     TRY(limit_reads(&numeric, error));
     return endpoint->transport == SIP_TCP ? bind_to(endpoint, &numeric, SIP_UDP, error) : MCX_OK;
 }

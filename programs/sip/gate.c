@@ -8,7 +8,7 @@
 #include <string.h>
 
 #define WAITING_MAX 4096
-#define WAITING_OCTETS_MAX ((size_t)16 << 20)
+#define WAITING_OCTETS_MAX ((size_t)32 << 20)
 #define LANES 8
 #define THREAD_SHARE (4 * (size_t)LANES)
 
@@ -113,6 +113,8 @@ static void line_up(gate *g, sip_request *request, bool deferred)
     g->count++;
     a->octets = msg_size(request->message) + msg_buf_committed(request->message);
     g->octets += a->octets;
+    request->flow.endpoint->loop->has_enough |=
+        g->count >= GATE_BATCH || g->octets > WAITING_OCTETS_MAX / 4;
 }
 
 void gate_submit(gate *g, sip_request *request)

@@ -73,9 +73,11 @@ void loop_run(sip_loop *loop, loop_turn *turn, void *context)
         const int64_t ended = clock_microseconds();
         const int64_t share = ended - started < GATHERING_MAX ? ended - started : GATHERING_MAX;
         uint64_t seen = loop->events;
+        loop->has_enough = false;
         su_root_step(loop->root, more ? 0 : TURN_MILLISECONDS);
         for (const int64_t until = clock_microseconds() + share;
-             share > MILLISECOND && seen != loop->events && clock_microseconds() < until;) {
+             share > MILLISECOND && seen != loop->events && !loop->has_enough &&
+             clock_microseconds() < until;) {
             seen = loop->events;
             su_root_step(loop->root, 0);
         }

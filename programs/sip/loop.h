@@ -23,6 +23,7 @@ struct sip_loop {
     service *host;
     su_root_t *root;
     uint64_t events; /* whoever handles one counts it */
+    bool has_enough; /* for the next turn: what else has come is better left in the sockets */
     loop_watch signals;
 };
 

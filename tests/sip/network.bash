@@ -243,6 +243,15 @@ compose() {
     cat "$3"
 }
 
+# copies COUNT: of a request that was composed with CALL=@@, each in a call of its own.
+copies() {
+    awk -v RS='\001' -v count="$1" -v round="$SRANDOM" '{
+        sub(/branch=z9hG4bK/, "&@@x")
+        split($0, piece, "@@")
+        for (i = 0; i < count; i++) printf "%s", piece[1] round "x" i piece[2] round "x" i piece[3]
+    }'
+}
+
 # hear: the next message goes to "head", without its CRs, and "body".
 hear() {
     local line

@@ -77,12 +77,7 @@ oversize() {
 # burst COUNT FILE...: that many of each down one connection, without a pause. All must be refused.
 burst() {
     local file total=$(($1 * ($# - 1)))
-    for file in "${@:2}"; do
-        awk -v RS='\001' -v count="$1" -v round="$SRANDOM" '{
-            split($0, piece, "@@")
-            for (i = 0; i < count; i++) printf "%s", piece[1] round "x" i piece[2] round "x" i piece[3]
-        }' "$file"
-    done >many
+    for file in "${@:2}"; do copies "$1" <"$file"; done >many
     dial "$sip"
     cat many >&3 &
     same "$(timeout "$PATIENCE" grep -a -m "$total" '^SIP/2.0 ' <&3 | grep -c '^SIP/2.0 403')" "$total"
@@ -90,7 +85,7 @@ burst() {
 }
 
 pattern() {
-    CALL=@@ compose "$method" multipart bodies "$event" | sed 's/branch=z9hG4bK/&@@x/'
+    CALL=@@ compose "$method" multipart bodies "$event"
 }
 
 resident() {
@@ -119,7 +114,7 @@ bursts() {
     done
     echo "$name: resident octets before and after 10,500 refusals: $start, $(resident)"
     [ $(($(resident) - start)) -lt $((4 << 20)) ] || die "memory grows"
-    burst 1000 forged
+    burst 3000 forged
     [ $(($(resident) - start)) -lt $((40 << 20)) ] || die "those that wait take too much memory"
 }
 

@@ -142,8 +142,7 @@ accepted=$(metric "$http" 'sip_requests_total{result="accepted"}')
 
 # A user's 65th subscription ends the first.
 dial "$(address gms sip)"
-CALL=@@ compose SUBSCRIBE multipart wanted "$keys" | sed 's/branch=z9hG4bK/&@@x/' >pattern
-for call in {1..65}; do sed "s/@@/$call/" pattern; done >many
+CALL=@@ compose SUBSCRIBE multipart wanted "$keys" | copies 65 >many
 cat many >&3
 eventually measures "$http" 'sip_requests_total{result="accepted"}' "$((accepted + 65))"
 measures "$http" gms_subscriptions 64 || die "there are not 64 subscriptions"

@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# A SIP core brings many subscribers on one connection, all at once, and is slow to read. None may be
+# refused, and no NOTIFY lost.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/network.bash"
+need curl
+mapfile -t users < <(seq -f user%.0f 40)
+total=$((${#users[@]} * 64))
+enrol gms
+tokens "${users[@]}"
+make_group gms "$GROUP" "${users[@]}" >/dev/null
+serve_gms 127.0.0.1:0
+http=$(address gms http)
+for user in "${users[@]}"; do
+    subscription "$(<"$user.token")" "$GROUP" >wanted
+    CALL=@@ compose SUBSCRIBE multipart wanted "Event: xcap-diff" | copies 64
+done >many
+
+dial "$(address gms sip)"
+cat many >&3
+eventually measures "$http" gms_subscriptions "$total"
+same "$(timeout "$PATIENCE" grep -ac -m "$total" 'NOTIFY sip:' <&3)" "$total"
+stop gms

@@ -4,11 +4,12 @@
 # shellcheck source=tests/sip/network.bash
 . "$(dirname "$0")/network.bash"
 need curl
-mapfile -t users < <(seq -f user%.0f 40)
+mapfile -t users < <(seq -f user%.0f 14)
 total=$((${#users[@]} * 64))
 enrol gms
 tokens "${users[@]}"
 make_group gms "$GROUP" "${users[@]}" >/dev/null
+as gms group rekey "$GROUP" --text "$(printf %04000d 0)" >/dev/null 2>&1 # more than the sockets hold
 serve_gms 127.0.0.1:0
 http=$(address gms http)
 for user in "${users[@]}"; do

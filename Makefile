@@ -1,6 +1,8 @@
 # A front for CMake. Each target first installs the packages that it lacks.
 BUILD ?= build
 JOBS ?= $(shell nproc)
+TEST_JOBS ?= $(shell echo $$(($(JOBS) + 1))) # many tests spend their time waiting
+TESTS ?= .
 SECONDS ?= 600
 LOADS ?= $(notdir $(patsubst %/part.cmake,%,$(wildcard bench/*/part.cmake)))
 PREFIX ?= /usr/local
@@ -25,16 +27,16 @@ demo: all
 
 test:
 	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,all)
-	@ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure
+	@ctest --test-dir $(BUILD) -j $(TEST_JOBS) --output-on-failure -R '$(TESTS)'
 
+# Debug builds, because the sanitizers do not see into the calls of _FORTIFY_SOURCE.
+WATCHED = -DMCXSEC_TESTS=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG='-O1 -g1'
 sanitize:
-	$(call build,test,$(BUILD)-sanitize,-DMCXSEC_TESTS=ON -DMCXSEC_SANITIZE=ON,all)
-	@ctest --test-dir $(BUILD)-sanitize -j $(JOBS) --output-on-failure
+	$(call build,test,$(BUILD)-sanitize,$(WATCHED) -DMCXSEC_SANITIZE=ON,all)
+	@ctest --test-dir $(BUILD)-sanitize -j $(TEST_JOBS) --output-on-failure -R '$(TESTS)'
 
-# A debug build, because ThreadSanitizer does not see into the calls of _FORTIFY_SOURCE.
-TSAN = -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS='-fsanitize=thread -O1' -DCMAKE_C_FLAGS_DEBUG=-g1
 tsan:
-	$(call build,test,$(BUILD)-tsan,-DMCXSEC_TESTS=ON $(TSAN),threads)
+	$(call build,test,$(BUILD)-tsan,$(WATCHED) -DCMAKE_C_FLAGS=-fsanitize=thread,threads)
 	@ctest --test-dir $(BUILD)-tsan -j $(JOBS) --output-on-failure -R '^threads_'
 
 # Left out are the tests of other builds, and those that would strike at the counters' own files.

@@ -8,11 +8,13 @@
 client *client_find(const server *s, const char *user, const char *device)
 {
     char name[NAME_SIZE];
+    (void)snprintf(name, sizeof name, "%s %s", user, device);
+    return index_find(&s->by_name, name);
+}
+
+client *client_of_user(const server *s, const char *user)
+{
     client *each;
-    if (device) {
-        (void)snprintf(name, sizeof name, "%s %s", user, device);
-        return index_find(&s->by_name, name);
-    }
     TAILQ_FOREACH(each, &s->clients, link)
     {
         if (strcmp(each->user, user) == 0)

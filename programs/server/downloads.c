@@ -101,7 +101,8 @@ static void survey_keys(agenda *plan, const party *p)
         if (key.type == MCX_MUSIK && !key.from)
             note_musik(plan, p, &key);
         else if (key.unconfirmed && key.status == MCX_KEY_PENDING &&
-                 (c = client_find(plan->owner, key.peer, key.sip_identity)))
+                 (c = key.sip_identity ? client_find(plan->owner, key.peer, key.sip_identity)
+                                       : client_of_user(plan->owner, key.peer)))
             c->awaited_csk = key_id;
     }
 }

@@ -77,8 +77,8 @@ void server_close(server *s);
 
 /* clients.c */
 
-/* With a NULL device, any of the user's. */
 client *client_find(const server *s, const char *user, const char *device);
+client *client_of_user(const server *s, const char *user); /* any one */
 
 /* Makes the client, or brings it up to date. NULL if memory runs out. */
 client *client_enter(server *s, const binding *b, const sip_flow *flow);

@@ -28,7 +28,7 @@ static void find_kms(inquiry *q, span uri, const char *whose, party *p)
     q->seen |= p->kms_assumed ? MCX_DEV_KMS_URI_MISMATCH : 0;
     uri.size -= uri.data && p->kms_assumed;
     p->kms_uri = sentence_of("%.*s", (int)uri.size, uri.data ? (const char *)uri.data : "");
-    p->is.kms = table_find(domains, uri);
+    p->is.kms = uri.data ? table_find(domains, uri) : NULL;
     for (size_t i = 0; !p->is.kms && !p->kms_assumed && i < domains->count; i++) {
         const domain *const kms = table_at(domains, i);
         const char *const difference = spelling_difference(p->kms_uri.text, kms->scheme.kms_uri);

@@ -12,8 +12,7 @@ static mcx_status find_domain(const directory *known, const mikey_party *party, 
     if (uri.data && uri.data[uri.size - 1] != 0)
         return directory_domain(known, uri, sent, kms, error);
     *seen |= MCX_DEV_KMS_URI_MISMATCH;
-    uri.size -= uri.data ? 1 : 0;
-    *kms = table_find(&known->domains, uri);
+    *kms = uri.data ? table_find(&known->domains, (span){uri.data, uri.size - 1}) : NULL;
     return *kms ? domain_check(*kms, sent, error) : MCX_OK;
 }
 

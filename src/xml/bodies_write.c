@@ -102,8 +102,9 @@ static void put_keys(sheet *s, const mcx_xcap_entry *entry, mcx_key_type type, c
     const char *open = NULL;
     size_t count = 0;
     for (size_t i = 0; i < 2 * entry->key_count; i++) {
-        const mcx_gktp *const gktp = &entry->keys[i % entry->key_count];
-        if (gktp->type != type || (gktp->temporary_group != NULL) != (i >= entry->key_count))
+        const bool second_pass = i >= entry->key_count;
+        const mcx_gktp *const gktp = &entry->keys[second_pass ? i - entry->key_count : i];
+        if (gktp->type != type || (gktp->temporary_group != NULL) != second_pass)
             continue;
         if (count++ == 0)
             put_between(s, "<mgktp:", list, ">");

@@ -6,22 +6,18 @@ set -euo pipefail
 . "$(dirname "$0")/postgres.bash"
 trap remove_database EXIT
 
-schema_of() {
-    echo "home_$(realpath -m "$1" | md5sum | cut -c 1-16)"
-}
-
 cat >"$PGHOST/mcxsec" <<END
 #!/usr/bin/env bash
-$(declare -f schema_of sql)
+$(declare -f sql)
 [ "\$1" = --home ] || exec "$MCXSEC" "\$@"
-schema=\$(schema_of "\$2")
+schema=home_\${2//[^a-z0-9]/_}
 [ -e "$PGHOST/\$schema" ] || { sql "CREATE SCHEMA \$schema" && : >"$PGHOST/\$schema"; }
 PGOPTIONS=--search_path=\$schema exec "$MCXSEC" --database postgresql:// "\$@"
 END
 cat >"$PGHOST/fingerprint" <<END
 #!/usr/bin/env bash
-$(declare -f schema_of sql)
-[ ! -e "\$1/database.key" ] || sql "TABLE \$(schema_of "\$1").mcxsec_state ORDER BY 1, 2" | cksum
+$(declare -f sql)
+[ ! -e "\$1/database.key" ] || sql "TABLE home_\${1//[^a-z0-9]/_}.mcxsec_state ORDER BY 1, 2" | cksum
 END
 chmod +x "$PGHOST/mcxsec" "$PGHOST/fingerprint"
 

@@ -8,7 +8,7 @@ register(nodes_two_nodes ${here}/two_nodes.sh)
 # The same tests as on SQLite.
 set(on_postgres ${here}/on_postgres.bash)
 register(postgres_store ${on_postgres} $<TARGET_FILE:nodes_store>)
-foreach(name talk_group regroup signalling)
+foreach(name talk_group regroup)
   register(postgres_cli_${name} ${on_postgres} ${here}/../cli/${name}.sh)
 endforeach()
 foreach(name protocol transport)

@@ -32,6 +32,7 @@ void loop_close(sip_loop *loop)
     if (!loop->root)
         return;
     loop_watch_stop(&loop->signals);
+    su_root_step(loop->root, 0); /* sofia-sip frees ended transactions by a message to itself */
     su_root_destroy(loop->root);
     su_deinit();
     loop->root = NULL;

@@ -16,8 +16,8 @@ typedef struct {
     int socket;
     unsigned requests;
     unsigned long last_notify; /* its CSeq, so that a repeat is not counted */
+    size_t used;               /* of the input */
     char input[INPUT_MAX];
-    size_t used;
     char notification[INPUT_MAX]; /* the last one's body */
 } member;
 

@@ -32,7 +32,7 @@ mcx_status udp_resolve(const host_port *name, udp_address *address, mcx_error *e
     if (result != 0)
         return FAIL(error, E_ENVIRONMENT, "cannot find %s: %s", name->host, gai_strerror(result));
     const struct addrinfo *chosen = places;
-    for (const struct addrinfo *each = places; each; each = each->ai_next)
+    for (const struct addrinfo *each = places->ai_next; each; each = each->ai_next)
         if (chosen->ai_family != AF_INET && each->ai_family == AF_INET)
             chosen = each;
     *address = (udp_address){0};

@@ -57,4 +57,5 @@ endforeach()
 
 if(NOT MCXSEC_SANITIZE)
   register(packaging ${CMAKE_CURRENT_SOURCE_DIR}/packaging.sh ${PROJECT_BINARY_DIR})
+  set_tests_properties(packaging PROPERTIES COST 100) # it is long, so it starts first
 endif()

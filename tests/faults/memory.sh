@@ -13,7 +13,7 @@ tried=$(cat tests/faults/memory/*.c | tr -d ' \n' | grep -oP 'EXHAUST\((\w+\()??
 same "$(comm -3 <(echo "$fallible") <(echo "$tried"))" ""
 
 sites=$(grep -rnoP '^[^/]*\b(malloc|calloc|realloc|aligned_alloc|strn?dup)\(' src | cut -d: -f1,2 | sort)
-failed=$(sort -u "$scratch/addresses" | addr2line -e "$program" | grep -oP '.*\K\bsrc/\S+' | sort -u)
+failed=$(sort -u "$scratch/addresses" | addr2line -e "$program" | grep -oP '.*\K\bsrc/\S+:\d+' | sort -u || true)
 [ -n "$failed" ] || { echo "SKIPPED: the build has no line numbers"; exit 77; }
 same "$(comm -3 <(echo "$sites") <(echo "$failed"))" ""
 echo "$(wc -l <<<"$fallible") calls, $(wc -l <<<"$sites") places that allocate"

@@ -10,6 +10,7 @@ umask 000
 # resume NAME ARGUMENT...
 resume() {
     start "$1" "$@" --at "$AT" --insecure --log "$1/log"
+    eventually test -e "$1/log" # or the shell could make it, through the link
     ln -sf "$1/log" "$1.log"
 }
 

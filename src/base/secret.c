@@ -40,7 +40,8 @@ void secret_free(void *data, size_t size)
     free(data);
 }
 
-__attribute__((noinline)) void secret_burn_stack(void)
+/* ASan would leave gaps around the area. */
+__attribute__((noinline, no_sanitize("address"))) void secret_burn_stack(void)
 {
     uint8_t area[BURN_SIZE];
     WIPE(area);

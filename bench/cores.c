@@ -105,7 +105,7 @@ void bench_cores(const world *all)
                           MCX_BACKEND_AUTO,
                           {run_in_two, &jobs[i]},
                           {run_in_one, &jobs[i], "one thread"},
-                          5,
+                          15,
                           1.8,
                           .on_the_clock = true});
     NEED_OK(mcx_reception_accept(the.reception, TOTAL - 1, NULL, &key_id, NULL));

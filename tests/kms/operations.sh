@@ -87,6 +87,9 @@ same "$(jq -r 'select(.event == "issued") | "\(.user) \(.peer) \(.period)"' etc/
     "$ALICE 127.0.0.1 1546"$'\n'"$ALICE 127.0.0.1 1547"
 same "$(jq -r 'select(.event == "refused").status' etc/audit.log | xargs)" "413 413 413 414 403 401"
 same "$(stat -c %a etc/audit.log)" 600
+TOKEN=$(printf 'a.b.%016381d' 0) post 401 /keyprov
+has "at most 16384 octets" headers
+same "$(curl -s --cacert tls.pem -o /dev/null -w '%{http_code}' -H "X: $(printf '%032768d' 0)" "$URL/healthz")" 431
 for secret in "${TOKEN##*.}" "$(value UserDecryptKey keys.xml)" "$(value UserSigningKeySSK keys.xml)"; do
     lacks "${secret:4:16}" etc/audit.log
 done

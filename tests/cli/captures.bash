@@ -52,17 +52,6 @@ sip() {
     cat "$4"
 }
 
-# multipart TYPE FILE...: the body for "multipart/mixed;boundary=b". Each name is its Content-ID.
-multipart() {
-    while [ $# -gt 0 ]; do
-        printf -- '--b\r\nContent-Type: %s\r\nContent-ID: <%s>\r\n\r\n' "$1" "$2"
-        cat "$2"
-        printf '\r\n'
-        shift 2
-    done
-    printf -- '--b--\r\n'
-}
-
 # sdp HOST [BASE64-MESSAGE]
 sdp() {
     printf '%s\r\n' v=0 "o=- 1 1 IN IP4 192.0.2.$1" s=- "c=IN IP4 192.0.2.$1" 't=0 0' \

@@ -78,6 +78,17 @@ rtcp() {
     printf '80cc0002%08x4d435054\n' "$1"
 }
 
+# multipart TYPE FILE...: the body for "multipart/mixed;boundary=b". Each name is its Content-ID.
+multipart() {
+    while [ $# -gt 0 ]; do
+        printf -- '--b\r\nContent-Type: %s\r\nContent-ID: <%s>\r\n\r\n' "$1" "$2"
+        cat "$2"
+        printf '\r\n'
+        shift 2
+    done
+    printf -- '--b--\r\n'
+}
+
 need_vectors() {
     [ -d "$MCXSEC_VECTORS" ] || { echo "SKIPPED: MCXSEC_VECTORS names no folder"; exit 77; }
 }

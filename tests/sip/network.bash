@@ -220,17 +220,6 @@ uploaded() {
     multipart "$INFO" info.xml application/mikey "${1:-csk.bin}" "$SIGNED" signed.xml
 }
 
-# multipart (TYPE FILE)...: each part's Content-ID is its file's name.
-multipart() {
-    while [ $# -gt 0 ]; do
-        printf -- '--b\r\nContent-Type: %s\r\nContent-ID: <%s>\r\n\r\n' "$1" "$2"
-        cat "$2"
-        printf '\r\n'
-        shift 2
-    done
-    printf -- '--b--\r\n'
-}
-
 # compose METHOD TYPE FILE HEADER...: $FROM sends it, in the call $CALL if that is set.
 compose() {
     printf '%s\r\n' "$1 sip:psi@example.org SIP/2.0" \

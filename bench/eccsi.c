@@ -17,7 +17,7 @@ static const eccsi_point *kpak;
 
 static void sign_as(signer *by)
 {
-    NEED_OK(eccsi_sign(kpak, SPAN_OF(by->id), &by->pair, mod_random,
+    NEED_OK(eccsi_sign(kpak, SPAN_OF(by->id), &by->pair, eccsi_draw,
                        &(eccsi_job){SPAN_OF(message), by->signature}, 1, NULL));
 }
 
@@ -45,7 +45,7 @@ void bench_eccsi(const world *all)
 {
     kpak = &all->kms->kpak;
     for (signer *by = signers; by < signers + SIGNERS; by++) {
-        NEED_OK(eccsi_issue(&all->kms->ksak, kpak, fresh_id(by->id), mod_random, &by->pair, NULL));
+        NEED_OK(eccsi_issue(&all->kms->ksak, kpak, fresh_id(by->id), eccsi_draw, &by->pair, NULL));
         sign_as(by);
     }
     NEED(wolf_set_signer(all->peer, SPAN_OF(signers->id), signers->pair.ssk,

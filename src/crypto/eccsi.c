@@ -34,6 +34,17 @@ static bool in_range(const bignum *scalar)
     return ct_reveal(bignum_is_below(scalar, q) & ~bignum_is_zero(scalar));
 }
 
+mcx_status eccsi_draw(const hedge *terms, bignum *r, mcx_error *error)
+{
+    uint8_t drawn[HASH_SIZE];
+    do {
+        TRY(hedged_draw(terms, drawn, error));
+        *r = scalar_of(drawn);
+        WIPE(drawn);
+    } while (!in_range(r));
+    return MCX_OK;
+}
+
 static void compute_hs(const eccsi_point *kpak, span id, const eccsi_point *pvt,
                        uint8_t hs[HASH_SIZE])
 {
@@ -77,12 +88,13 @@ mcx_status eccsi_public_key(const bignum *ksak, eccsi_point *kpak, mcx_error *er
 SECRET_FRAME mcx_status issue(p256 *curve, const bignum *ksak, const eccsi_point *kpak, span id,
                               scalar_source *draw, eccsi_pair *pair, mcx_error *error)
 {
+    const hedge terms = {"ECCSI v", {(const uint8_t *)ksak, sizeof *ksak}, {id}};
     bignum hs;
     bignum ssk;
     do {
         uint8_t digest[HASH_SIZE];
         bignum v;
-        TRY(draw(q, &v, error));
+        TRY(draw(&terms, &v, error));
         TRY(p256_multiply_base(curve, &v, &pair->pvt, error));
         compute_hs(kpak, id, &pair->pvt, digest);
         hs = residue_of(digest);
@@ -146,9 +158,10 @@ static mcx_status start_signature(p256 *curve, const signer *by, const eccsi_job
                                   bignum *t, mcx_error *error)
 {
     const bignum ssk = scalar_of(by->pair->ssk);
+    const hedge terms = {"ECCSI j", SPAN_OF(by->pair->ssk), {SPAN_OF(by->hs), job->message}};
     do {
         eccsi_point point;
-        TRY(by->draw(q, j, error));
+        TRY(by->draw(&terms, j, error));
         TRY(p256_multiply_base(curve, j, &point, error));
         memcpy(job->signature, point.octets + 1, ECCSI_SCALAR_SIZE);
         const bignum he = compute_he(by->hs, job->signature, job->message);

@@ -3,6 +3,7 @@
 #define MCXSEC_CRYPTO_ECCSI_H
 
 #include "crypto/bignum.h"
+#include "crypto/hedge.h"
 
 #define ECCSI_SCALAR_SIZE 32
 #define ECCSI_POINT_SIZE 65
@@ -22,8 +23,10 @@ typedef struct {
     uint8_t *signature;
 } eccsi_job;
 
-/* Where ephemeral scalars come from. Outside known-answer tests it is mod_random(). */
-typedef mcx_status scalar_source(const modulus *m, bignum *r, mcx_error *error);
+/* Where ephemeral scalars come from. Outside known-answer tests it is eccsi_draw(). One scalar in
+ * two signatures gives away the SSK, and in two key sets the KSAK. */
+typedef mcx_status scalar_source(const hedge *terms, bignum *r, mcx_error *error);
+MCX_CHECKED mcx_status eccsi_draw(const hedge *terms, bignum *r, mcx_error *error);
 
 /* Checks the prefix, the range and the curve equation. `what` names the point. */
 MCX_CHECKED mcx_status eccsi_point_check(const eccsi_point *point, const char *what,

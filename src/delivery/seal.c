@@ -85,7 +85,7 @@ static mcx_status seal_batch(const mcx_delivery *d, const addressee *to, size_t 
     }
     const key_set *const signer = d->signer;
     const identifier id = uid_in_form(&signer->uid, signer->eccsi_form);
-    return eccsi_sign(&signer->home->kpak, identifier_span(&id), &signer->pair, mod_random,
+    return eccsi_sign(&signer->home->kpak, identifier_span(&id), &signer->pair, eccsi_draw,
                       work->signatures, count, error);
 }
 

@@ -3,6 +3,7 @@
 
 #include "base/calendar.h"
 #include "base/secret.h"
+#include "crypto/hedge.h"
 
 mcx_status keyring_enrol(const mcx_keyring *ring, const char *identity,
                          const mcx_recipient *recipient, mcx_time now, member *entry,
@@ -64,10 +65,25 @@ static mcx_status set_parameters(key *k, const mcx_key_options *options, mcx_err
     return text_copy(options->text, &k->parameters.text, error);
 }
 
+/* A removal's key must differ from those before it, and be unknown to whoever holds them, even if
+ * the random generator repeats. `ours` is NULL for an SPK. */
+static mcx_status draw_secret(key *k, const key_set *ours, mcx_error *error)
+{
+    uint8_t name[sizeof k->id + sizeof k->issued];
+    uint8_t drawn[HASH_SIZE];
+    store_be(name, sizeof k->id, k->id);
+    store_be(name + sizeof k->id, sizeof k->issued, (uint64_t)k->issued);
+    const span signing_key = ours ? SPAN_OF(ours->pair.ssk) : (span){0};
+    TRY(hedged_draw(&(hedge){"key", signing_key, {SPAN_OF(name), key_secret(k)}}, drawn, error));
+    memcpy(k->secret, drawn, k->secret_size);
+    WIPE(drawn);
+    return MCX_OK;
+}
+
 /* Some receivers fail on one key in 153, whose g^r starts with a zero octet. With one receiver
  * that is cheap to avoid, and costs the key under 0.01 bits. */
-static mcx_status avoid_leading_zero(const mcx_keyring *ring, key *k, const domain *kms,
-                                     mcx_time now, mcx_error *error)
+static mcx_status avoid_leading_zero(const mcx_keyring *ring, key *k, const key_set *ours,
+                                     const domain *kms, mcx_time now, mcx_error *error)
 {
     uint64_t period;
     identifier uid;
@@ -75,7 +91,7 @@ static mcx_status avoid_leading_zero(const mcx_keyring *ring, key *k, const doma
     TRY(uid_compute(&kms->scheme, span_of_text(k->peer), period, &uid, error));
     const identifier id = uid_in_form(&uid, kms->form);
     while (sakke_has_leading_zero(ring->fields.single, key_secret(k), identifier_span(&id)))
-        TRY(random_secret(k->secret, k->secret_size, error));
+        TRY(draw_secret(k, ours, error));
     return MCX_OK;
 }
 
@@ -98,7 +114,7 @@ static mcx_status set_peer(const mcx_keyring *ring, key *k, const key_set *ours,
         return FAIL(error, MCX_E_ARGUMENT,
                     "%s is trusted as a server, and only a server binds a CSK", k->peer);
     }
-    return avoid_leading_zero(ring, k, kms, now, error);
+    return avoid_leading_zero(ring, k, ours, kms, now, error);
 }
 
 static mcx_status fill(const mcx_keyring *ring, key *k, const char *identity,
@@ -107,15 +123,15 @@ static mcx_status fill(const mcx_keyring *ring, key *k, const char *identity,
     k->flags = KEY_INITIATOR;
     k->issued = earlier(options->activates, now);
     TRY(set_parameters(k, options, error));
-    TRY(random_secret(k->secret, k->secret_size, error));
     TRY(random_public(k->rand, k->rand_size, error));
+    const key_set *ours = NULL;
     if (options->type != MCX_SPK) {
-        const key_set *ours;
         TRY(directory_identity(&ring->known, identity, &ours, error));
         TRY(text_copy(ours->uri, &k->identity, error));
-        if (options->peer)
-            TRY(set_peer(ring, k, ours, options, now, error));
     }
+    TRY(draw_secret(k, ours, error));
+    if (ours && options->peer)
+        TRY(set_peer(ring, k, ours, options, now, error));
     return key_complete(k, error);
 }
 

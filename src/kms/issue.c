@@ -30,7 +30,7 @@ static mcx_status compute(const mcx_kms *kms, const char *const *uris, size_t co
     }
     TRY(sakke_issue_batch(kms->fields.single, kms->of_base, &kms->z, work->ids, count, work->rsks,
                           error));
-    return eccsi_issue_batch(&kms->ksak, &kms->kpak, work->ids, count, mod_random, work->pairs,
+    return eccsi_issue_batch(&kms->ksak, &kms->kpak, work->ids, count, eccsi_draw, work->pairs,
                              error);
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/secret.h"
 #include "crypto/aes.h"
+#include "crypto/hedge.h"
 #include "crypto/kdf.h"
 
 #include <mcxsec/mcdata.h>
@@ -9,6 +10,7 @@
 #define AES_128_GCM 1
 #define AES_256_GCM 2 /* one vendor's number, for its 32-octet keys */
 #define IV_SIZE 16    /* all of it is the nonce */
+#define IV_OFFSET 12
 #define ASSOCIATED_SIZE 32
 #define PAYLOAD_IEI 0
 
@@ -34,18 +36,16 @@ mcx_status payload_parse(span octets, protected_payload *payload, mcx_error *err
 mcx_status payload_seal(span dppk, const payload_header *header, span content, mcx_buffer *octets,
                         mcx_error *error)
 {
-    uint8_t iv[IV_SIZE];
     if (content.size > MCX_PAYLOAD_MAX)
         return FAIL(error, MCX_E_LIMIT, "a Protected Payload holds at most %d octets, not %zu",
                     MCX_PAYLOAD_MAX, content.size);
-    TRY(random_public(iv, sizeof iv, error));
     writer out = {0};
     write_uint(&out, 1, header->message_type);
     write_uint(&out, 5, (uint64_t)header->created);
     write_uint(&out, 4, header->payload_id);
     write_uint(&out, 1, header->sequence_number);
     write_uint(&out, 1, AES_128_GCM);
-    write_span(&out, SPAN_OF(iv));
+    write_space(&out, IV_SIZE);
     write_uint(&out, 4, header->dppk_id);
     write_uint(&out, 1, PAYLOAD_IEI);
     const size_t sealed = write_begin(&out, 2);
@@ -56,11 +56,15 @@ mcx_status payload_seal(span dppk, const payload_header *header, span content, m
 
     uint8_t dpck[AES_KEY_SIZE];
     uint8_t *const text = octets->data + sealed;
-    const gcm_message message = {
-        iv, {{octets->data, ASSOCIATED_SIZE}}, text, content.size, text + content.size};
-    mcx_status status = kdf_dpck(dppk, header->dppk_id, dpck, sizeof dpck, error);
+    uint8_t *const iv = octets->data + IV_OFFSET;
+    const span associated = {octets->data, ASSOCIATED_SIZE};
+    const gcm_message message = {iv, {associated}, text, content.size, text + content.size};
+    mcx_status status =
+        hedged_draw_public(&(hedge){"payload IV", dppk, {associated, content}}, iv, IV_SIZE, error);
     if (status == MCX_OK)
-        status = gcm_once(gcm_seal, SPAN_OF(dpck), sizeof iv, &message, error);
+        status = kdf_dpck(dppk, header->dppk_id, dpck, sizeof dpck, error);
+    if (status == MCX_OK)
+        status = gcm_once(gcm_seal, SPAN_OF(dpck), IV_SIZE, &message, error);
     WIPE(dpck);
     if (status != MCX_OK)
         mcx_buffer_free(octets);

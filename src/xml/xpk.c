@@ -2,6 +2,7 @@
 
 #include "base/secret.h"
 #include "crypto/aes.h"
+#include "crypto/hedge.h"
 
 #include <mcxsec/encoding.h>
 
@@ -71,7 +72,7 @@ mcx_status xpk_seal(const xpk *x, span plain, mcx_buffer *sealed, mcx_error *err
 {
     uint8_t iv[GCM_IV_SIZE];
     writer out = {0};
-    TRY(random_public(iv, sizeof iv, error));
+    TRY(hedged_draw_public(&(hedge){"XML IV", SPAN_OF(x->derived), {plain}}, iv, sizeof iv, error));
     write_span(&out, SPAN_OF(iv));
     write_span(&out, plain);
     write_space(&out, GCM_TAG_SIZE);

@@ -80,9 +80,9 @@ static void decapsulate_from_tables(size_t count)
     decapsulate(count, rsk_tables);
 }
 
-static mcx_status draw_current(const modulus *m, bignum *r, mcx_error *unused)
+static mcx_status draw_current(const hedge *terms, bignum *r, mcx_error *unused)
 {
-    (void)m, (void)unused;
+    (void)terms, (void)unused;
     *r = current.ksak;
     return MCX_OK;
 }
@@ -99,7 +99,7 @@ static void draw(secrets *each)
     check(mod_random(&SAKKE_Q, &current.master, &error));
     check(mod_random(&P256_ORDER, &current.ksak, &error));
     check(random_secret(current.ssv, sizeof current.ssv, &error));
-    check(eccsi_issue(&current.ksak, &kpak, SPAN_OF(id), mod_random, &current.pair, &error));
+    check(eccsi_issue(&current.ksak, &kpak, SPAN_OF(id), eccsi_draw, &current.pair, &error));
     encapsulate(1);
     *each = current;
 }

@@ -9,12 +9,17 @@
 #define DATA_SIZE (SAKKE_POINT_SIZE + SAKKE_SSV_SIZE)
 #define BATCH 1301 /* more than one chunk, and not a whole number of lanes */
 
-static mcx_status draw_seeded(const modulus *m, bignum *r, mcx_error *error)
+static void seeded_scalar(const modulus *m, bignum *r)
 {
-    (void)error;
     *r = (bignum){0};
     seeded_fill(r->limb, 8 * m->limbs);
     mod_reduce(m, r, r);
+}
+
+static mcx_status draw_seeded(const hedge *terms, bignum *r, mcx_error *error)
+{
+    (void)terms, (void)error;
+    seeded_scalar(&P256_ORDER, r);
     return MCX_OK;
 }
 
@@ -39,8 +44,8 @@ static our_domain found_domain(void)
     our_domain d = {0};
     uint8_t z[SAKKE_POINT_SIZE];
     OK(field_choose(MCX_BACKEND_AUTO, &d.fields, &failure));
-    OK(draw_seeded(&SAKKE_Q, &d.z, NULL));
-    OK(draw_seeded(&P256_ORDER, &d.ksak, NULL));
+    seeded_scalar(&SAKKE_Q, &d.z);
+    seeded_scalar(&P256_ORDER, &d.ksak);
     OK(sakke_public_key(d.fields.single, &d.z, &d.sakke.z, &failure));
     OK(eccsi_public_key(&d.ksak, &d.kpak, &failure));
     sakke_point_write(&d.sakke.z, z);

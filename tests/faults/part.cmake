@@ -30,3 +30,8 @@ if(CMAKE_C_FLAGS MATCHES "-fsanitize=thread")
   register(threads_sip_servers ${watch} ${here}/threads/sip_servers.sh)
   register(threads_live_demo ${watch} $<TARGET_FILE:mcxsec> demo --live)
 endif()
+
+add_executable(faults_repeating_random ${CMAKE_CURRENT_LIST_DIR}/repeating_random.c)
+target_link_libraries(faults_repeating_random PRIVATE test_support)
+target_link_options(faults_repeating_random PRIVATE LINKER:--wrap=RAND_bytes,--wrap=RAND_priv_bytes)
+register(faults_repeating_random faults_repeating_random)

@@ -18,7 +18,7 @@ span resign(span message, const mcx_keyring *signer, size_t uncovered)
     uint8_t *const data = writable(message);
     const size_t covered = message.size - ECCSI_SIGNATURE_SIZE;
     const eccsi_job job = {{data, covered - uncovered}, data + covered};
-    OK(eccsi_sign(&keys->home->kpak, identifier_span(&id), &keys->pair, mod_random, &job, 1,
+    OK(eccsi_sign(&keys->home->kpak, identifier_span(&id), &keys->pair, eccsi_draw, &job, 1,
                   &failure));
     return (span){data, message.size};
 }

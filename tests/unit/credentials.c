@@ -151,7 +151,7 @@ static mcx_keyring *party_in_forms(const char *uri, mcx_id_form sakke_form, mcx_
     affine_point rsk;
     eccsi_pair pair;
     OK(sakke_issue(kms->fields.single, &kms->z, identifier_span(&for_sakke), &rsk, &failure));
-    OK(eccsi_issue(&kms->ksak, &kms->kpak, identifier_span(&for_eccsi), mod_random, &pair,
+    OK(eccsi_issue(&kms->ksak, &kms->kpak, identifier_span(&for_eccsi), eccsi_draw, &pair,
                    &failure));
     sakke_point_write(&rsk, keys.decryption_key);
     memcpy(keys.signing_key, pair.ssk, sizeof pair.ssk);

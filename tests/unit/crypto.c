@@ -15,7 +15,7 @@ static mcx_status verify(const key_set *keys, const uint8_t *signature)
 static span signature_by(const key_set *keys)
 {
     uint8_t *const signature = lasting(ECCSI_SIGNATURE_SIZE);
-    OK(eccsi_sign(&keys->home->kpak, identifier_span(&keys->uid), &keys->pair, mod_random,
+    OK(eccsi_sign(&keys->home->kpak, identifier_span(&keys->uid), &keys->pair, eccsi_draw,
                   &(eccsi_job){MESSAGE, signature}, 1, &failure));
     return (span){signature, ECCSI_SIGNATURE_SIZE};
 }

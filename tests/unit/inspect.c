@@ -90,7 +90,7 @@ static mcx_keyring *holder_as(span id)
     key_set *const keys = table_at(&ring->known.key_sets, 0);
     memcpy(keys->uid.octets, id.data, id.size);
     keys->uid.size = id.size;
-    OK(eccsi_issue(&home_kms()->ksak, &home_kms()->kpak, id, mod_random, &keys->pair, &failure));
+    OK(eccsi_issue(&home_kms()->ksak, &home_kms()->kpak, id, eccsi_draw, &keys->pair, &failure));
     return ring;
 }
 
@@ -202,7 +202,7 @@ TEST(what_a_signature_was_made_with)
     const key_set *const keys = keys_of(the.gms);
     HASH(digest, fields_of(the.message)->signed_part);
     const eccsi_job job = {SPAN_OF(digest), damaged + the.message.size - ECCSI_SIGNATURE_SIZE};
-    OK(eccsi_sign(&keys->home->kpak, identifier_span(&keys->uid), &keys->pair, mod_random, &job, 1,
+    OK(eccsi_sign(&keys->home->kpak, identifier_span(&keys->uid), &keys->pair, eccsi_draw, &job, 1,
                   &failure));
     BLAMES(((span){damaged, the.message.size}), "bad-signature", "signed the SHA-256 hash");
 }

@@ -15,9 +15,9 @@ static bignum integer(section from, const char *name)
 
 static bignum fixed_scalar;
 
-static mcx_status draw_fixed(const modulus *m, bignum *r, mcx_error *error)
+static mcx_status draw_fixed(const hedge *terms, bignum *r, mcx_error *error)
 {
-    (void)m, (void)error;
+    (void)terms, (void)error;
     *r = fixed_scalar;
     return MCX_OK;
 }

@@ -49,7 +49,7 @@ static void sign(mcx_buffer message)
 {
     const key_set *const keys = keys_of(sender);
     const size_t covered = message.size - ECCSI_SIGNATURE_SIZE;
-    OK(eccsi_sign(&keys->home->kpak, identifier_span(&keys->uid), &keys->pair, mod_random,
+    OK(eccsi_sign(&keys->home->kpak, identifier_span(&keys->uid), &keys->pair, eccsi_draw,
                   &(eccsi_job){{message.data, covered}, message.data + covered}, 1, &failure));
 }
 

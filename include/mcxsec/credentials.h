@@ -10,6 +10,7 @@ MCX_BEGIN_DECLARATIONS
 #define MCX_SAKKE_POINT_SIZE 257
 #define MCX_ECCSI_POINT_SIZE 65
 #define MCX_ECCSI_SCALAR_SIZE 32
+#define MCX_KMS_DOMAINS_MAX 1024           /* in one certificate */
 #define MCX_DOCUMENT_MAX ((size_t)8 << 20) /* octets in a KMS document */
 
 typedef enum {
@@ -37,6 +38,10 @@ typedef struct {
     uint64_t key_offset;
     mcx_time valid_from; /* 0 means no bound */
     mcx_time valid_to;
+    /* KmsDomainList. A partner's KMS speaks only for URIs whose host is one of these, or lies below
+     * one. With none, it speaks for any URI but those of our own domain. */
+    const char *const *domains;
+    size_t domain_count;
 } mcx_certificate;
 
 /* Holds secrets: wipe it after use. */
@@ -63,6 +68,8 @@ typedef struct {
     mcx_time valid_from; /* 0 means no bound */
     mcx_time valid_to;   /* the last second */
     mcx_deviations deviations;
+    const char *const *domains; /* of a certificate: its KmsDomainList */
+    size_t domain_count;
 } mcx_credential;
 
 typedef struct {

@@ -10,6 +10,8 @@ MCX_BEGIN_DECLARATIONS
 #define MCX_GROUP_GMK 0x1U  /* keyed with a GMK; the default */
 #define MCX_GROUP_MKFC 0x2U /* keyed with an MKFC, alone or beside a GMK */
 
+#define MCX_OVERLAP_MAX 86400 /* seconds */
+
 typedef struct mcx_group mcx_group;
 
 typedef struct {
@@ -39,6 +41,7 @@ typedef struct {
     size_t key_count;
     const char *const *constituents; /* of a temporary group */
     size_t constituent_count;
+    uint32_t overlap; /* see mcx_group_set_overlap() */
 } mcx_group_info;
 
 /* Makes a group and its first key. `options` may be NULL, here and below. */
@@ -59,9 +62,15 @@ MCX_API void mcx_group_describe(const mcx_group *group, mcx_group_info *info);
 /* Whether a change of members makes a new key. At first a removal does. */
 MCX_API void mcx_group_set_policy(mcx_group *group, bool rekey_on_add, bool rekey_on_remove);
 
+/* For how many seconds after a removal the old keys may still be used, so that members who do not
+ * yet have the new key are heard. At first it is 30. It applies to later removals. */
+MCX_API MCX_CHECKED mcx_status mcx_group_set_overlap(mcx_group *group, uint32_t seconds,
+                                                     mcx_error *error);
+
 MCX_API bool mcx_group_has_member(const mcx_group *group, const char *uri);
 
-/* False past the last. Keys come oldest first, so those that a call made are at the end. */
+/* False past the last. Keys come oldest first, so those that a call made are at the end. A key
+ * keeps its index for good; once it is pruned, its ID is one that no ring holds. */
 MCX_API bool mcx_group_member_at(const mcx_group *group, size_t index, mcx_recipient *recipient);
 MCX_API bool mcx_group_key_at(const mcx_group *group, size_t index, uint32_t *key_id);
 
@@ -70,8 +79,17 @@ MCX_API MCX_CHECKED mcx_status mcx_group_newest_key(const mcx_group *group, cons
                                                     mcx_key_type type, uint32_t *key_id,
                                                     mcx_error *error);
 
+/* The key that members send under at `now`, even if it has ended. False if none has activated. */
+MCX_API bool mcx_group_current_key(const mcx_group *group, const mcx_keyring *ring,
+                                   mcx_key_type type, mcx_time now, uint32_t *key_id);
+
+/* Whether a delivery of the key at that index, or of its revocation, would reach that member. */
+MCX_API bool mcx_group_key_is_for(const mcx_group *group, const mcx_keyring *ring, size_t index,
+                                  const char *uri, mcx_time now);
+
 /* Adding a member again changes nothing. Removing a stranger is an error. A rekey that comes with
- * either also revokes the keys that were not yet active. */
+ * either also revokes the keys that were not yet active. After a removal it revokes all the other
+ * old keys too, once the overlap has passed: deliver those again then. */
 MCX_API MCX_CHECKED mcx_status mcx_group_add(mcx_group *group, mcx_keyring *ring,
                                              const mcx_recipient *members, size_t count,
                                              mcx_rekey rekey, mcx_time now, mcx_error *error);
@@ -86,6 +104,24 @@ MCX_API MCX_CHECKED mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ri
 /* Revoking the key in use also makes a new one. */
 MCX_API MCX_CHECKED mcx_status mcx_group_revoke(mcx_group *group, mcx_keyring *ring,
                                                 uint32_t key_id, mcx_time now, mcx_error *error);
+
+typedef struct {
+    size_t size;
+    bool confirmed;  /* all members who can be reached have the key in use: end the overlap */
+    uint32_t retain; /* also revoke keys that were replaced this many seconds ago; 0 means never */
+} mcx_revocation_options;
+
+/* Revokes for good the keys whose time has come, and gives their number. A key whose overlap has
+ * passed is delivered as revoked even without this call. The second only counts. `options` may be
+ * NULL; options that are newer than this library revoke nothing. */
+MCX_API size_t mcx_group_revoke_due(const mcx_group *group, mcx_keyring *ring,
+                                    const mcx_revocation_options *options, mcx_time now);
+MCX_API size_t mcx_group_count_due(const mcx_group *group, const mcx_keyring *ring,
+                                   const mcx_revocation_options *options, mcx_time now);
+
+/* Stops listing the keys that were replaced and then forgotten, so that mcx_keyring_erase_ended()
+ * can drop their records. Gives their number. */
+MCX_API size_t mcx_group_prune(mcx_group *group, const mcx_keyring *ring, mcx_time now);
 
 /* Starts the delivery of a key, or of its revocation, to the member `uri`, or to all if that is
  * NULL. Those who joined after the key was replaced or revoked are left out. */
@@ -118,7 +154,10 @@ MCX_API MCX_CHECKED mcx_status mcx_group_dissolve(mcx_group *group, mcx_keyring 
 
 /* As a partner GMS (TS 33.179 7.3.5.3): passes on a key, or its revocation, that
  * mcx_keyring_receive() took from the primary GMS. If `*group` is NULL the group is made. With
- * `count` above 0, `members` replaces its membership. */
+ * `count` above 0, `members` replaces its membership.
+ *
+ * The key's parameters must be sealed under it, and name `uri` or a group of the sender's own
+ * domain. Later keys must come from the same GMS, and name the same group. */
 MCX_API MCX_CHECKED mcx_status mcx_group_relay(mcx_keyring *ring, const char *uri, uint32_t key_id,
                                                const mcx_recipient *members, size_t count,
                                                mcx_time now, mcx_group **group, mcx_error *error);

@@ -47,6 +47,7 @@ typedef struct {
     mcx_time activates;         /* 0 means at once */
     mcx_time expires;           /* 0 means never */
     mcx_deviations deviations;
+    mcx_time overlap_ends; /* at a GMS: when a removal revokes it at the latest; else 0 */
 } mcx_key_info;
 
 typedef struct {
@@ -89,10 +90,16 @@ MCX_API MCX_CHECKED mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t 
                                               mcx_buffer *secret, mcx_buffer *rand,
                                               mcx_error *error);
 
-/* Finds the newest key whose activation time has come. If that key is revoked or expired the call
+/* Finds the key to send under: of a group's active keys the one activated last (TS 33.180 5.7.1),
+ * and of other keys the one made or received last. If that key is revoked or expired the call
  * fails: it never falls back to an older key, which a removed member may hold. */
 MCX_API MCX_CHECKED mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query,
                                                mcx_time now, uint32_t *key_id, mcx_error *error);
+
+/* Keeps a key active even if the clock is later set back. mcx_media_protect() does this by itself.
+ * Call it after protecting MCData or XML, which leave the ring unchanged. */
+MCX_API MCX_CHECKED mcx_status mcx_key_note_use(mcx_keyring *ring, uint32_t key_id, mcx_time now,
+                                                mcx_error *error);
 
 /* Makes a PCK, CSK, MuSiK, MSCCK or SPK; group.h makes the rest. A CSK is an upload if its peer
  * is trusted as a server. Otherwise it is a download, and pending until confirmed. */
@@ -115,8 +122,8 @@ MCX_API MCX_CHECKED mcx_status mcx_key_confirm(mcx_keyring *ring, uint32_t key_i
 MCX_API MCX_CHECKED mcx_status mcx_key_revoke(mcx_keyring *ring, uint32_t key_id, mcx_time now,
                                               mcx_error *error);
 
-/* Wipes a key. Its ID, a hash of it, its status and its packet counters stay, so that delivering
- * it again can neither undo a revocation nor repeat a nonce. */
+/* Wipes a key. A record with a hash of it, its status and its packet counters stays, so that
+ * delivering it again can neither undo a revocation nor repeat a nonce. */
 MCX_API MCX_CHECKED mcx_status mcx_key_forget(mcx_keyring *ring, uint32_t key_id, mcx_error *error);
 
 /* The same for every key that fits the query, if any does: a device's CSKs when it logs off. */

@@ -35,7 +35,8 @@ typedef struct {
     uint64_t index;
 } mcx_packet_info;
 
-/* `options` may be NULL, which means MCPTT RTP. An index that was protected before is refused. */
+/* `options` may be NULL, which means MCPTT RTP. An index that was protected before is refused.
+ * Under a CSK or SPK each end has its own half of the SRTCP indices, so both may use one SSRC. */
 MCX_API MCX_CHECKED mcx_status mcx_media_protect(mcx_keyring *ring, uint32_t key_id,
                                                  const mcx_media_options *options, uint8_t *packet,
                                                  size_t *size, size_t capacity, mcx_time now,

@@ -4,13 +4,17 @@
 #include <stdlib.h>
 
 #define MAGIC 0x6d637800U /* "mcx", then the kind */
-#define FORMAT_VERSION 1
 #define FIELD "saved state"
+
+static uint16_t version_of(state_kind kind)
+{
+    return kind == STATE_KMS ? 1 : 2;
+}
 
 void state_begin(writer *out, state_kind kind)
 {
     write_uint(out, 4, MAGIC | kind);
-    write_uint(out, 2, FORMAT_VERSION);
+    write_uint(out, 2, version_of(kind));
 }
 
 mcx_status state_finish(writer *out, mcx_buffer *state, mcx_error *error)
@@ -28,14 +32,14 @@ mcx_status state_open(span state, state_kind kind, state_reader *from, mcx_error
     *from = (state_reader){.in.rest = {state.data, size}};
     if (state_read_uint(from, 4) != (MAGIC | kind))
         return FAIL(error, MCX_E_STORAGE, "this is not saved state of the kind expected");
-    const uint64_t version = state_read_uint(from, 2);
-    if (version > FORMAT_VERSION)
+    from->version = (uint16_t)state_read_uint(from, 2);
+    if (from->version > version_of(kind))
         return FAIL(error, MCX_E_STORAGE,
-                    "the saved %s has format %u, and this release reads up to %d: upgrade mcxsec",
+                    "the saved %s has format %u, and this release reads up to %u: upgrade mcxsec",
                     kind == STATE_KMS     ? "KMS"
                     : kind == STATE_GROUP ? "group"
                                           : "key ring",
-                    (unsigned)version, FORMAT_VERSION);
+                    (unsigned)from->version, (unsigned)version_of(kind));
     if (!SHA256(state.data, size, digest))
         return FAIL_CRYPTO(error, "SHA-256");
     if (memcmp(digest, state.data + size, sizeof digest) != 0)

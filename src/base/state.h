@@ -17,7 +17,14 @@ MCX_CHECKED mcx_status state_finish(writer *out, mcx_buffer *state, mcx_error *e
 typedef struct {
     reader in;
     mcx_status status; /* the first failure to allocate */
+    uint16_t version;  /* of the format */
 } state_reader;
+
+/* For fields that this process has just written, with no envelope. */
+static inline state_reader state_reader_of(span fields)
+{
+    return (state_reader){.in.rest = fields, .version = UINT16_MAX};
+}
 
 MCX_CHECKED mcx_status state_open(span state, state_kind kind, state_reader *from,
                                   mcx_error *error);

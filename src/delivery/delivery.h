@@ -16,6 +16,7 @@ struct mcx_delivery {
     const key_set *signer;
     uint32_t flags;
     mcx_time now;
+    mcx_time created;     /* the date of the key parameters */
     mikey_message common; /* the fields that all messages share */
     policy_octets policies;
     mcx_buffer parameters; /* in clear */
@@ -29,6 +30,7 @@ typedef struct {
     size_t count;
     const member *(*at)(const void *context, size_t index);
     const void *context;
+    const text_set *groups; /* those that their messages name; NULL for all of the key's */
 } audience;
 
 /* The caller has decided that the audience may have the key. */

@@ -1,6 +1,5 @@
 #include "delivery/delivery.h"
 
-#include "base/calendar.h"
 #include "mcdata/payload.h"
 
 #include <stdlib.h>
@@ -62,9 +61,8 @@ static mcx_status compose(const mcx_delivery *d, const addressee *to, size_t ind
         message->to_self = (mikey_sakke){(uint8_t)home->scheme.format, {d->to_self, data_size}};
     TRY(key_csb_id(d->sent, to->uri, &message->csb_id, error));
 
-    const payload_header header = {.message_type = PAYLOAD_PROTECTED_DATA,
-                                   .created = earlier(d->sent->issued, d->now),
-                                   .dppk_id = message->csb_id};
+    const payload_header header = {
+        .message_type = PAYLOAD_PROTECTED_DATA, .created = d->created, .dppk_id = message->csb_id};
     mcx_buffer parameters;
     TRY(payload_seal(key_secret(d->sent), &header, span_of_buffer(d->parameters), &parameters,
                      error));

@@ -1,6 +1,7 @@
 #include "delivery/delivery.h"
 
 #include "base/calendar.h"
+#include "keyring/succession.h"
 
 #include <stdlib.h>
 
@@ -100,7 +101,23 @@ static mcx_status set_policies(mcx_delivery *d, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status set_common_fields(mcx_delivery *d, mcx_error *error)
+/* During an overlap a key goes out with the overlap's end as its expiry. So one delivery cuts the
+ * removed member off, even at a radio that the revocation never reaches. The strings are borrowed.
+ */
+static key_parameters terms_to_send(const key *k, const audience *to, mcx_time now)
+{
+    key_parameters terms = k->parameters;
+    terms.revoked = key_status(k, now) == MCX_KEY_REVOKED;
+    if (k->retired && !terms.revoked) {
+        const mcx_time ends = k->retired + k->overlap;
+        terms.expires = earlier(terms.expires, ends > terms.activates ? ends : terms.activates + 1);
+    }
+    if (to->groups)
+        terms.groups = *to->groups;
+    return terms;
+}
+
+static mcx_status set_common_fields(mcx_delivery *d, const audience *to, mcx_error *error)
 {
     const key *const k = d->sent;
     mikey_message *const common = &d->common;
@@ -114,14 +131,16 @@ static mcx_status set_common_fields(mcx_delivery *d, mcx_error *error)
         common->initiator.uri = span_of_text(d->signer->uri);
     TRY(ntp_from_time(d->now, &common->seconds, error));
     TRY(set_policies(d, error));
-    return key_parameters_write(&k->parameters, type_of(k->id), &d->parameters, error);
+    d->created = key_is_stamped(k) ? k->issued : earlier(k->issued, d->now);
+    const key_parameters terms = terms_to_send(k, to, d->now);
+    return key_parameters_write(&terms, type_of(k->id), &d->parameters, error);
 }
 
 static mcx_status prepare(mcx_keyring *ring, mcx_delivery *d, const audience *to, mcx_error *error)
 {
     TRY(find_signer(ring, d, error));
     TRY(list_addressees(ring, d, to, error));
-    TRY(set_common_fields(d, error));
+    TRY(set_common_fields(d, to, error));
     TRY(build_tables(ring, d, error));
     const domain *const home = d->signer->home;
     if (!(d->flags & MCX_SEND_TO_SELF) && count_in(d, home) == d->count)

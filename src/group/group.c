@@ -15,6 +15,10 @@ void mcx_group_free(mcx_group *group)
     free(group->identity);
     roster_free(&group->members);
     free(group->keys);
+    stays_free(&group->stays);
+    free(group->primary);
+    free(group->primary_kms);
+    free(group->primary_group);
     text_set_truncate(&group->constituents, 0);
     free(group);
 }
@@ -36,6 +40,7 @@ mcx_status group_new(const mcx_keyring *ring, const char *uri, const char *ident
     mcx_group *const made = calloc(1, sizeof *made);
     if (!made)
         return FAIL_MEMORY(error);
+    made->overlap = DEFAULT_OVERLAP;
     mcx_status status = text_copy(uri, &made->uri, error);
     if (status == MCX_OK)
         status = text_copy(ours->uri, &made->identity, error);
@@ -59,6 +64,23 @@ group_key *group_find_key(const mcx_group *group, uint32_t key_id)
     return NULL;
 }
 
+mcx_status group_locate_key(const mcx_group *group, uint32_t key_id, size_t *index,
+                            mcx_error *error)
+{
+    const group_key *const entry = group_find_key(group, key_id);
+    if (!entry)
+        return FAIL(error, MCX_E_NO_KEY, "%08x is not a key of %s", key_id, group->uri);
+    *index = (size_t)(entry - group->keys);
+    return MCX_OK;
+}
+
+/* A relayed key's ID may have passed to another group's key. */
+key *group_key_of(const mcx_group *group, const mcx_keyring *ring, size_t index)
+{
+    key *const k = keyring_find(ring, group->keys[index].id);
+    return k && (!group->relayed || key_has_served(k, group->uri)) ? k : NULL;
+}
+
 void mcx_group_describe(const mcx_group *group, mcx_group_info *info)
 {
     const mcx_group_info found = {
@@ -72,6 +94,7 @@ void mcx_group_describe(const mcx_group *group, mcx_group_info *info)
         .key_count = group->key_count,
         .constituents = (const char *const *)group->constituents.items,
         .constituent_count = group->constituents.count,
+        .overlap = group->overlap,
     };
     sized_write(info, &found, sizeof found);
 }
@@ -80,6 +103,14 @@ void mcx_group_set_policy(mcx_group *group, bool rekey_on_add, bool rekey_on_rem
 {
     group->rekey_on_add = rekey_on_add;
     group->keep_on_remove = !rekey_on_remove;
+}
+
+mcx_status mcx_group_set_overlap(mcx_group *group, uint32_t seconds, mcx_error *error)
+{
+    if (seconds > MCX_OVERLAP_MAX)
+        return FAIL(error, MCX_E_LIMIT, "the overlap is at most %d seconds", MCX_OVERLAP_MAX);
+    group->overlap = seconds;
+    return MCX_OK;
 }
 
 bool mcx_group_has_member(const mcx_group *group, const char *uri)
@@ -122,8 +153,14 @@ mcx_status mcx_group_save(const mcx_group *group, mcx_buffer *state, mcx_error *
     for (size_t i = 0; i < group->key_count; i++) {
         write_uint(&out, 4, group->keys[i].id);
         write_uint(&out, 8, group->keys[i].closed);
+        write_uint(&out, 8, group->keys[i].opened);
     }
     roster_save(&group->members, &out);
+    write_uint(&out, 4, group->overlap);
+    stays_save(&group->stays, &out);
+    state_write_text(&out, group->primary);
+    state_write_text(&out, group->primary_kms);
+    state_write_text(&out, group->primary_group);
     return state_finish(&out, state, error);
 }
 
@@ -147,9 +184,19 @@ mcx_status mcx_group_restore(const uint8_t *state, size_t size, mcx_group **grou
     STATE_EACH (&from) {
         const uint32_t id = (uint32_t)state_read_uint(&from, 4);
         const uint64_t closed = state_read_uint(&from, 8);
+        const uint64_t opened = from.version >= 2 ? state_read_uint(&from, 8) : 0;
         if (state_note(&from, group_reserve_keys(made, 1, NULL)))
-            made->keys[made->key_count++] = (group_key){id, closed};
+            made->keys[made->key_count++] = (group_key){id, opened, closed};
     }
     roster_restore(&made->members, &from);
+    made->overlap = DEFAULT_OVERLAP;
+    if (from.version >= 2) {
+        made->overlap = (uint32_t)state_read_uint(&from, 4);
+        stays_restore(&made->stays, &from);
+        made->primary = state_read_text(&from);
+        made->primary_kms = state_read_text(&from);
+        made->primary_group = state_read_text(&from);
+        state_require(&from, !made->primary == !made->primary_group);
+    }
     return group_hand_over(made, state_close(&from, error), group);
 }

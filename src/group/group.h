@@ -2,20 +2,33 @@
  *
  * Who may have which key is decided by epochs. The epoch rises whenever someone joins. A key is
  * closed, at the epoch of that moment, once it is revoked or is found replaced or expired. It goes
- * only to members who joined no later. */
+ * only to members who joined no later. Its revocation also goes to a member who has come back, and
+ * could have had the key during an earlier stay. */
 #ifndef MCXSEC_GROUP_GROUP_H
 #define MCXSEC_GROUP_GROUP_H
 
-#include "keyring/keyring.h"
+#include "keyring/succession.h"
 #include <mcxsec/group.h>
 
 #define KEY_OPEN UINT64_MAX
+#define KEY_DROPPED UINT32_MAX /* in place of the ID of a key that was pruned */
+#define DEFAULT_OVERLAP 30
 #define GROUP_TYPES (MCX_GROUP_GMK | MCX_GROUP_MKFC)
 
 typedef struct {
     uint32_t id;
+    uint64_t opened; /* the epoch in which it came */
     uint64_t closed; /* members join at epoch 1 or later, so 0 lets nobody have it */
 } group_key;
+
+/* A membership that has ended. */
+typedef struct stay {
+    uint64_t joined;
+    size_t key_count;   /* of the group, when the member left */
+    struct stay *other; /* of the same URI */
+    const char *kms_uri;
+    char uri[];
+} stay;
 
 struct mcx_group {
     char *uri;
@@ -30,6 +43,14 @@ struct mcx_group {
     group_key *keys;
     size_t key_count;
     text_set constituents;
+    uint32_t overlap;
+    table stays; /* by URI, the head of each chain */
+
+    /* Of a relayed group: its owner, and the owner's name for it. NULL in one of format 1, until
+     * its next key. */
+    char *primary;
+    char *primary_kms;
+    char *primary_group;
 };
 
 static inline uint32_t type_bit(mcx_key_type type)
@@ -49,19 +70,61 @@ mcx_status group_hand_over(mcx_group *made, mcx_status status, mcx_group **group
 MCX_CHECKED mcx_status group_reserve_keys(mcx_group *group, size_t more, mcx_error *error);
 group_key *group_find_key(const mcx_group *group, uint32_t key_id);
 
+/* The same, but it fails if the group has no such key. */
+MCX_CHECKED mcx_status group_locate_key(const mcx_group *group, uint32_t key_id, size_t *index,
+                                        mcx_error *error);
+
+/* The group's key at that index, erased or not. NULL if the ring has no record of it. */
+key *group_key_of(const mcx_group *group, const mcx_keyring *ring, size_t index);
+
+/* stays.c */
+
+/* Starts zeroed. */
+typedef struct {
+    stay **items;
+    size_t count;
+} stay_list;
+
+/* Makes the stays of those members who are not in `next`, so that stays_commit() cannot fail. Free
+ * the list in any case. */
+MCX_CHECKED mcx_status stays_prepare(mcx_group *group, const roster *next, stay_list *made,
+                                     mcx_error *error);
+void stays_commit(mcx_group *group, stay_list *made);
+void stay_list_free(stay_list *made);
+
+/* Whether the member could have had the key at that index during a stay that has ended. */
+bool stays_cover(const mcx_group *group, const member *present, size_t index);
+
+/* Drops the stays that ended before the key at that index was made. */
+void stays_drop_before(mcx_group *group, size_t index);
+
+void stays_save(const table *stays, writer *out);
+void stays_restore(table *stays, state_reader *from);
+void stays_free(table *stays);
+
 /* keys.c */
+
+/* The key that members send under, even if it has ended. NULL if none has taken effect. */
+const key *group_current(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                         mcx_time now);
 
 /* Refuses a group that is dissolved, or whose keys another GMS makes. */
 MCX_CHECKED mcx_status group_check_ours(const mcx_group *group, mcx_error *error);
 
-/* Makes a key of each type in `options`: all of them, or none. */
+/* Makes a key of each type in `options`: all of them, or none. With `cuts_off`, no earlier key can
+ * take over from them. */
 MCX_CHECKED mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring,
-                                       const mcx_group_options *options, mcx_time now,
-                                       mcx_error *error);
+                                       const mcx_group_options *options, bool cuts_off,
+                                       mcx_time now, mcx_error *error);
+
+/* revocation.c */
 
 /* Makes new keys that take over at once, and revokes those that were waiting their turn. */
 MCX_CHECKED mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, uint32_t types,
                                           mcx_time now, mcx_error *error);
+
+/* Starts the overlap of the first `count` keys, which a removal has replaced. */
+void group_retire_keys(const mcx_group *group, const mcx_keyring *ring, size_t count, mcx_time now);
 
 /* Closes the keys that a newcomer has no use for. */
 void group_close_past_keys(mcx_group *group, const mcx_keyring *ring, mcx_time now);
@@ -76,6 +139,10 @@ MCX_CHECKED mcx_status group_enrol(const mcx_group *group, const mcx_keyring *ri
 /* Adds one entry, with the epoch that it has in the group or else the next one. */
 MCX_CHECKED mcx_status group_carry(const mcx_group *group, member entry, roster *next,
                                    mcx_error *error);
+
+/* Swaps `next` with the group's roster, and takes over the stays that this ends. */
+void group_swap_members(mcx_group *group, const mcx_keyring *ring, roster *next, stay_list *ended,
+                        mcx_time now);
 
 /* Rekeys as the change demands, then swaps `next` with the group's roster. */
 MCX_CHECKED mcx_status group_adopt(mcx_group *group, mcx_keyring *ring, roster *next,

@@ -1,7 +1,13 @@
-/* A group's keys: making, revoking and delivering them (TS 33.179 7.3.1, 7.3.2). */
+/* Making a group's keys, and finding the one in use (TS 33.179 7.3.1, TS 33.180 5.7.1). */
 #include "group/group.h"
 
-#include "delivery/delivery.h"
+#include "keyring/ownership.h"
+
+/* Activation times increase strictly, so they run ahead of a clock that has been set back. Other
+ * vendors' radios then wait for that long before they use the new key. So after a step of more than
+ * these many seconds, the times start again from the clock, and the stamp alone keeps the order. */
+#define STEP_MAX 3600
+#define STEP_MAX_AT_CUT_OFF 30
 
 mcx_status group_check_ours(const mcx_group *group, mcx_error *error)
 {
@@ -13,22 +19,42 @@ mcx_status group_check_ours(const mcx_group *group, mcx_error *error)
     return MCX_OK;
 }
 
-typedef enum {
-    ANY_KEY,
-    UNREVOKED,
-    IN_EFFECT
-} key_filter;
+static const key *key_of_type(const mcx_group *group, const mcx_keyring *ring, size_t index,
+                              mcx_key_type type)
+{
+    return type_of(group->keys[index].id) == type ? group_key_of(group, ring, index) : NULL;
+}
 
-static const key *newest(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
-                         key_filter filter, mcx_time now)
+const key *group_current(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                         mcx_time now)
 {
     const key *best = NULL;
     for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = keyring_find(ring, group->keys[i].id);
-        if (!k || type_of(k->id) != type || (filter == UNREVOKED && k->parameters.revoked) ||
-            (filter == IN_EFFECT && !key_has_taken_effect(k, now)))
-            continue;
-        if (!best || !key_is_newer(best, k))
+        const key *const k = key_of_type(group, ring, i, type);
+        if (k && key_has_taken_effect(k, now) && (!best || key_takes_over(k, best)))
+            best = k;
+    }
+    return best;
+}
+
+bool mcx_group_current_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                           mcx_time now, uint32_t *key_id)
+{
+    const key *const current = group_current(group, ring, type, now);
+    if (current)
+        *key_id = current->id;
+    return current != NULL;
+}
+
+/* Relayed keys may have come out of order. */
+static const key *made_last(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                            bool unrevoked)
+{
+    const key *best = NULL;
+    for (size_t i = 0; i < group->key_count; i++) {
+        const key *const k = key_of_type(group, ring, i, type);
+        if (k && !(unrevoked && k->parameters.revoked) &&
+            (!best || !group->relayed || (best->flags & KEY_MISDATED) || !key_is_newer(best, k)))
             best = k;
     }
     return best;
@@ -37,24 +63,81 @@ static const key *newest(const mcx_group *group, const mcx_keyring *ring, mcx_ke
 mcx_status mcx_group_newest_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
                                 uint32_t *key_id, mcx_error *error)
 {
-    const key *const last = newest(group, ring, type, ANY_KEY, 0);
+    const key *const last = made_last(group, ring, type, false);
     if (!last)
         return FAIL(error, MCX_E_NO_KEY, "%s has no %s", group->uri,
                     type_is_known(type) ? traits_of(type)->title : "such key");
-    const bool withdrawn = last->parameters.revoked && !key_has_taken_effect(last, INT64_MAX);
+    const bool withdrawn = last->parameters.revoked && key_is_withdrawn(last);
     const key *const live =
-        withdrawn && !group->dissolved ? newest(group, ring, type, UNREVOKED, 0) : NULL;
+        withdrawn && !group->dissolved ? made_last(group, ring, type, true) : NULL;
     *key_id = live ? live->id : last->id;
     return MCX_OK;
 }
 
-/* Members take a key for newer by its activation time. So that never goes before the issue of the
- * previous key, even if it is backdated or the clock has been set back. */
-static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
-                           const mcx_group_options *options, mcx_time now, key **made,
-                           mcx_error *error)
+/* What a new key must fit in with. */
+typedef struct {
+    const key *current; /* NULL if there is none, or the clock has been set back too far since */
+    bool was_set_back;
+    bool has_waiting;      /* a scheduled key is still to take over */
+    mcx_time latest_stamp; /* or 0 */
+} history;
+
+/* Members may still hold keys of an earlier group of that name. */
+static mcx_time stamp_before_first(const mcx_group *group, const mcx_keyring *ring)
 {
-    const key *const previous = newest(group, ring, type, ANY_KEY, now);
+    mcx_time latest = 0;
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        const key *const k = table_at(&ring->keys, i);
+        if ((k->flags & (KEY_ERASED | KEY_RECEIVED)) && key_kind(k)->of_group &&
+            k->issued > latest && key_has_served(k, group->uri))
+            latest = k->issued;
+    }
+    return latest;
+}
+
+static history read_history(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                            mcx_time step_max, mcx_time now)
+{
+    const key *const current = group_current(group, ring, type, now);
+    history past = {.was_set_back = current && (current->dated > now + step_max ||
+                                                key_start(current) > now + STEP_MAX)};
+    past.current = past.was_set_back ? NULL : current;
+    for (size_t i = 0; i < group->key_count; i++) {
+        const key *const k = key_of_type(group, ring, i, type);
+        if (!k)
+            continue;
+        past.latest_stamp = k->issued > past.latest_stamp ? k->issued : past.latest_stamp;
+        past.has_waiting |= key_status(k, now) == MCX_KEY_PENDING && k->dated <= now + step_max &&
+                            (!current || key_takes_over(k, current));
+    }
+    if (past.latest_stamp == 0)
+        past.latest_stamp = stamp_before_first(group, ring);
+    return past;
+}
+
+/* No rule tells a radio which of two keys with one activation time to use. */
+static mcx_time free_activation_time(const mcx_group *group, const mcx_keyring *ring,
+                                     mcx_key_type type, mcx_time earliest)
+{
+    for (bool moved = true; moved;) {
+        moved = false;
+        for (size_t i = 0; i < group->key_count; i++) {
+            const key *const k = key_of_type(group, ring, i, type);
+            if (k && k->parameters.activates == earliest) {
+                earliest++;
+                moved = true;
+            }
+        }
+    }
+    return earliest;
+}
+
+static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                           const mcx_group_options *options, bool cuts_off, mcx_time now,
+                           key **made, mcx_error *error)
+{
+    const history past =
+        read_history(group, ring, type, cuts_off ? STEP_MAX_AT_CUT_OFF : STEP_MAX, now);
     const char *const uri = group->uri;
     mcx_key_options wanted = {
         .type = type,
@@ -64,18 +147,26 @@ static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_
         .activates = options->activates ? options->activates : now,
         .expires = options->expires,
     };
-    if (previous && wanted.activates < previous->issued &&
-        (!wanted.expires || wanted.expires > now))
-        wanted.activates = previous->issued;
+    const bool at_once = wanted.activates <= now;
+    if (!wanted.expires || wanted.expires > now) {
+        if (past.current && wanted.activates <= key_start(past.current))
+            wanted.activates = key_start(past.current) + 1;
+        wanted.activates = free_activation_time(group, ring, type, wanted.activates);
+    }
     TRY(keyring_make(ring, group->identity, &wanted, now, made, error));
-    if (previous && (*made)->issued < previous->issued)
-        (*made)->issued = previous->issued;
-    (*made)->order = (uint32_t)group->key_count;
+    key *const k = *made;
+    k->flags |= at_once ? KEY_ACTIVATED : 0;
+    if (past.current && past.current->dated > now) /* so that small steps back add up */
+        k->dated = past.current->dated;
+    cuts_off = (cuts_off && past.latest_stamp > 0) || past.was_set_back;
+    const mcx_time next = now > past.latest_stamp ? now : past.latest_stamp + 1;
+    key_stamp(k, past.has_waiting && !cuts_off ? past.latest_stamp : next, group->key_count,
+              cuts_off ? STAMP_CUTS_OFF : 0);
     return MCX_OK;
 }
 
 mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
-                           mcx_time now, mcx_error *error)
+                           bool cuts_off, mcx_time now, mcx_error *error)
 {
     static const mcx_key_type types[] = {MCX_GMK, MCX_MKFC};
     key *made[COUNT_OF(types)] = {NULL};
@@ -86,60 +177,19 @@ mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_
     mcx_status status = MCX_OK;
     for (size_t i = 0; i < COUNT_OF(types) && status == MCX_OK; i++)
         if (options->types & type_bit(types[i]))
-            status = make_key(group, ring, types[i], options, now, &made[i], error);
+            status = make_key(group, ring, types[i], options, cuts_off, now, &made[i], error);
     for (size_t i = 0; i < COUNT_OF(types); i++) {
         if (status != MCX_OK || !made[i]) {
             key_free(made[i]);
             continue;
         }
+        if (group->key_count == 0)
+            ownership_assert(ring, made[i]);
         keyring_insert(ring, made[i]);
-        group->keys[group->key_count++] = (group_key){made[i]->id, KEY_OPEN};
+        group->keys[group->key_count++] = (group_key){made[i]->id, group->epoch, KEY_OPEN};
         group->types |= type_bit(types[i]);
     }
     return status;
-}
-
-static void close_key(const mcx_group *group, group_key *entry)
-{
-    if (entry->closed == KEY_OPEN)
-        entry->closed = group->epoch;
-}
-
-static void revoke(const mcx_group *group, const mcx_keyring *ring, group_key *entry, mcx_time now)
-{
-    key *const k = keyring_find(ring, entry->id);
-    if (k)
-        key_revoke(k, now);
-    close_key(group, entry);
-}
-
-mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, uint32_t types, mcx_time now,
-                              mcx_error *error)
-{
-    const size_t before = group->key_count;
-    TRY(group_make_keys(group, ring, &(mcx_group_options){.types = types}, now, error));
-    for (size_t i = 0; i < before; i++) {
-        group_key *const entry = &group->keys[i];
-        const key *const k = keyring_find(ring, entry->id);
-        if (!(types & type_bit(type_of(entry->id))))
-            continue;
-        if (k && key_status(k, now) == MCX_KEY_PENDING)
-            revoke(group, ring, entry, now);
-        close_key(group, entry);
-    }
-    return MCX_OK;
-}
-
-void group_close_past_keys(mcx_group *group, const mcx_keyring *ring, mcx_time now)
-{
-    const key *const gmk = newest(group, ring, MCX_GMK, IN_EFFECT, now);
-    const key *const mkfc = newest(group, ring, MCX_MKFC, IN_EFFECT, now);
-    for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = keyring_find(ring, group->keys[i].id);
-        const key *const current = type_of(group->keys[i].id) == MCX_GMK ? gmk : mkfc;
-        if (!k || key_status(k, now) >= MCX_KEY_EXPIRED || (current && key_is_newer(current, k)))
-            close_key(group, &group->keys[i]);
-    }
 }
 
 mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
@@ -150,92 +200,5 @@ mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring, const mcx_group_
     TRY(group_check_ours(group, error));
     if (!given.types)
         given.types = group->types;
-    return group_make_keys(group, ring, &given, now, error);
-}
-
-static mcx_status check_has_key(const mcx_group *group, uint32_t key_id, mcx_error *error)
-{
-    if (!group_find_key(group, key_id))
-        return FAIL(error, MCX_E_NO_KEY, "%08x is not a key of %s", key_id, group->uri);
-    return MCX_OK;
-}
-
-mcx_status mcx_group_revoke(mcx_group *group, mcx_keyring *ring, uint32_t key_id, mcx_time now,
-                            mcx_error *error)
-{
-    key *k;
-    TRY(group_check_ours(group, error));
-    TRY(check_has_key(group, key_id, error));
-    TRY(keyring_held(ring, key_id, &k, error));
-    if (k->parameters.revoked)
-        return MCX_OK;
-    const key *const current = newest(group, ring, type_of(key_id), IN_EFFECT, now);
-    if (!current || current == k)
-        TRY(group_replace_keys(group, ring, type_bit(type_of(key_id)), now, error));
-    revoke(group, ring, group_find_key(group, key_id), now);
-    return MCX_OK;
-}
-
-mcx_status mcx_group_dissolve(mcx_group *group, mcx_keyring *ring, mcx_time now, mcx_error *error)
-{
-    TRY(group_check_ours(group, error));
-    for (size_t i = 0; i < group->key_count; i++)
-        revoke(group, ring, &group->keys[i], now);
-    group->dissolved = true;
-    return MCX_OK;
-}
-
-typedef struct {
-    const roster *members;
-    const char *const *only; /* NULL for all */
-    uint64_t closed;
-} entitlement;
-
-static const member *select_entitled(const void *context, size_t index)
-{
-    const entitlement *const rule = context;
-    const member *const each = rule->only ? roster_find(rule->members, rule->only[index])
-                                          : roster_at(rule->members, index);
-    return each && each->joined <= rule->closed ? each : NULL;
-}
-
-static mcx_status find_rule(const mcx_group *group, const mcx_keyring *ring, uint32_t key_id,
-                            key **k, entitlement *rule, mcx_error *error)
-{
-    TRY(check_has_key(group, key_id, error));
-    rule->members = &group->members;
-    rule->closed = group_find_key(group, key_id)->closed;
-    return keyring_held(ring, key_id, k, error);
-}
-
-mcx_status mcx_group_deliver(const mcx_group *group, mcx_keyring *ring, uint32_t key_id,
-                             const char *uri, uint32_t flags, mcx_time now, mcx_delivery **delivery,
-                             mcx_error *error)
-{
-    key *k;
-    entitlement rule = {.only = uri ? &uri : NULL};
-    *delivery = NULL;
-    TRY(find_rule(group, ring, key_id, &k, &rule, error));
-    if (uri && !mcx_group_has_member(group, uri))
-        return FAIL(error, MCX_E_NOT_FOUND, "%s is not a member of %s", uri, group->uri);
-    if (uri && !select_entitled(&rule, 0))
-        return FAIL(error, MCX_E_NOT_FOUND,
-                    "%s joined %s after %s %08x was replaced or revoked, and may not have it", uri,
-                    group->uri, key_kind(k)->title, key_id);
-    const audience to = {uri ? 1 : roster_count(&group->members), select_entitled, &rule};
-    return delivery_start(ring, k, &to, flags, now, delivery, error);
-}
-
-mcx_status mcx_group_deliver_to(const mcx_group *group, mcx_keyring *ring, uint32_t key_id,
-                                const char *const *uris, size_t count, uint32_t flags, mcx_time now,
-                                mcx_delivery **delivery, mcx_error *error)
-{
-    key *k;
-    entitlement rule = {.only = uris};
-    *delivery = NULL;
-    if (count > MCX_RECIPIENTS_MAX)
-        return FAIL(error, MCX_E_LIMIT, "the limit is %d recipients", MCX_RECIPIENTS_MAX);
-    TRY(find_rule(group, ring, key_id, &k, &rule, error));
-    const audience to = {count, select_entitled, &rule};
-    return delivery_start(ring, k, &to, flags, now, delivery, error);
+    return group_make_keys(group, ring, &given, false, now, error);
 }

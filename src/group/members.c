@@ -17,33 +17,60 @@ mcx_status group_enrol(const mcx_group *group, const mcx_keyring *ring,
         member entry;
         TRY(keyring_enrol(ring, group->identity, &members[i], now, &entry, error));
         TRY(group_carry(group, entry, next, error));
-        roster_find(next, entry.uri)->inherited = false;
     }
     return MCX_OK;
+}
+
+static mcx_status rekey_for(mcx_group *group, mcx_keyring *ring, bool some_join, bool some_leave,
+                            mcx_rekey rekey, mcx_time now, mcx_error *error)
+{
+    const size_t before = group->key_count;
+    const bool due = !group->relayed &&
+                     ((some_leave && !group->keep_on_remove) || (some_join && group->rekey_on_add));
+    if (rekey != MCX_REKEY_ALWAYS && !(rekey == MCX_REKEY_BY_POLICY && due))
+        return MCX_OK;
+    TRY(group_check_ours(group, error));
+    TRY(group_replace_keys(group, ring, group->types, now, error));
+    if (some_leave)
+        group_retire_keys(group, ring, before, now);
+    return MCX_OK;
+}
+
+static size_t count_stayers(const mcx_group *group, const roster *next)
+{
+    size_t stayers = 0;
+    for (size_t i = 0; i < roster_count(next); i++)
+        stayers += roster_at(next, i)->joined <= group->epoch;
+    return stayers;
+}
+
+void group_swap_members(mcx_group *group, const mcx_keyring *ring, roster *next, stay_list *ended,
+                        mcx_time now)
+{
+    const roster previous = group->members;
+    if (count_stayers(group, next) < roster_count(next)) {
+        group_close_past_keys(group, ring, now);
+        group->epoch++;
+    }
+    stays_commit(group, ended);
+    group->members = *next;
+    *next = previous;
 }
 
 mcx_status group_adopt(mcx_group *group, mcx_keyring *ring, roster *next, mcx_rekey rekey,
                        mcx_time now, mcx_error *error)
 {
-    size_t stayers = 0;
-    for (size_t i = 0; i < roster_count(next); i++)
-        stayers += roster_at(next, i)->joined <= group->epoch;
+    const size_t stayers = count_stayers(group, next);
     const bool some_join = stayers < roster_count(next);
     const bool some_leave = stayers < roster_count(&group->members);
-    const bool due = !group->relayed &&
-                     ((some_leave && !group->keep_on_remove) || (some_join && group->rekey_on_add));
-    if (rekey == MCX_REKEY_ALWAYS || (rekey == MCX_REKEY_BY_POLICY && due)) {
-        TRY(group_check_ours(group, error));
-        TRY(group_replace_keys(group, ring, group->types, now, error));
-    }
-    if (some_join) {
-        group_close_past_keys(group, ring, now);
-        group->epoch++;
-    }
-    const roster previous = group->members;
-    group->members = *next;
-    *next = previous;
-    return MCX_OK;
+    stay_list ended = {0};
+    mcx_status status = some_leave ? stays_prepare(group, next, &ended, error) : MCX_OK;
+    if (status == MCX_OK)
+        status = rekey_for(group, ring, some_join, some_leave, rekey, now, error);
+    if (status == MCX_OK)
+        group_swap_members(group, ring, next, &ended, now);
+    stay_list_free(&ended);
+    return status;
 }
 
 mcx_status group_begin(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
@@ -55,7 +82,7 @@ mcx_status group_begin(mcx_group *group, mcx_keyring *ring, const mcx_group_opti
         given.types = MCX_GROUP_GMK;
     group->rekey_on_add = given.rekey_on_add;
     group->epoch = 1;
-    return group_make_keys(group, ring, &given, now, error);
+    return group_make_keys(group, ring, &given, true, now, error);
 }
 
 mcx_status mcx_group_create(mcx_keyring *ring, const char *uri, const mcx_recipient *members,

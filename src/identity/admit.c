@@ -14,6 +14,18 @@ static bool same_keys(const domain *a, const domain *b)
            memcmp(&a->kpak, &b->kpak, sizeof a->kpak) == 0;
 }
 
+static mcx_status read_served(const mcx_certificate *given, text_set *served, mcx_error *error)
+{
+    if (given->domain_count > MCX_KMS_DOMAINS_MAX)
+        return FAIL(error, MCX_E_LIMIT, "a certificate lists at most %d domains",
+                    MCX_KMS_DOMAINS_MAX);
+    for (size_t i = 0; i < given->domain_count; i++) {
+        TRY(mcx_uri_check(given->domains[i], "a KmsDomain", error));
+        TRY(text_set_add(served, span_of_text(given->domains[i]), error));
+    }
+    return MCX_OK;
+}
+
 static mcx_status read_certificate(const mcx_certificate *given, const admission *terms,
                                    domain *kms, mcx_error *error)
 {
@@ -22,6 +34,7 @@ static mcx_status read_certificate(const mcx_certificate *given, const admission
     if (given->id_form > id_last_form(&kms->scheme))
         return FAIL(error, MCX_E_ARGUMENT, "UserIdFormat %d has no such identifier form",
                     (int)given->id_format);
+    TRY(read_served(given, &kms->served, error));
     kms->form = given->id_form;
     kms->revoked = given->revoked;
     kms->valid_from = given->valid_from;
@@ -41,11 +54,14 @@ static bool keep_unless_issued_by(void *item, void *kms)
     return keep;
 }
 
-static mcx_status renew(domain *held, const domain *fresh, mcx_error *error)
+static mcx_status renew(domain *held, domain *fresh, mcx_error *error)
 {
     if (held->revoked && !fresh->revoked)
         return FAIL(error, MCX_E_REVOKED, "this certificate of KMS %s has been revoked",
                     held->scheme.kms_uri);
+    const text_set served = held->served;
+    held->served = fresh->served;
+    fresh->served = served;
     held->revoked = fresh->revoked;
     held->valid_from = fresh->valid_from;
     held->valid_to = fresh->valid_to;

@@ -12,6 +12,7 @@ void domain_free(void *item)
     domain *const kms = item;
     sakke_release(&kms->sakke);
     free(kms->scheme.kms_uri);
+    text_set_truncate(&kms->served, 0);
     free(kms);
 }
 
@@ -123,6 +124,8 @@ mcx_credential domain_describe(const domain *kms)
         .valid_from = kms->valid_from,
         .valid_to = kms->valid_to,
         .deviations = kms->deviations | id_form_deviation(kms->form),
+        .domains = (const char *const *)kms->served.items,
+        .domain_count = kms->served.count,
     };
 }
 
@@ -167,6 +170,7 @@ static void save_domain(const domain *kms, writer *out)
     write_uint(out, 8, (uint64_t)kms->valid_from);
     write_uint(out, 8, (uint64_t)kms->valid_to);
     write_uint(out, 8, kms->deviations);
+    state_write_text_set(out, &kms->served);
 }
 
 static void restore_domain(directory *known, state_reader *from)
@@ -182,6 +186,8 @@ static void restore_domain(directory *known, state_reader *from)
     kms->valid_from = (mcx_time)state_read_uint(from, 8);
     kms->valid_to = (mcx_time)state_read_uint(from, 8);
     kms->deviations = state_read_uint(from, 8);
+    if (from->version >= 2)
+        state_read_text_set(from, &kms->served);
     if (state_note(from, table_reserve(&known->domains, 1, NULL)))
         table_add(&known->domains, span_of_text(kms->scheme.kms_uri), kms);
     else
@@ -254,7 +260,7 @@ mcx_status directory_copy(const directory *known, directory *copy, mcx_error *er
     mcx_buffer saved;
     directory_save(known, &out);
     TRY(writer_finish(&out, &saved, error));
-    state_reader from = {.in.rest = {saved.data, saved.size}};
+    state_reader from = state_reader_of(span_of_buffer(saved));
     directory_restore(copy, &from);
     mcx_buffer_free(&saved);
     return state_close(&from, error);

@@ -17,6 +17,7 @@ typedef struct {
     mcx_time valid_from;
     mcx_time valid_to;
     mcx_deviations deviations;
+    text_set served; /* its KmsDomainList; empty if it has none */
 } domain;
 
 typedef struct {

@@ -47,7 +47,9 @@ static void inquire_age(inquiry *q, mcx_time now)
     const mcx_time age = now > q->sent ? now - q->sent : q->sent - now;
     if (traits_of(type_of(q->message->csb_id))->of_group)
         return;
-    const bool fresh = replay_check_fresh(&(replay_cache){0}, q->sent, now, window, NULL) == MCX_OK;
+    const bool fresh =
+        replay_check_fresh(&(replay_cache){0}, q->sent, now, window, NULL) == MCX_OK ||
+        (q->for_home && message_repeats_held_key(q->inspector->home, q->message));
     const bool judged = !q->inspector->options.any_age && inspector_has_keys(q->inspector);
     const sentence dated = sentence_of("dated %" PRId64 " s %s %s", age,
                                        q->sent > now ? "after" : "before", time_text(now).text);

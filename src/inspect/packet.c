@@ -128,7 +128,13 @@ static bool guess_key_id(hearing *h, uint32_t *key_id)
         const bool is_long = room >= LONG_MKI_SIZE && type_of(second) == MCX_GMK &&
                              third >> 24 == SRTCP_E_FLAG >> 24;
         *key_id = is_long ? second : last;
-        return is_long || (second >> 24 == SRTCP_E_FLAG >> 24 && type_is_known(type_of(last)));
+        /* The index is small, except that a server may start at any. Then the length must tell. */
+        const size_t plain_size = 4 * (load_be(h->data + 2, 2) + 1);
+        const bool has_index =
+            second >> 24 == SRTCP_E_FLAG >> 24 ||
+            ((second & SRTCP_E_FLAG) &&
+             h->size == plain_size + GCM_TAG_SIZE + SRTCP_INDEX_SIZE + KEY_ID_SIZE);
+        return is_long || (has_index && type_is_known(type_of(last)));
     }
     const bool is_long = room > LONG_MKI_SIZE && looks_like_roc(last) &&
                          type_of(second) == MCX_GMK && type_of(third) == MCX_GMK &&

@@ -1,28 +1,101 @@
 /* What happens when an authentic key meets the keys already known. */
-#include "keyring/keyring.h"
+#include "keyring/authority.h"
+#include "keyring/ownership.h"
+#include "keyring/succession.h"
 
+#include "base/calendar.h"
 #include "base/secret.h"
 
-/* Any trusted GMS may pass on a group's key. Every other key stays between its two parties, and a
- * key made here takes news from nobody else. */
-static bool has_say(const key *held, const key *fresh)
+/* What the ring already has under the fresh key's ID or secret. Any of them may be NULL. */
+typedef struct {
+    key *held;     /* the same key */
+    key *namesake; /* another secret under its ID */
+    key *twin;     /* its secret under another ID */
+    bool usurped;  /* `held` came first from someone with no right to it */
+} relatives;
+
+/* How much a key's word counts where two keys have one ID or one secret. */
+static unsigned standing(const mcx_keyring *ring, const key *k)
 {
-    if (!fresh->peer || (fresh->flags & KEY_INITIATOR) || text_equal(held->identity, fresh->peer))
-        return true;
-    return key_kind(held)->of_group ? (held->flags & KEY_RECEIVED) != 0
-                                    : key_shares_peer(held, fresh);
+    if (!key_is_from_peer(k))
+        return 3;
+    if (!key_kind(k)->sender)
+        return 0;
+    return authority_is_home(ring, k->peer_kms) ? 2 : 1;
 }
 
-static mcx_status check_against(const key *held, const key *fresh, bool replayed, mcx_error *error)
+/* Any member knows its group's key, and so does a partner's GMS. Neither may keep that key out of a
+ * radio by sending it first in another guise. */
+static bool gives_way(const mcx_keyring *ring, const key *k, const key *fresh)
+{
+    return (fresh->flags & KEY_PROVEN) && standing(ring, k) < standing(ring, fresh) &&
+           key_is_from_peer(k) &&
+           (type_of(k->id) != type_of(fresh->id) || !key_shares_group(k, fresh));
+}
+
+static mcx_status find_relatives(const mcx_keyring *ring, const key *fresh, relatives *found,
+                                 mcx_error *error)
+{
+    const char *const title = key_kind(fresh)->title;
+    key *const k = keyring_find(ring, fresh->id);
+    if (k && secret_equal(k->fingerprint, fresh->fingerprint, sizeof k->fingerprint)) {
+        *found = (relatives){.held = k, .usurped = gives_way(ring, k, fresh)};
+        return MCX_OK;
+    }
+    *found = (relatives){.namesake = k, .twin = keyring_find_secret(ring, fresh)};
+    /* An ID has 28 random bits, so an honest caller will sooner or later draw that of a past call.
+     */
+    const bool has_ended = k && (k->flags & KEY_ERASED) && !key_kind(k)->of_group;
+    if (k && !has_ended && !gives_way(ring, k, fresh))
+        return FAIL(error, MCX_E_CONFLICT, "%s ID %08x is already taken by another key", title,
+                    k->id);
+    if (found->twin && !gives_way(ring, found->twin, fresh))
+        return FAIL(error, MCX_E_CONFLICT,
+                    "%s %08x has the secret of another key that is or was held here", title,
+                    fresh->id);
+    return MCX_OK;
+}
+
+static bool has_same_sender(const key *held, const key *fresh)
+{
+    if (!key_is_from_peer(fresh))
+        return !fresh->peer || text_equal(held->identity, fresh->identity);
+    return key_shares_peer(held, fresh) && (key_is_from_peer(held) || !key_kind(held)->of_group);
+}
+
+/* A key of no group stays between its two parties. A group's key may be passed on by another GMS
+ * that may key that group, unless it was made here. */
+static bool has_say(const mcx_keyring *ring, const key *held, const key *fresh)
+{
+    if (has_same_sender(held, fresh))
+        return true;
+    if (text_equal(held->identity, fresh->peer) && authority_is_home(ring, fresh->peer_kms))
+        return true;
+    return key_kind(held)->of_group && key_is_from_peer(held) && key_is_from_peer(fresh) &&
+           ownership_extends_to(ring, fresh, held);
+}
+
+/* SAKKE data can be copied from another message, so a signature does not show that the signer knows
+ * the key. Parameters that are sealed under the key do. */
+static bool is_believed(const key *held, const key *fresh)
+{
+    return (fresh->flags & KEY_PROVEN) || has_same_sender(held, fresh);
+}
+
+static mcx_status check_against(const mcx_keyring *ring, const key *held, const key *fresh,
+                                bool replayed, mcx_error *error)
 {
     const char *const title = key_kind(held)->title;
-    if (!secret_equal(held->fingerprint, fresh->fingerprint, sizeof held->fingerprint))
-        return FAIL(error, MCX_E_CONFLICT, "%s ID %08x is already taken by another key", title,
-                    held->id);
-    if (!has_say(held, fresh))
+    const bool shared = held->peer && (key_is_from_peer(held) || !key_kind(held)->of_group);
+    if (!has_say(ring, held, fresh))
         return FAIL(error, MCX_E_CONFLICT, "%s %08x is %s%s, so %s has no say in it", title,
-                    held->id, held->peer ? "shared with " : "our own", held->peer ? held->peer : "",
+                    held->id, shared ? "shared with " : "our own", shared ? held->peer : "",
                     fresh->peer);
+    if (!is_believed(held, fresh) && (fresh->parameters.revoked || (held->flags & KEY_ERASED)))
+        return FAIL(error, MCX_E_UNTRUSTED,
+                    "%s has not shown that it knows %s %08x: the message has no key parameters "
+                    "that are sealed under the key",
+                    fresh->peer, title, held->id);
     if (fresh->sip_identity && !text_equal(held->sip_identity, fresh->sip_identity))
         return FAIL(error, MCX_E_CONFLICT, "%s %08x is already held, and not bound to %s", title,
                     held->id, fresh->sip_identity);
@@ -40,75 +113,151 @@ static mcx_status check_against(const key *held, const key *fresh, bool replayed
     return MCX_OK;
 }
 
+/* A revocation is not refused for the groups that it names, since it adds none to a held key. */
+static mcx_status check(const mcx_keyring *ring, key *fresh, const replay_entry *message,
+                        mcx_time now, relatives *found, mcx_error *error)
+{
+    TRY(find_relatives(ring, fresh, found, error));
+    if (found->held && !found->usurped) {
+        TRY(check_against(ring, found->held, fresh, message && replay_seen(&ring->replays, message),
+                          error));
+        const bool only_revokes = fresh->parameters.revoked && !(found->held->flags & KEY_ERASED);
+        return only_revokes ? MCX_OK : ownership_check(ring, fresh, error);
+    }
+    TRY(ownership_check(ring, fresh, error));
+    TRY(pruned_check(ring, fresh, now, error));
+    return type_of(fresh->id) == MCX_CSK ? csk_check_order(ring, fresh, error) : MCX_OK;
+}
+
+static mcx_status add_names(text_set *names, const text_set *more, mcx_error *error)
+{
+    for (size_t i = 0; i < more->count; i++)
+        TRY(text_set_add(names, span_of_text(more->items[i]), error));
+    return MCX_OK;
+}
+
 /* A GMS may hand out one key for several groups, in a message for each. */
 static mcx_status merge_groups(key *held, const key *fresh, mcx_error *error)
 {
-    const text_set *const more = &fresh->parameters.groups;
-    for (size_t i = 0; i < more->count; i++)
-        TRY(text_set_add(&held->parameters.groups, span_of_text(more->items[i]), error));
+    TRY(add_names(&held->parameters.groups, &fresh->parameters.groups, error));
     if (held->parameters.groups.count > MCX_KEY_GROUPS_MAX)
         return FAIL(error, MCX_E_LIMIT, "a key serves at most %d groups", MCX_KEY_GROUPS_MAX);
     return MCX_OK;
 }
 
-/* The key returns with the counters and the age that it had. `fresh` gets the old shell. */
-static void revive(key *held, key *fresh)
+static mcx_status make_room(mcx_keyring *ring, const relatives *found, key *fresh,
+                            const replay_entry *message, mcx_time now, mcx_error *error)
+{
+    key *const held = found->usurped ? NULL : found->held;
+    if (!held) {
+        TRY(keyring_reserve(ring, 1, error));
+    } else if ((held->flags & KEY_ERASED) && key_kind(held)->of_group) {
+        TRY(add_names(&fresh->left_groups, &held->left_groups, error));
+        TRY(add_names(&fresh->left_groups, &held->parameters.groups, error));
+    } else if (!(held->flags & KEY_ERASED) && !held->parameters.revoked &&
+               !fresh->parameters.revoked && is_believed(held, fresh)) {
+        TRY(merge_groups(held, fresh, error));
+    }
+    return message ? replay_remember(&ring->replays, message, now, ring->freshness, error) : MCX_OK;
+}
+
+/* Messages come in any order, so news can only tighten a key's terms, or bring its start forward.
+ */
+static void take_news(key *held, const key_parameters *news, mcx_time now)
+{
+    key_parameters *const terms = &held->parameters;
+    if (news->expires)
+        terms->expires = earlier(terms->expires, news->expires);
+    if (news->activates && key_status(held, now) == MCX_KEY_PENDING)
+        terms->activates = earlier(news->activates, terms->activates);
+    terms->shared_with_gateway |= news->shared_with_gateway;
+    if (news->revoked)
+        key_revoke(held, 0);
+}
+
+/* The key returns with the counters, the age and the terms that it had. `fresh` gets the old shell,
+ * and keeps its date. */
+static void revive(key *held, key *fresh, mcx_time now)
 {
     key revived = *fresh;
+    revived.flags |= held->flags & (KEY_ACTIVATED | KEY_MISDATED);
     revived.streams = held->streams;
     revived.issued = held->issued;
+    revived.dated = held->dated;
+    revived.arrived = held->arrived;
     revived.next_csk = held->next_csk;
     if (type_of(held->id) == MCX_CSK) { /* the ring's index points to this very string */
         revived.peer = held->peer;
         held->peer = fresh->peer;
     }
+    take_news(&revived, &held->parameters, now);
     held->streams = fresh->streams;
+    held->dated = fresh->dated;
     *fresh = *held;
     *held = revived;
     WIPE(revived);
 }
 
-static mcx_status make_room(mcx_keyring *ring, key *held, const key *fresh,
-                            const replay_entry *message, mcx_time now, mcx_error *error)
+static void add_new(mcx_keyring *ring, const relatives *found, key *k, mcx_time now)
 {
-    if (!held)
-        TRY(keyring_reserve(ring, 1, error));
-    else if (!(held->flags & KEY_ERASED) && !held->parameters.revoked)
-        TRY(merge_groups(held, fresh, error));
-    return message ? replay_remember(&ring->replays, message, now, ring->freshness, error) : MCX_OK;
+    key *const ousted = found->held ? found->held : found->twin;
+    if (found->held) {
+        k->streams = found->held->streams;
+        found->held->streams = (table){0};
+    }
+    if (ousted)
+        ousted->flags |= KEY_PRUNED;
+    if (found->namesake)
+        keyring_rename(ring, found->namesake);
+    if (ousted || found->namesake)
+        keyring_reindex(ring);
+    succession_note_date(k, k, now);
+    /* With no activation time, a revocation's date says nothing about its key's age. */
+    if (k->parameters.revoked && !k->parameters.activates)
+        k->issued = k->dated = 0;
+    if (type_of(k->id) == MCX_CSK)
+        csk_displace(ring, k);
+    keyring_insert(ring, k);
+}
+
+static void update(key *held, key *fresh, mcx_time now)
+{
+    if (held->flags & KEY_ERASED)
+        revive(held, fresh, now);
+    else if (is_believed(held, fresh))
+        take_news(held, &fresh->parameters, now);
+    else
+        return;
+    succession_note_date(held, fresh, now);
+    for (size_t i = 0; i < held->parameters.groups.count; i++)
+        text_set_remove(&held->left_groups, held->parameters.groups.items[i]);
 }
 
 mcx_status keyring_admit(mcx_keyring *ring, key **fresh, const replay_entry *message, mcx_time now,
                          mcx_error *error)
 {
-    key *const k = *fresh;
-    key *const held = keyring_find(ring, k->id);
-    const bool is_csk = type_of(k->id) == MCX_CSK;
-    if (held)
-        TRY(check_against(held, k, message && replay_seen(&ring->replays, message), error));
-    else if (is_csk)
-        TRY(csk_check_order(ring, k, error));
-
+    relatives found;
+    TRY(check(ring, *fresh, message, now, &found, error));
+    key *const held = found.usurped ? NULL : found.held;
     const size_t groups_before = held ? held->parameters.groups.count : 0;
-    const mcx_status status = make_room(ring, held, k, message, now, error);
+    const mcx_status status = make_room(ring, &found, *fresh, message, now, error);
     if (status != MCX_OK) {
         if (held)
             text_set_truncate(&held->parameters.groups, groups_before);
         return status;
     }
 
-    if (!held) {
-        /* With no activation time, a revocation's date says nothing about its key's age. */
-        if (k->parameters.revoked && !k->parameters.activates)
-            k->issued = 0;
-        if (is_csk)
-            csk_displace(ring, k);
-        keyring_insert(ring, k);
+    const key *const k = held ? held : *fresh;
+    if (held) {
+        update(held, *fresh, now);
+    } else {
+        add_new(ring, &found, *fresh, now);
         *fresh = NULL;
-    } else if (held->flags & KEY_ERASED) {
-        revive(held, k);
-    } else if (k->parameters.revoked) {
-        key_revoke(held, k->parameters.expires);
     }
+    if (!key_kind(k)->of_group)
+        return MCX_OK;
+    if (!k->parameters.revoked)
+        ownership_assert(ring, k);
+    succession_settle(ring, k, !held, now);
     return MCX_OK;
 }

@@ -2,6 +2,8 @@
 
 #include "base/calendar.h"
 #include "base/secret.h"
+#include "keyring/authority.h"
+#include "keyring/succession.h"
 
 static mcx_status check_purpose(uint32_t csb_id, mcx_error *error)
 {
@@ -43,6 +45,8 @@ static mcx_status check_authority(arrival *r, const key_traits *kind, mcx_error 
     if (r->options.from_kms_uri && !text_equal(r->options.from_kms_uri, kms_uri))
         return FAIL(error, MCX_E_UNTRUSTED, "the message is from %s of KMS %s, not of KMS %s",
                     who->sender, kms_uri, r->options.from_kms_uri);
+    TRY(authority_check_sender(r->ring, who->sender, who->sender_kms,
+                               r->options.from_kms_uri != NULL, error));
     const authority *const entry =
         keyring_authority(r->ring, kind->sender ? kind->sender : MCX_ROLE_SERVER, who->sender,
                           who->sender_kms, who->ours->home);
@@ -108,11 +112,24 @@ static mcx_status open_parameters(arrival *r, key *k, mcx_error *error)
         r->seen |= MCX_DEV_STATUS_ZERO_LIVE;
         parameters->revoked = false;
     }
+    k->flags |= parameters->sealed ? KEY_PROVEN : 0;
+    return MCX_OK;
+}
+
+static void set_times(const arrival *r, key *k)
+{
+    key_parameters *const parameters = &k->parameters;
+    k->dated = r->sent;
+    k->order = r->message.fraction;
+    if (key_is_stamped(k) && (!parameters->created || parameters->created > LAST_SECOND))
+        k->order = 0;
+    if (key_is_stamped(k)) {
+        k->issued = parameters->created;
+        return;
+    }
+    k->issued = earlier(parameters->created, earlier(parameters->activates, r->sent));
     if (parameters->revoked && r->sent > 0 && r->sent < parameters->activates)
         parameters->expires = r->sent; /* as key_revoke() does, for senders that do not */
-    k->issued = earlier(parameters->created, earlier(parameters->activates, r->sent));
-    k->order = r->message.fraction;
-    return MCX_OK;
 }
 
 mcx_status arrival_read(arrival *r, span octets, mcx_error *error)
@@ -125,9 +142,20 @@ mcx_status arrival_read(arrival *r, span octets, mcx_error *error)
     return MCX_OK;
 }
 
+/* A session refresh repeats the offer, however long the call has lasted. Such a
+ * message can add no key, since admission compares the secrets. But an upload must stay fresh,
+ * because a server authorises a client by it. */
+bool message_repeats_held_key(const mcx_keyring *ring, const mikey_message *message)
+{
+    const key *const held = keyring_find(ring, message->csb_id);
+    return held && !(held->flags & (KEY_ERASED | KEY_SERVER_SIDE)) &&
+           span_equal((span){held->rand, held->rand_size}, message->rand);
+}
+
 mcx_status arrival_check_fresh(const arrival *r, mcx_time now, mcx_error *error)
 {
-    if (traits_of(type_of(r->message.csb_id))->of_group)
+    if (traits_of(type_of(r->message.csb_id))->of_group ||
+        message_repeats_held_key(r->ring, &r->message))
         return MCX_OK;
     return replay_check_fresh(&r->ring->replays, r->sent, now, r->ring->freshness, error);
 }
@@ -178,6 +206,7 @@ mcx_status arrival_finish_key(arrival *r, mcx_error *error)
     TRY(key_csb_id(k, r->who.to_self ? k->peer : k->identity, &k->id, error));
     TRY(key_complete(k, error));
     TRY(open_parameters(r, k, error));
+    set_times(r, k);
     k->deviations = r->seen;
     return tolerance_check(r->limits, r->seen, error);
 }

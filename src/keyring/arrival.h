@@ -32,6 +32,9 @@ MCX_CHECKED mcx_status arrival_verify(arrival *r, mcx_error *error);
 MCX_CHECKED mcx_status arrival_authenticate(arrival *r, mcx_time now, mcx_error *error);
 MCX_CHECKED mcx_status arrival_check_fresh(const arrival *r, mcx_time now, mcx_error *error);
 
+/* Whether the message need not be fresh, since the ring holds its key. */
+bool message_repeats_held_key(const mcx_keyring *ring, const mikey_message *message);
+
 /* These three make the key. The arrivals given together are for one key set. */
 MCX_CHECKED mcx_status arrival_begin_key(arrival *r, mcx_error *error);
 void arrivals_decapsulate(arrival *const *arrivals, size_t count);

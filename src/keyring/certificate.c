@@ -18,6 +18,8 @@ mcx_status mcx_keyring_certificate(const mcx_keyring *ring, const char *kms_uri,
         .key_offset = kms->scheme.offset,
         .valid_from = kms->valid_from,
         .valid_to = kms->valid_to,
+        .domains = (const char *const *)kms->served.items,
+        .domain_count = kms->served.count,
     };
     sakke_point_write(&kms->sakke.z, made.encryption_key);
     memcpy(made.authentication_key, kms->kpak.octets, sizeof made.authentication_key);

@@ -1,5 +1,5 @@
 /* Keys that start here: drawn at random, or provisioned by hand. */
-#include "keyring/keyring.h"
+#include "keyring/succession.h"
 
 #include "base/calendar.h"
 #include "base/secret.h"
@@ -120,8 +120,8 @@ static mcx_status set_peer(const mcx_keyring *ring, key *k, const key_set *ours,
 static mcx_status fill(const mcx_keyring *ring, key *k, const char *identity,
                        const mcx_key_options *options, mcx_time now, mcx_error *error)
 {
-    k->flags = KEY_INITIATOR;
-    k->issued = earlier(options->activates, now);
+    k->flags = KEY_INITIATOR | (options->activates <= now ? KEY_ACTIVATED : 0);
+    k->issued = k->dated = k->arrived = now;
     TRY(set_parameters(k, options, error));
     TRY(random_public(k->rand, k->rand_size, error));
     const key_set *ours = NULL;
@@ -154,6 +154,17 @@ mcx_status keyring_make(const mcx_keyring *ring, const char *identity,
     return status;
 }
 
+/* The stamp follows the clock forwards, and counts on where the clock stands still or goes back. */
+static void advance_stamp(mcx_keyring *ring, mcx_time now)
+{
+    if (now <= ring->last_issued && ring->last_order < STAMP_COUNTER_MAX) {
+        ring->last_order++;
+        return;
+    }
+    ring->last_issued = now > ring->last_issued ? now : ring->last_issued + 1;
+    ring->last_order = 0;
+}
+
 mcx_status mcx_key_create(mcx_keyring *ring, const mcx_key_options *options, mcx_time now,
                           uint32_t *key_id, mcx_error *error)
 {
@@ -165,9 +176,8 @@ mcx_status mcx_key_create(mcx_keyring *ring, const mcx_key_options *options, mcx
                     "this makes a PCK, CSK, MuSiK, MSCCK or SPK; a group makes its own keys");
     TRY(keyring_reserve(ring, 1, error));
     TRY(keyring_make(ring, ring->identity, &given, now, &k, error));
-    ring->last_order = now == ring->last_issued ? ring->last_order + 1 : 0;
-    ring->last_issued = now;
-    k->order = ring->last_order;
+    advance_stamp(ring, now);
+    key_stamp(k, ring->last_issued, ring->last_order, 0);
     keyring_insert(ring, k);
     *key_id = k->id;
     return MCX_OK;
@@ -193,7 +203,7 @@ mcx_status mcx_key_provision(mcx_keyring *ring, uint32_t key_id, const uint8_t s
     TRY(key_new(key_id, &k, error));
     memcpy(k->secret, secret, MCX_KEY_SIZE);
     memcpy(k->rand, rand, MCX_KEY_SIZE);
-    k->issued = now;
+    k->issued = k->dated = now;
     const mcx_status status = provision(ring, &k, now, error);
     key_free(k);
     return status;

@@ -1,6 +1,6 @@
 /* The Client-Server Key (TS 33.180 5.4, 5.8, 9.2.1). A CSK belongs to one server and one device of
  * one user, and each new one displaces those before it. */
-#include "keyring/keyring.h"
+#include "keyring/succession.h"
 
 void csk_take_side(const mcx_keyring *ring, key *csk, const domain *peer_kms, const domain *home)
 {
@@ -53,29 +53,36 @@ mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_error *error
 }
 
 /* Only keys from the same end are compared, since only they were dated by the same clock. */
-static const key *newer_sibling(const mcx_keyring *ring, const key *csk)
+static const key *find_newer(const mcx_keyring *ring, const key *csk,
+                             bool (*is_older)(const key *csk, const key *sibling))
 {
     key_search search = siblings_of(ring, csk);
     for (const key *k; knows_device(csk) && (k = next_sibling(csk, &search));)
         if (!((k->flags ^ csk->flags) & KEY_INITIATOR) &&
-            text_equal(k->sip_identity, csk->sip_identity) && key_is_newer(k, csk))
+            text_equal(k->sip_identity, csk->sip_identity) && is_older(csk, k))
             return k;
     return NULL;
 }
 
 mcx_status csk_check_order(const mcx_keyring *ring, const key *csk, mcx_error *error)
 {
-    const key *const newer =
-        csk->parameters.revoked || (csk->flags & KEY_INITIATOR) ? NULL : newer_sibling(ring, csk);
+    const key *const newer = csk->parameters.revoked || (csk->flags & KEY_INITIATOR)
+                                 ? NULL
+                                 : find_newer(ring, csk, key_was_overtaken);
     if (newer)
         return FAIL(error, MCX_E_STALE, "CSK %08x is older than CSK %08x, which %s sent after it",
                     csk->id, newer->id, csk->peer);
     return MCX_OK;
 }
 
+static bool was_made_before(const key *csk, const key *sibling)
+{
+    return key_is_newer(sibling, csk);
+}
+
 bool csk_is_outdone(const mcx_keyring *ring, const key *csk)
 {
-    return type_of(csk->id) == MCX_CSK && (csk->flags & KEY_ERASED) && newer_sibling(ring, csk);
+    return find_newer(ring, csk, was_made_before) != NULL;
 }
 
 static void replace_siblings(const mcx_keyring *ring, const key *csk)

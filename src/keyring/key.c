@@ -5,6 +5,8 @@
 
 #include <stdlib.h>
 
+#define TIME_BOUND (INT64_C(1) << 62)
+
 mcx_status key_new(uint32_t id, key **made, mcx_error *error)
 {
     key *const k = calloc(1, sizeof *k);
@@ -26,6 +28,7 @@ void key_free(void *item)
     if (!k)
         return;
     key_parameters_free(&k->parameters);
+    text_set_truncate(&k->left_groups, 0);
     free(k->identity);
     free(k->peer);
     free(k->peer_kms);
@@ -52,34 +55,34 @@ mcx_status key_complete(key *k, mcx_error *error)
                     "the key is all zeros. That form of revocation is obsolete: the key must be "
                     "sent again with its Status changed (TS 33.179 7.3.2)");
     HASH(k->fingerprint, span_of_text("mcxsec key fingerprint"), key_secret(k));
+    DECLASSIFY(k->fingerprint, sizeof k->fingerprint); /* the ring finds keys by it */
     return key_csb_id(k, k->identity, &k->own_csb_id, error);
+}
+
+bool key_is_pending(const key *k, mcx_time now)
+{
+    return (k->flags & (KEY_UNCONFIRMED | KEY_MISDATED)) ||
+           (!(k->flags & KEY_ACTIVATED) && now < key_start(k));
+}
+
+/* A clock that is set back must not prolong the overlap, so that too ends it. */
+static bool overlap_has_passed(const key *k, mcx_time now)
+{
+    return k->retired && (now - k->overlap >= k->retired || now + k->overlap <= k->retired);
 }
 
 mcx_key_status key_status(const key *k, mcx_time now)
 {
-    if (k->parameters.revoked)
+    if (k->parameters.revoked || overlap_has_passed(k, now))
         return MCX_KEY_REVOKED;
     if (k->parameters.expires && now >= k->parameters.expires)
         return MCX_KEY_EXPIRED;
-    if ((k->flags & KEY_UNCONFIRMED) || (k->parameters.activates && now < k->parameters.activates))
-        return MCX_KEY_PENDING;
-    return MCX_KEY_ACTIVE;
+    return key_is_pending(k, now) ? MCX_KEY_PENDING : MCX_KEY_ACTIVE;
 }
 
-bool key_has_taken_effect(const key *k, mcx_time now)
+bool key_has_served(const key *k, const char *group)
 {
-    const key_parameters *const times = &k->parameters;
-    return !(k->flags & KEY_UNCONFIRMED) && now >= times->activates &&
-           (!times->expires || times->expires > times->activates);
-}
-
-bool key_is_newer(const key *a, const key *b)
-{
-    if (a->issued != b->issued)
-        return a->issued > b->issued;
-    if (a->order != b->order)
-        return a->order > b->order;
-    return a->parameters.activates > b->parameters.activates;
+    return text_set_has(&k->parameters.groups, group) || text_set_has(&k->left_groups, group);
 }
 
 bool key_shares_group(const key *a, const key *b)
@@ -99,9 +102,10 @@ bool key_shares_peer(const key *a, const key *b)
  * late the news comes, that it never displaced the key before it. */
 void key_revoke(key *k, mcx_time when)
 {
-    if (!k->parameters.revoked && when > 0 && when < k->parameters.activates)
+    if (!k->parameters.revoked && when > 0 && !(k->flags & KEY_ACTIVATED) && when < key_start(k))
         k->parameters.expires = when;
     k->parameters.revoked = true;
+    k->retired = 0;
     streams_drop_ciphers(&k->streams);
 }
 
@@ -145,6 +149,11 @@ void key_save(const key *k, writer *out)
     write_uint(out, 4, k->own_csb_id);
     roster_save(&k->recipients, out);
     streams_save(&k->streams, out);
+    write_uint(out, 8, (uint64_t)k->dated);
+    write_uint(out, 8, (uint64_t)k->arrived);
+    write_uint(out, 8, (uint64_t)k->retired);
+    write_uint(out, 4, k->overlap);
+    state_write_text_set(out, &k->left_groups);
 }
 
 static void restore_material(key *k, state_reader *from)
@@ -164,6 +173,30 @@ static void restore_material(key *k, state_reader *from)
     }
 }
 
+/* No sum of these with an interval can overflow. */
+static mcx_time read_time(state_reader *from)
+{
+    const mcx_time time = (mcx_time)state_read_uint(from, 8);
+    return state_require(from, time > -TIME_BOUND && time < TIME_BOUND) ? time : 0;
+}
+
+/* Format 1 lacks the later fields, but the others tell what they would have been. Any sealed
+ * parameters leave a text, if only an empty one. */
+static void complete_format_1(key *k)
+{
+    const mcx_deviations unsealed =
+        MCX_DEV_LEGACY_PARAMS | MCX_DEV_EARLY_PARAMS | MCX_DEV_UNKNOWN_PARAMS;
+    bool activated = !k->parameters.activates ||
+                     (!(k->flags & KEY_RECEIVED) && k->parameters.activates <= k->issued);
+    for (size_t i = 0; i < k->streams.count; i++)
+        activated |= ((const stream *)table_at(&k->streams, i))->sent.end > 0;
+    k->dated = k->issued;
+    if (activated && !(k->parameters.expires && k->parameters.expires <= k->parameters.activates))
+        k->flags |= KEY_ACTIVATED;
+    if ((k->flags & KEY_RECEIVED) && k->parameters.text && !(k->deviations & unsealed))
+        k->flags |= KEY_PROVEN;
+}
+
 key *key_restore(state_reader *from)
 {
     key *const k = state_allocate(from, sizeof *k);
@@ -174,12 +207,12 @@ key *key_restore(state_reader *from)
     restore_material(k, from);
     k->parameters.revoked = state_read_uint(from, 1);
     k->parameters.shared_with_gateway = state_read_uint(from, 1);
-    k->parameters.activates = (mcx_time)state_read_uint(from, 8);
+    k->parameters.activates = read_time(from);
     k->parameters.expires = (mcx_time)state_read_uint(from, 8);
     k->parameters.text = state_read_text(from);
     state_read_text_set(from, &k->parameters.groups);
     k->deviations = state_read_uint(from, 8);
-    k->issued = (mcx_time)state_read_uint(from, 8);
+    k->issued = read_time(from);
     k->order = (uint32_t)state_read_uint(from, 4);
     k->identity = state_read_text(from);
     k->peer = state_read_text(from);
@@ -188,6 +221,15 @@ key *key_restore(state_reader *from)
     k->own_csb_id = (uint32_t)state_read_uint(from, 4);
     roster_restore(&k->recipients, from);
     streams_restore(&k->streams, from);
+    if (from->version >= 2) {
+        k->dated = read_time(from);
+        k->arrived = read_time(from);
+        k->retired = read_time(from);
+        k->overlap = (uint32_t)state_read_uint(from, 4);
+        state_read_text_set(from, &k->left_groups);
+    } else {
+        complete_format_1(k);
+    }
     if (state_require(from, type_is_known(type_of(k->id))))
         return k;
     key_free(k);

@@ -15,9 +15,12 @@ enum {
     KEY_INITIATOR = 1 << 1,   /* our identity sent it, from this device or another */
     KEY_SERVER_SIDE = 1 << 2, /* a CSK of which we are the server */
     KEY_UNCONFIRMED = 1 << 3,
-    KEY_ERASED = 1 << 4,   /* the secret is gone; the rest guards against its return */
-    KEY_REPLACED = 1 << 5, /* a CSK that a newer one has displaced, for good */
-    KEY_PRUNED = 1 << 6    /* only within mcx_keyring_prune() */
+    KEY_ERASED = 1 << 4,    /* the secret is gone; the rest guards against its return */
+    KEY_REPLACED = 1 << 5,  /* a CSK that a newer one has displaced, for good */
+    KEY_PRUNED = 1 << 6,    /* until the next keyring_reindex(), which drops it */
+    KEY_ACTIVATED = 1 << 7, /* it is not pending, whatever the clock says from now on */
+    KEY_PROVEN = 1 << 8,    /* its parameters were sealed under it, so their author knew it */
+    KEY_MISDATED = 1 << 9   /* it was dated far ahead, and a key with a true date came after it */
 };
 
 typedef struct key key;
@@ -35,12 +38,19 @@ struct key {
     key_parameters parameters;
     mcx_deviations deviations;
 
-    /* Which of two keys is newer. `issued` is the earliest of the activation time, the message's
-     * timestamp and the date of its key parameters, which we set to when the key was made. So
-     * sending an old key again does not make it new. `order` settles a tie, and travels as the
-     * timestamp's fraction. */
+    /* The key's age, which sending it again does not change: its stamp (succession.h), or else the
+     * earliest of its activation time, its message's timestamp and the date of its parameters.
+     * `order` settles a tie, and travels as the timestamp's fraction. */
     mcx_time issued;
     uint32_t order;
+    mcx_time dated;   /* by its maker's clock: its first message's timestamp, or when we made it */
+    mcx_time arrived; /* by our own clock */
+
+    /* A removal has replaced it, and it counts as revoked once the overlap has passed. */
+    mcx_time retired; /* or 0 */
+    uint32_t overlap;
+
+    text_set left_groups; /* that it served until we left them */
 
     char *identity;
     char *peer;
@@ -78,16 +88,29 @@ MCX_CHECKED mcx_status key_complete(key *k, mcx_error *error);
 MCX_CHECKED mcx_status key_csb_id(const key *k, const char *uri, uint32_t *csb_id,
                                   mcx_error *error);
 
+/* Whether another party sent it, and not our own identity. */
+static inline bool key_is_from_peer(const key *k)
+{
+    return (k->flags & (KEY_RECEIVED | KEY_INITIATOR)) == KEY_RECEIVED;
+}
+
+/* An activation time of 0 stands for the message's timestamp (TS 33.180 E.6.4). */
+static inline mcx_time key_start(const key *k)
+{
+    return k->parameters.activates ? k->parameters.activates : k->dated;
+}
+
+bool key_is_pending(const key *k, mcx_time now);
 mcx_key_status key_status(const key *k, mcx_time now);
 
-/* Whether its activation time has come, and it was not withdrawn before that. */
-bool key_has_taken_effect(const key *k, mcx_time now);
-bool key_is_newer(const key *a, const key *b);
+/* Whether it names the group, or did until we left that. */
+bool key_has_served(const key *k, const char *group);
 bool key_shares_group(const key *a, const key *b);
 
 /* The same URI under another KMS is someone else. */
 bool key_shares_peer(const key *a, const key *b);
 
+/* `when` may be 0, if the key is not to be withdrawn. */
 void key_revoke(key *k, mcx_time when);
 void key_erase(key *k);
 

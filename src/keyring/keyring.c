@@ -6,7 +6,6 @@
 #include <stdlib.h>
 
 #define DEFAULT_FRESHNESS 300
-#define RECORD_SECONDS 86400
 
 mcx_status mcx_keyring_new(mcx_keyring **ring, mcx_error *error)
 {
@@ -28,7 +27,9 @@ void mcx_keyring_free(mcx_keyring *ring)
     directory_free(&ring->known);
     table_free(&ring->authorities, authority_free);
     table_free(&ring->keys, key_free);
+    table_free(&ring->secrets, NULL);
     table_free(&ring->csks, NULL);
+    pruned_free(&ring->pruned);
     replay_free(&ring->replays);
     free(ring->identity);
     free(ring);
@@ -57,11 +58,18 @@ mcx_status mcx_keyring_configure(mcx_keyring *ring, const mcx_settings *settings
 mcx_status keyring_reserve(mcx_keyring *ring, size_t more, mcx_error *error)
 {
     TRY(table_reserve(&ring->keys, more, error));
+    TRY(table_reserve(&ring->secrets, more, error));
     return table_reserve(&ring->csks, more, error);
 }
 
-static void chain(mcx_keyring *ring, key *k)
+key *keyring_find_secret(const mcx_keyring *ring, const key *k)
 {
+    return table_find(&ring->secrets, SPAN_OF(k->fingerprint));
+}
+
+static void add_to_indices(mcx_keyring *ring, key *k)
+{
+    table_add(&ring->secrets, SPAN_OF(k->fingerprint), k);
     k->next_csk = NULL;
     if (type_of(k->id) != MCX_CSK || !k->peer)
         return;
@@ -77,23 +85,18 @@ static void chain(mcx_keyring *ring, key *k)
 void keyring_insert(mcx_keyring *ring, key *k)
 {
     table_add(&ring->keys, (span){(const uint8_t *)&k->id, sizeof k->id}, k);
-    chain(ring, k);
+    add_to_indices(ring, k);
 }
 
-key_search keyring_search(const mcx_keyring *ring, mcx_key_type type, const char *peer)
+void keyring_rename(const mcx_keyring *ring, key *k)
 {
-    if (type == MCX_CSK && peer)
-        return (key_search){.chained = table_find(&ring->csks, span_of_text(peer))};
-    return (key_search){.all = &ring->keys};
-}
-
-key *keyring_search_next(key_search *search)
-{
-    if (search->all)
-        return search->index < search->all->count ? table_at(search->all, search->index++) : NULL;
-    key *const found = search->chained;
-    search->chained = found ? found->next_csk : NULL;
-    return found;
+    const uint32_t random_bits = (UINT32_C(1) << KEY_ID_RANDOM_BITS) - 1;
+    uint32_t id = k->id;
+    while (keyring_find(ring, id))
+        id = (id & ~random_bits) |
+             ((id + (uint32_t)load_be(k->fingerprint, 3) * 2 + 1) & random_bits);
+    key_erase(k);
+    k->id = id;
 }
 
 static bool keep_none(void *item, void *context)
@@ -111,21 +114,29 @@ static bool keep_unless_pruned(void *item, void *context)
     return false;
 }
 
-size_t mcx_keyring_prune(mcx_keyring *ring, mcx_time now)
+void keyring_reindex(mcx_keyring *ring)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
-        if (k->issued < now - RECORD_SECONDS && csk_is_outdone(ring, k)) {
-            k->flags |= KEY_PRUNED;
-            count++;
-        }
-    }
+    table_filter(&ring->secrets, keep_none, NULL);
     table_filter(&ring->csks, keep_none, NULL);
     table_filter(&ring->keys, keep_unless_pruned, NULL);
     for (size_t i = 0; i < ring->keys.count; i++)
-        chain(ring, table_at(&ring->keys, i));
-    return count;
+        add_to_indices(ring, table_at(&ring->keys, i));
+}
+
+key_search keyring_search(const mcx_keyring *ring, mcx_key_type type, const char *peer)
+{
+    if (type == MCX_CSK && peer)
+        return (key_search){.chained = table_find(&ring->csks, span_of_text(peer))};
+    return (key_search){.all = &ring->keys};
+}
+
+key *keyring_search_next(key_search *search)
+{
+    if (search->all)
+        return search->index < search->all->count ? table_at(search->all, search->index++) : NULL;
+    key *const found = search->chained;
+    search->chained = found ? found->next_csk : NULL;
+    return found;
 }
 
 mcx_status mcx_keyring_add_certificate(mcx_keyring *ring, const mcx_certificate *certificate,

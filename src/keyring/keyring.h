@@ -4,6 +4,7 @@
 
 #include "identity/directory.h"
 #include "keyring/key.h"
+#include "keyring/pruned.h"
 #include "keyring/replay.h"
 
 typedef struct {
@@ -11,6 +12,7 @@ typedef struct {
     char *uri;
     char *kms_uri; /* NULL for the receiver's own domain */
     mcx_deviations allow;
+    text_set groups; /* empty for all */
 } authority;
 
 struct mcx_keyring {
@@ -18,11 +20,13 @@ struct mcx_keyring {
     table authorities; /* by URI, which may repeat */
     table keys;        /* by ID, erased ones too */
     replay_cache replays;
-    mcx_time last_issued; /* with `last_order`, orders the keys made within one second */
+    mcx_time last_issued; /* the last stamp and counter given to a key of no group */
     uint32_t last_order;
+    pruned_keys pruned;
 
     /* The rest is not saved. */
-    table csks; /* by peer URI, the first of each chain: a server has thousands of peers */
+    table secrets; /* by fingerprint */
+    table csks;    /* by peer URI, the first of each chain: a server has thousands of peers */
     field_choice fields;
     char *identity;
     tolerance limits;
@@ -41,6 +45,16 @@ static inline key *keyring_find(const mcx_keyring *ring, uint32_t id)
 {
     return table_find(&ring->keys, (span){(const uint8_t *)&id, sizeof id});
 }
+
+/* A key with the same secret as `k`, erased or not. */
+key *keyring_find_secret(const mcx_keyring *ring, const key *k);
+
+/* Erases a key, and frees its ID by giving its record an unused one. keyring_reindex() must follow.
+ */
+void keyring_rename(const mcx_keyring *ring, key *k);
+
+/* Frees the keys marked KEY_PRUNED, and builds the indices anew. It cannot fail. */
+void keyring_reindex(mcx_keyring *ring);
 
 /* Makes room first, so that keyring_insert() cannot fail. */
 MCX_CHECKED mcx_status keyring_reserve(mcx_keyring *ring, size_t more, mcx_error *error);
@@ -104,7 +118,7 @@ MCX_CHECKED mcx_status csk_choose_device(const mcx_keyring *ring, key *csk, mcx_
 /* Refuses a received CSK that a newer one has overtaken. */
 MCX_CHECKED mcx_status csk_check_order(const mcx_keyring *ring, const key *csk, mcx_error *error);
 
-/* Whether an erased CSK is so old that csk_check_order() refuses it without its own record. */
+/* Whether the same end has since made a newer CSK for the same device. */
 bool csk_is_outdone(const mcx_keyring *ring, const key *csk);
 
 /* Erases the CSKs that a received one displaces. */
@@ -112,6 +126,12 @@ void csk_displace(const mcx_keyring *ring, const key *csk);
 
 /* The peer has shown that it holds the key. Does nothing unless that was awaited. */
 void csk_confirm(const mcx_keyring *ring, key *k);
+
+/* pruned.c */
+
+/* Refuses a live key whose record was pruned, since its counters and its status went with that. */
+MCX_CHECKED mcx_status pruned_check(const mcx_keyring *ring, const key *k, mcx_time now,
+                                    mcx_error *error);
 
 /* admit.c */
 

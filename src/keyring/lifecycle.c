@@ -1,5 +1,5 @@
 /* Which key may be used when, and the ways in which one ends. */
-#include "keyring/keyring.h"
+#include "keyring/succession.h"
 
 #include "base/calendar.h"
 
@@ -50,8 +50,11 @@ mcx_status key_check_usable(const key *k, key_use use, mcx_time now, mcx_error *
     if (k->flags & KEY_UNCONFIRMED)
         return FAIL(error, MCX_E_PENDING, "%s %08x is pending: the client has not confirmed it",
                     title, id);
+    if (k->flags & KEY_MISDATED)
+        return FAIL(error, MCX_E_PENDING, "%s %08x is pending: it was dated far ahead, at %s",
+                    title, id, time_text(k->dated).text);
     return FAIL(error, MCX_E_PENDING, "%s %08x is pending: it activates at %s", title, id,
-                time_text(k->parameters.activates).text);
+                time_text(key_start(k)).text);
 }
 
 bool mcx_key_next(const mcx_keyring *ring, size_t *cursor, uint32_t *key_id)
@@ -93,6 +96,7 @@ mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id, mcx_time n
         .activates = k->parameters.activates,
         .expires = k->parameters.expires,
         .deviations = k->deviations,
+        .overlap_ends = k->retired ? k->retired + k->overlap : 0,
     };
     sized_write(info, &found, sizeof found);
     return MCX_OK;
@@ -116,44 +120,13 @@ mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id, mcx_buffer *
     return status;
 }
 
-/* An erased group key still counts, or forgetting it would bring its predecessor back into use. */
-static bool matches(const key *k, const mcx_key_query *query)
-{
-    const text_set *const groups = &k->parameters.groups;
-    if (type_of(k->id) != query->type || ((k->flags & KEY_ERASED) && !key_kind(k)->of_group))
-        return false;
-    if (query->group ? !text_set_has(groups, query->group)
-                     : query->type == MCX_MUSIK && groups->count > 0)
-        return false;
-    return (!query->peer || text_equal(k->peer, query->peer)) &&
-           (!query->peer_kms_uri || text_equal(k->peer_kms, query->peer_kms_uri)) &&
-           (!query->sip_identity || text_equal(k->sip_identity, query->sip_identity));
-}
-
-/* Failing a key that has taken effect, any that matches: its status explains the refusal. */
-static const key *newest(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now)
-{
-    const key *best = NULL;
-    const key *waiting = NULL;
-    key_search search = keyring_search(ring, query->type, query->peer);
-    for (const key *k; (k = keyring_search_next(&search));) {
-        if (!matches(k, query))
-            continue;
-        if (!key_has_taken_effect(k, now))
-            waiting = k;
-        else if (!best || !key_is_newer(best, k))
-            best = k;
-    }
-    return best ? best : waiting;
-}
-
 /* Otherwise a partner KMS could take over a user's signalling by issuing keys for their URI. */
 static mcx_status check_one_peer(const mcx_keyring *ring, const mcx_key_query *query,
                                  const key *best, mcx_error *error)
 {
     key_search search = keyring_search(ring, query->type, query->peer);
     for (const key *k; query->peer && (k = keyring_search_next(&search));) {
-        if (matches(k, query) && !key_shares_peer(k, best))
+        if (key_fits(k, query) && !key_shares_peer(k, best))
             return FAIL(error, MCX_E_CONFLICT,
                         "%s has keys with us under several KMSs: say which KMS is meant",
                         query->peer);
@@ -168,11 +141,11 @@ mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, 
     TRY(sized_read(&given, sizeof given, query, error));
     if (!type_is_known(given.type))
         return FAIL(error, MCX_E_ARGUMENT, "there is no key type %d", (int)given.type);
-    const key *best = newest(ring, &given, now);
+    const key *best = succession_current(ring, &given, now);
     if (given.type == MCX_MUSIK && (!best || !key_has_taken_effect(best, now))) {
         mcx_key_query by_default = given;
         by_default.group = NULL;
-        best = newest(ring, &by_default, now);
+        best = succession_current(ring, &by_default, now);
     }
     if (!best) {
         const char *const subject = given.group          ? given.group
@@ -182,8 +155,19 @@ mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, 
                     subject ? " for " : "", subject ? subject : "");
     }
     TRY(check_one_peer(ring, &given, best, error));
+    if (given.group && text_set_has(&best->left_groups, given.group))
+        return FAIL(error, MCX_E_NO_KEY, "%s %08x is no longer held for %s: it was forgotten",
+                    key_kind(best)->title, best->id, given.group);
     TRY(key_check_usable(best, TO_PROTECT, now, error));
     *key_id = best->id;
+    return MCX_OK;
+}
+
+mcx_status mcx_key_note_use(mcx_keyring *ring, uint32_t key_id, mcx_time now, mcx_error *error)
+{
+    key *k;
+    TRY(keyring_usable(ring, key_id, TO_PROTECT, now, &k, error));
+    k->flags |= KEY_ACTIVATED;
     return MCX_OK;
 }
 
@@ -212,23 +196,51 @@ mcx_status mcx_key_forget_matching(mcx_keyring *ring, const mcx_key_query *query
     TRY(sized_read(&given, sizeof given, query, error));
     key_search search = keyring_search(ring, given.type, given.peer);
     for (key *k; (k = keyring_search_next(&search));)
-        if (matches(k, &given))
+        if (key_fits(k, &given))
             key_erase(k);
     return MCX_OK;
+}
+
+static bool is_received_for(const key *k, const char *group)
+{
+    return (k->flags & (KEY_RECEIVED | KEY_ERASED)) == KEY_RECEIVED &&
+           text_set_has(&k->parameters.groups, group);
+}
+
+static bool stays_for_others(const key *k, const char *group)
+{
+    return is_received_for(k, group) && k->parameters.groups.count > 1;
+}
+
+/* A key that stays for another group remembers this one, and so keeps its predecessors out of use.
+ */
+static mcx_status note_leaving(const mcx_keyring *ring, const char *group, mcx_error *error)
+{
+    mcx_status status = MCX_OK;
+    for (size_t i = 0; status == MCX_OK && i < ring->keys.count; i++) {
+        key *const k = table_at(&ring->keys, i);
+        if (stays_for_others(k, group) && key_kind(k)->of_group)
+            status = text_set_add(&k->left_groups, span_of_text(group), error);
+    }
+    for (size_t i = 0; status != MCX_OK && i < ring->keys.count; i++) {
+        key *const k = table_at(&ring->keys, i);
+        if (stays_for_others(k, group))
+            text_set_remove(&k->left_groups, group);
+    }
+    return status;
 }
 
 mcx_status mcx_key_forget_group(mcx_keyring *ring, const char *group, mcx_error *error)
 {
     bool found = false;
+    TRY(note_leaving(ring, group, error));
     for (size_t i = 0; i < ring->keys.count; i++) {
         key *const k = table_at(&ring->keys, i);
-        text_set *const groups = &k->parameters.groups;
-        if ((k->flags & (KEY_RECEIVED | KEY_ERASED)) != KEY_RECEIVED ||
-            !text_set_has(groups, group))
+        if (!is_received_for(k, group))
             continue;
         found = true;
-        if (groups->count > 1)
-            text_set_remove(groups, group);
+        if (stays_for_others(k, group))
+            text_set_remove(&k->parameters.groups, group);
         else
             key_erase(k);
     }

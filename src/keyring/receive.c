@@ -2,6 +2,7 @@
 #include "keyring/arrival.h"
 
 #include "base/secret.h"
+#include "keyring/succession.h"
 
 #include <mcxsec/reception.h>
 #include <stdlib.h>
@@ -189,7 +190,7 @@ static mcx_status copy_key(const key *k, key **copy, mcx_error *error)
     mcx_buffer saved;
     key_save(k, &out);
     TRY(writer_finish(&out, &saved, error));
-    state_reader from = {.in.rest = span_of_buffer(saved)};
+    state_reader from = state_reader_of(span_of_buffer(saved));
     *copy = key_restore(&from);
     mcx_buffer_free(&saved);
     return state_close(&from, error);
@@ -204,11 +205,12 @@ mcx_status mcx_reception_preview(const mcx_reception *reception, size_t index,
     TRY(opened_item(reception, index, &each, error));
     TRY(mcx_keyring_new(preview, error));
     (*preview)->limits = reception->ring->limits;
-    mcx_status status = copy_key(each->steps.k, &copy, error);
+    mcx_status status = keyring_reserve(*preview, 1, error);
     if (status == MCX_OK)
-        status = keyring_admit(*preview, &copy, NULL, reception->now, error);
-    key_free(copy);
+        status = copy_key(each->steps.k, &copy, error);
     if (status == MCX_OK) {
+        succession_note_date(copy, copy, reception->now);
+        keyring_insert(*preview, copy);
         *key_id = each->steps.k->id;
         return MCX_OK;
     }

@@ -22,6 +22,7 @@ static mcx_status save_range(const mcx_keyring *ring, size_t first, size_t most,
     replay_save(&rest->replays, &out);
     write_uint(&out, 8, (uint64_t)rest->last_issued);
     write_uint(&out, 4, rest->last_order);
+    pruned_save(&rest->pruned, &out);
     return state_finish(&out, state, error);
 }
 
@@ -57,6 +58,8 @@ static mcx_status restore_part(span part, mcx_keyring *ring, mcx_keyring *rest, 
     replay_restore(&rest->replays, &from);
     rest->last_issued = (mcx_time)state_read_uint(&from, 8);
     rest->last_order = (uint32_t)state_read_uint(&from, 4);
+    if (from.version >= 2)
+        pruned_restore(&rest->pruned, &from);
     return state_close(&from, error);
 }
 
@@ -72,11 +75,13 @@ mcx_status mcx_keyring_restore(const uint8_t *state, size_t size, mcx_keyring **
     return status;
 }
 
-/* A saved window that ends where our reservation does is that reservation. Any other was written by
- * someone else, or ours never reached the store; either way we must reserve afresh. */
+/* Unless the saved reservation bears our mark, someone else wrote it or ours never reached the
+ * store. Either way we must reserve afresh, even if the two cover the same indices. */
 static void merge_counters(const stream *live, stream *saved)
 {
-    if (live->reserved > 0 && saved->sent.end == live->reserved) {
+    if (live->sent.end > 0 && (saved->sent.end == 0 || live->first < saved->first))
+        saved->first = live->first;
+    if (live->reserved > 0 && saved->sent.end == live->reserved && saved->owner == live->owner) {
         saved->sent = live->sent;
         saved->reserved = live->reserved;
     } else if (live->sent.end > saved->sent.end) {
@@ -89,7 +94,11 @@ static void merge_counters(const stream *live, stream *saved)
 
 static mcx_status carry_counters(const key *live, key *saved, mcx_error *error)
 {
-    for (size_t i = 0; saved && i < live->streams.count; i++) {
+    if (!saved || !span_equal(SPAN_OF(live->fingerprint), SPAN_OF(saved->fingerprint)))
+        return MCX_OK;
+    if (live->streams.count > 0)
+        saved->flags |= live->flags & KEY_ACTIVATED;
+    for (size_t i = 0; i < live->streams.count; i++) {
         const stream *const each = table_at(&live->streams, i);
         stream *twin = stream_find(&saved->streams, &each->name);
         if (!twin)
@@ -136,6 +145,8 @@ static mcx_status reload(mcx_keyring *ring, const mcx_buffer *parts, size_t coun
         EXCHANGE(directory, ring->known, saved->known);
     EXCHANGE(table, ring->authorities, saved->authorities);
     EXCHANGE(table, ring->keys, saved->keys);
+    EXCHANGE(table, ring->secrets, saved->secrets);
+    EXCHANGE(pruned_keys, ring->pruned, saved->pruned);
     EXCHANGE(table, ring->csks, saved->csks);
     EXCHANGE(replay_cache, ring->replays, saved->replays);
     ring->last_issued = saved->last_issued;

@@ -8,6 +8,7 @@ void authority_free(void *item)
     authority *const entry = item;
     free(entry->uri);
     free(entry->kms_uri);
+    text_set_truncate(&entry->groups, 0);
     free(entry);
 }
 
@@ -43,7 +44,9 @@ static mcx_status look_up(const mcx_keyring *ring, const mcx_trust *trust, mcx_t
     return MCX_OK;
 }
 
-static mcx_status add(table *authorities, const mcx_trust *given, mcx_error *error)
+/* Takes the groups over, on success. */
+static mcx_status add(table *authorities, const mcx_trust *given, text_set *groups,
+                      mcx_error *error)
 {
     TRY(table_reserve(authorities, 1, error));
     authority *const entry = calloc(1, sizeof *entry);
@@ -56,7 +59,23 @@ static mcx_status add(table *authorities, const mcx_trust *given, mcx_error *err
         authority_free(entry);
         return MCX_E_MEMORY;
     }
+    entry->groups = *groups;
+    *groups = (text_set){0};
     table_add(authorities, span_of_text(entry->uri), entry);
+    return MCX_OK;
+}
+
+static mcx_status read_groups(const mcx_trust *given, text_set *groups, mcx_error *error)
+{
+    if (given->group_count > 0 && given->role != MCX_ROLE_GMS)
+        return FAIL(error, MCX_E_ARGUMENT, "only a GMS is trusted for certain groups");
+    if (given->group_count > MCX_TRUSTED_GROUPS_MAX)
+        return FAIL(error, MCX_E_LIMIT, "a GMS is trusted for at most %d groups by name",
+                    MCX_TRUSTED_GROUPS_MAX);
+    for (size_t i = 0; i < given->group_count; i++) {
+        TRY(mcx_uri_check(given->groups[i], "the group ID", error));
+        TRY(text_set_add(groups, span_of_text(given->groups[i]), error));
+    }
     return MCX_OK;
 }
 
@@ -65,10 +84,18 @@ mcx_status mcx_keyring_trust(mcx_keyring *ring, const mcx_trust *trust, mcx_erro
     mcx_trust given;
     authority *held;
     TRY(look_up(ring, trust, &given, &held, error));
-    if (!held)
-        return add(&ring->authorities, &given, error);
-    held->allow = given.allow;
-    return MCX_OK;
+    text_set groups = {0};
+    mcx_status status = read_groups(&given, &groups, error);
+    if (status == MCX_OK && !held) {
+        status = add(&ring->authorities, &given, &groups, error);
+    } else if (status == MCX_OK) {
+        const text_set before = held->groups;
+        held->allow = given.allow;
+        held->groups = groups;
+        groups = before;
+    }
+    text_set_truncate(&groups, 0);
+    return status;
 }
 
 mcx_status mcx_keyring_distrust(mcx_keyring *ring, const mcx_trust *trust, mcx_error *error)
@@ -88,7 +115,10 @@ bool mcx_keyring_trust_at(const mcx_keyring *ring, size_t index, mcx_trust *trus
     if (index >= ring->authorities.count)
         return false;
     const authority *const entry = table_at(&ring->authorities, index);
-    const mcx_trust found = {sizeof found, entry->role, entry->uri, entry->kms_uri, entry->allow};
+    const mcx_trust found = {sizeof found,       entry->role,
+                             entry->uri,         entry->kms_uri,
+                             entry->allow,       (const char *const *)entry->groups.items,
+                             entry->groups.count};
     sized_write(trust, &found, sizeof found);
     return true;
 }
@@ -102,6 +132,7 @@ void authorities_save(const table *authorities, writer *out)
         state_write_text(out, entry->uri);
         state_write_text(out, entry->kms_uri);
         write_uint(out, 8, entry->allow);
+        state_write_text_set(out, &entry->groups);
     }
 }
 
@@ -112,8 +143,12 @@ void authorities_restore(table *authorities, state_reader *from)
         char *const uri = state_read_name(from);
         char *const kms_uri = state_read_text(from);
         const mcx_trust entry = {sizeof entry, role, uri, kms_uri, state_read_uint(from, 8)};
+        text_set groups = {0};
+        if (from->version >= 2)
+            state_read_text_set(from, &groups);
         if (uri)
-            state_note(from, add(authorities, &entry, NULL));
+            state_note(from, add(authorities, &entry, &groups, NULL));
+        text_set_truncate(&groups, 0);
         free(uri);
         free(kms_uri);
     }

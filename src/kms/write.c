@@ -132,6 +132,14 @@ static mcx_status put_certificate(draft *d, const mcx_certificate *given, mcx_er
     put_encoded(out, "PubEncKey", "", write_hex, SPAN_OF(c.encryption_key));
     put_encoded(out, "PubAuthKey", "", write_hex, SPAN_OF(c.authentication_key));
     put_number(out, "ParameterSet", 1);
+    if (c.domain_count > 0) {
+        write_text(out, "<KmsDomainList>\n");
+        for (size_t i = 0; i < c.domain_count; i++) {
+            TRY(mcx_uri_check(c.domains[i], "a KmsDomain", error));
+            put_text(out, "KmsDomain", c.domains[i]);
+        }
+        put_end(out, "KmsDomainList");
+    }
     put_end(out, "KmsCertificate");
     return MCX_OK;
 }

@@ -28,6 +28,27 @@ MCX_CHECKED mcx_status media_key_stream(const key *k, stream *s, mcx_error *erro
 MCX_CHECKED mcx_status media_read_options(const mcx_media_options *options,
                                           mcx_media_options *given, mcx_error *error);
 
+/* directions.c */
+
+/* Whether both ends send under one master key, as they do under a CSK or an SPK. */
+static inline bool media_is_two_way(const key *k)
+{
+    return type_of(k->id) == MCX_CSK || type_of(k->id) == MCX_SPK;
+}
+
+/* The index of our first packet on a stream under such a key. `inherited` is the next index under
+ * the key before it, or 0. */
+MCX_CHECKED mcx_status two_way_first_index(const key *k, const stream *s, uint64_t inherited,
+                                           uint64_t *index, mcx_error *error);
+uint64_t two_way_last_index(uint64_t first);
+
+/* Whether a received index is one that we may have sent, or may yet send. */
+bool two_way_index_is_ours(const key *k, const stream *s, uint64_t index);
+
+MCX_CHECKED mcx_status media_refuse_ssrc(const key *k, uint32_t ssrc, mcx_error *error);
+
+/* protect.c */
+
 /* A packet that has passed every check for sending. */
 typedef struct {
     srtp_packet packet;

@@ -1,6 +1,8 @@
 /* Sending. All the checks here serve one rule: no key, SSRC and index is ever used twice. */
 #include "media/media.h"
 
+#include "base/secret.h"
+
 #define RTCP_FIRST_TYPE 200
 #define RTCP_LAST_TYPE 204
 
@@ -40,17 +42,29 @@ static index_window inherited_window(const mcx_keyring *ring, const key *k, stre
                                                                          : furthest;
 }
 
-static mcx_status choose_index(const mcx_keyring *ring, const key *k, const stream *s,
+static mcx_status find_index(const mcx_keyring *ring, const key *k, stream *s, srtp_packet *packet,
+                             mcx_error *error)
+{
+    const bool is_new = s->sent.end == 0;
+    const index_window position = is_new ? inherited_window(ring, k, s->name) : s->sent;
+    packet->index = packet->rtcp ? position.end : window_estimate(&position, packet->sequence);
+    if (is_new && media_is_two_way(k)) {
+        TRY(two_way_first_index(k, s, position.end, &packet->index, error));
+        s->first = packet->index;
+    } else if (is_new && s->received.end > 0) {
+        return media_refuse_ssrc(k, packet->ssrc, error);
+    }
+    return MCX_OK;
+}
+
+static mcx_status choose_index(const mcx_keyring *ring, const key *k, stream *s,
                                srtp_packet *packet, mcx_error *error)
 {
-    if (s->sent.end == 0 && s->received.end > 0)
-        return FAIL(
-            error, MCX_E_COLLISION,
-            "SSRC collision: the peer already sends as %08x under %s %08x; choose another SSRC",
-            packet->ssrc, key_kind(k)->title, k->id);
-    const index_window position = s->sent.end > 0 ? s->sent : inherited_window(ring, k, s->name);
-    packet->index = packet->rtcp ? position.end : window_estimate(&position, packet->sequence);
-    if (packet->index > (packet->rtcp ? SRTCP_INDEX_MAX : SRTP_INDEX_MAX))
+    TRY(find_index(ring, k, s, packet, error));
+    const uint64_t last = media_is_two_way(k) ? two_way_last_index(s->first)
+                          : packet->rtcp      ? SRTCP_INDEX_MAX
+                                              : SRTP_INDEX_MAX;
+    if (packet->index > last)
         return FAIL(error, MCX_E_SPENT, "SSRC %08x has used its last index under %s %08x: rekey",
                     packet->ssrc, key_kind(k)->title, k->id);
     const mcx_status status = window_check(&s->sent, packet->index);
@@ -65,15 +79,27 @@ static mcx_status choose_index(const mcx_keyring *ring, const key *k, const stre
     return MCX_OK;
 }
 
-static mcx_status checkpoint(const mcx_keyring *ring, stream *s, uint64_t index, mcx_error *error)
+/* A key that has been used stays active, and the same save records that. */
+static mcx_status checkpoint(const mcx_keyring *ring, key *k, stream *s, uint64_t index,
+                             mcx_error *error)
 {
-    const uint64_t before = s->reserved;
-    if (!ring->checkpoint || index < before)
+    const uint64_t reserved = s->reserved;
+    const uint64_t owner = s->owner;
+    const uint32_t flags = k->flags;
+    uint64_t mark;
+    if (!ring->checkpoint || index < reserved) {
+        k->flags |= KEY_ACTIVATED;
         return MCX_OK;
+    }
+    TRY(random_public(&mark, sizeof mark, error));
+    k->flags |= KEY_ACTIVATED;
+    s->owner = mark;
     s->reserved = (index < s->sent.end ? s->sent.end : index + 1) + ring->checkpoint_span;
     if (ring->checkpoint(ring->checkpoint_context, ring))
         return MCX_OK;
-    s->reserved = before;
+    k->flags = flags;
+    s->owner = owner;
+    s->reserved = reserved;
     return FAIL(error, MCX_E_STORAGE, "the packet counters could not be saved");
 }
 
@@ -122,7 +148,7 @@ mcx_status media_plan(mcx_keyring *ring, uint32_t key_id, const mcx_media_option
         TRY(stream_keep(&k->streams, &fresh, &out->s, error));
     }
     TRY(media_key_stream(k, out->s, error));
-    return checkpoint(ring, out->s, out->packet.index, error);
+    return checkpoint(ring, k, out->s, out->packet.index, error);
 }
 
 /* After the tag: the SRTCP index, the MKI, the ROC (RFC 7714 8.2, 9.2; RFC 4771 2). */

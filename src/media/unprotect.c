@@ -50,7 +50,8 @@ static mcx_status check_stream(const incoming *in, mcx_error *error)
     /* Multicast may hand us our own packets. Under any other key that is a reflection. */
     const bool echo =
         type_of(in->k->id) == MCX_GMK && window_check(&s->sent, packet->index) != MCX_OK;
-    if (s->sent.end > 0 && !echo)
+    if (s->sent.end > 0 && !echo &&
+        (!media_is_two_way(in->k) || two_way_index_is_ours(in->k, s, packet->index)))
         return FAIL(error, MCX_E_COLLISION,
                     "SSRC collision, or our own packet reflected: we send as %08x under %s %08x",
                     packet->ssrc, key_kind(in->k)->title, in->k->id);

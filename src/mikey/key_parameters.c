@@ -112,6 +112,7 @@ static mcx_status open_protected(const protected_payload *payload, span key, uin
         return FAIL(error, status,
                     "the key parameters do not decrypt under the key sent with them");
     TRY(status);
+    parameters->sealed = true;
     parameters->created = payload->header.created >= PLAUSIBLE_FROM ? payload->header.created : 0;
     status = read_content(span_of_buffer(content), type_of(csb_id), parameters, error);
     mcx_buffer_free(&content);

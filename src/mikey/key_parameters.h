@@ -11,6 +11,7 @@
 typedef struct {
     bool revoked;
     bool shared_with_gateway;
+    bool sealed; /* on opening: they came with a tag that only a holder of the key can make */
     mcx_time activates; /* 0 means from the message on */
     mcx_time expires;   /* 0 means never */
     mcx_time created;   /* on opening: the Protected Payload's date, or 0 if it gives none */

@@ -67,6 +67,8 @@ void streams_save(const table *streams, writer *out)
         save_window(each->reserved > 0 && each->reserved >= each->sent.end ? &spent : &each->sent,
                     out);
         save_window(&each->received, out);
+        write_uint(out, 4, each->first);
+        write_uint(out, 8, each->owner);
     }
 }
 
@@ -81,6 +83,10 @@ void streams_restore(table *streams, state_reader *from)
         each.name.rtcp = (uint32_t)state_read_uint(from, 1);
         restore_window(&each.sent, from);
         restore_window(&each.received, from);
+        if (from->version >= 2) {
+            each.first = state_read_uint(from, 4);
+            each.owner = state_read_uint(from, 8);
+        }
         state_note(from, stream_keep(streams, &each, &kept, NULL));
     }
 }

@@ -19,7 +19,9 @@ typedef struct {
     stream_name name;
     index_window sent;
     index_window received;
+    uint64_t first;    /* where `sent` began, under a CSK or SPK */
     uint64_t reserved; /* indices below this count as sent once the stream is saved */
+    uint64_t owner;    /* the random mark of the last reservation, by which its maker knows it */
     srtp_cipher cipher;
 } stream;
 

@@ -114,7 +114,29 @@ static bool is_in_cache(const xmlNode *node)
     return node != NULL;
 }
 
-static mcx_status add_certificate(import *job, size_t index, mcx_error *error)
+static mcx_status read_domain_list(xmlNode *certificate, text_set *domains, mcx_error *error)
+{
+    const char *const space = xml_namespace(certificate);
+    xmlNode *list;
+    TRY(xml_child(certificate, space, "KmsDomainList", false, &list, error));
+    for (xmlNode *each = list ? xmlFirstElementChild(list) : NULL; each;
+         each = xmlNextElementSibling(each)) {
+        mcx_buffer name;
+        if (!xml_is(each, space, "KmsDomain"))
+            continue;
+        if (domains->count == MCX_KMS_DOMAINS_MAX)
+            return FAIL(error, MCX_E_LIMIT, "a certificate lists at most %d domains",
+                        MCX_KMS_DOMAINS_MAX);
+        TRY(xml_text(each, &name, error));
+        const mcx_status status =
+            name.size > 0 ? text_set_add(domains, span_of_buffer(name), error) : MCX_OK;
+        mcx_buffer_free(&name);
+        TRY(status);
+    }
+    return MCX_OK;
+}
+
+static mcx_status read_certificate(import *job, size_t index, text_set *domains, mcx_error *error)
 {
     xmlNode *const node = job->items[index];
     mcx_certificate given = {.kms_uri = (const char *)job->kms_uris[index].data,
@@ -137,6 +159,9 @@ static mcx_status add_certificate(import *job, size_t index, mcx_error *error)
     TRY(read_key(node, "PubEncKey", given.encryption_key, sizeof given.encryption_key, error));
     TRY(read_key(node, "PubAuthKey", given.authentication_key, sizeof given.authentication_key,
                  error));
+    TRY(read_domain_list(node, domains, error));
+    given.domains = (const char *const *)domains->items;
+    given.domain_count = domains->count;
     admission terms = job->terms;
     if (job->options.partner_refused)
         terms.replace = !has_key_sets(&job->staged, given.kms_uri);
@@ -147,6 +172,14 @@ static mcx_status add_certificate(import *job, size_t index, mcx_error *error)
         return MCX_OK;
     }
     return directory_add_certificate(&job->staged, &given, &terms, &added, error);
+}
+
+static mcx_status add_certificate(import *job, size_t index, mcx_error *error)
+{
+    text_set domains = {0};
+    const mcx_status status = read_certificate(job, index, &domains, error);
+    text_set_truncate(&domains, 0);
+    return status;
 }
 
 static mcx_status add_partner(import *job, size_t index, mcx_error *error)

@@ -14,26 +14,26 @@ rewrite() {
 
 # version_at OFFSET
 version_at() {
-    echo "substr(value, 1, $1) || X'02' || substr(value, $1 + 2)"
+    echo "substr(value, 1, $1) || X'63' || substr(value, $1 + 2)"
 }
 
 rewrite gms keyring "$(version_at 5)"
-fails 3 "the saved key ring has format 2" gms key list
+fails 3 "the saved key ring has format 99" gms key list
 rewrite gms group "$(version_at 5)"
-fails 3 "the saved group has format 2" gms group rekey "$GROUP"
+fails 3 "the saved group has format 99" gms group rekey "$GROUP"
 rewrite gms 'receipts %' "$(version_at 0)"
 fails 3 "the confirmations of $GROUP have a format that needs a newer" gms group show "$GROUP"
 rewrite busy keyring "iif(name = 'index', $(version_at 0), value)"
 fails 3 '"keyring" is damaged, or has a format that needs a newer' busy key list
 rewrite kms kms "$(version_at 4)"
-fails 3 "the seal has format version 2" kms kms cert --seal-file "$RECORDED/passphrase"
+fails 3 "the seal has format version 99" kms kms cert --seal-file "$RECORDED/passphrase"
 rewrite kms kms-partners "$(version_at 5)"
-fails 3 "the saved key ring has format 2" kms kms partner --seal-file "$RECORDED/passphrase"
+fails 3 "the saved key ring has format 99" kms kms partner --seal-file "$RECORDED/passphrase"
 
 as clear kms init --uri "$KMS" >/dev/null
 cp -a clear later
 sqlite3 later/mcxsec.db "UPDATE state SET value = CAST($(version_at 5) AS BLOB) WHERE kind = 'kms'"
-fails 3 "the saved KMS has format 2" later kms cert
+fails 3 "the saved KMS has format 99" later kms cert
 
 # refuses_record HOME KIND ARGUMENT...
 refuses_record() {

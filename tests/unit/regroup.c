@@ -150,10 +150,15 @@ TEST(neither_gms_can_take_over_the_others_group)
             MCX_E_CONFLICT, "our own");
 
     s = set_up_systems();
+    const mcx_keyring *const before_its_group = restarted(s.partner);
     new_group(s.partner, RECIPIENTS({DAVE})); /* under the very name that the primary's key has */
-    const uint32_t foreign = receive(
-        s.partner,
-        group_message(s.group, s.primary, newest_key(s.group, s.primary), PARTNER_GMS, NOW), NOW);
+    const uint32_t foreign = newest_key(s.group, s.primary);
+    const span message = group_message(s.group, s.primary, foreign, PARTNER_GMS, NOW);
+    REFUSED(offer(s.partner, message, NOW), MCX_E_UNTRUSTED, "key ourselves");
+
+    s.partner = restarted(before_its_group);
+    receive(s.partner, message, NOW);
+    new_group(s.partner, RECIPIENTS({DAVE}));
     REFUSED(mcx_group_relay(s.partner, TEMPORARY, foreign, RECIPIENTS({DAVE}), NOW, &s.relayed,
                             &failure),
             MCX_E_UNTRUSTED, "key ourselves");
@@ -165,7 +170,8 @@ TEST(a_key_that_leaves_its_domain_opens_for_its_sender_too)
     const two_systems s = set_up_systems();
     const uint32_t key_id = newest_key(s.group, s.primary);
     mcx_keyring *const other_node = restarted(s.primary);
-    table_free(&other_node->keys, key_free);
+    keyring_find(other_node, key_id)->flags |= KEY_PRUNED;
+    keyring_reindex(other_node);
     assert_int_equal(
         receive(other_node, group_message(s.group, s.primary, key_id, PARTNER_GMS, NOW), NOW),
         key_id);

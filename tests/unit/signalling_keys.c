@@ -163,8 +163,13 @@ TEST(the_same_uri_under_a_partner_kms_is_someone_else)
                         OPTIONS(mcx_receive_options, .from = ALICE, .from_kms_uri = KMS_URI), NOW,
                         &key_id),
             MCX_E_UNTRUSTED, "not of KMS " KMS_URI);
-    OK(try_receive(server, message, OPTIONS(mcx_receive_options, .sip_identity = PHONE), NOW,
-                   &key_id));
+    REFUSED(try_receive(server, message, OPTIONS(mcx_receive_options, .sip_identity = PHONE), NOW,
+                        &key_id),
+            MCX_E_UNTRUSTED, "of our domain");
+    OK(try_receive(
+        server, message,
+        OPTIONS(mcx_receive_options, .from_kms_uri = "kms.partner.example", .sip_identity = PHONE),
+        NOW, &key_id));
     assert_string_equal(describe(restarted(server), key_id, NOW).peer_kms_uri,
                         "kms.partner.example");
     REFUSED(mcx_key_current(server, OPTIONS(mcx_key_query, .type = MCX_CSK, .peer = ALICE), NOW,

@@ -37,10 +37,12 @@ TEST(damage_is_refused_even_under_a_good_checksum)
         const span good = states[kind];
         OK(restore(good, kind));
         REFUSED(restore(good, (kind + 1) % COUNT_OF(states)), MCX_E_STORAGE, "kind");
-        REFUSED(restore(replaced(good, (span){good.data + 3, 3},
-                                 (span){(const uint8_t[]){good.data[3], 0, 2}, 3}),
-                        kind),
-                MCX_E_STORAGE, "upgrade");
+        REFUSED(
+            restore(replaced(
+                        good, (span){good.data + 3, 3},
+                        (span){(const uint8_t[]){good.data[3], 0, (uint8_t)(good.data[5] + 1)}, 3}),
+                    kind),
+            MCX_E_STORAGE, "upgrade");
         for (size_t i = 0; i < good.size - HASH_SIZE; i++) {
             uint8_t *const bad = writable(good);
             bad[i] ^= 0x80;

@@ -26,6 +26,7 @@ TEST(a_group_lives_and_ends)
                             NOW, &failure));
     EXHAUST(
         mcx_group_add(the.group, the.ring, RECIPIENTS({CAROL}), MCX_REKEY_ALWAYS, NOW, &failure));
+    EXHAUST(mcx_group_set_overlap(the.group, 5, &failure));
     EXHAUST(mcx_group_remove(the.group, the.ring, RECIPIENTS({BOB}), MCX_REKEY_BY_POLICY, NOW,
                              &failure));
     EXHAUST(mcx_group_newest_key(the.group, the.ring, MCX_GMK, &the.key_id, &failure));
@@ -102,6 +103,35 @@ TEST(a_member_receives_and_talks)
     message = group_message(group, gms, key_id, ALICE, NOW);
     EXHAUST(mcx_keyring_receive(the.ring, BYTES(message), NULL, NOW, &the.key_id, &failure));
     EXHAUST(mcx_key_forget_group(the.ring, GROUP, &failure));
+}
+
+static bool is_in_no_group(void *context, uint32_t id)
+{
+    (void)context, (void)id;
+    return false;
+}
+
+TEST(a_relayed_key_is_left_taken_back_and_pruned)
+{
+    mcx_keyring *const gms = party(GMS);
+    mcx_group *const group = new_group(gms, RECIPIENTS({ALICE}));
+    const char *const names[] = {GROUP, TEMPORARY};
+    key_id = newest_key(group, gms);
+    OK(text_set_add(&keyring_find(gms, key_id)->parameters.groups, span_of_text(TEMPORARY), NULL));
+    message = group_message(group, gms, key_id, ALICE, NOW);
+    given = (starting_state){party(ALICE)};
+    EXHAUST(mcx_keyring_trust(
+        the.ring, OPTIONS(mcx_trust, MCX_ROLE_GMS, GMS, .groups = names, .group_count = 2),
+        &failure));
+    EXHAUST(mcx_keyring_check_partner_group(the.ring, GMS, KMS_URI, GROUP, &failure));
+    EXHAUST(mcx_keyring_receive(the.ring, BYTES(message), NULL, NOW, &the.key_id, &failure));
+    EXHAUST(mcx_key_note_use(the.ring, key_id, NOW, &failure));
+    EXHAUST(mcx_key_forget_group(the.ring, GROUP, &failure));
+    EXHAUST(mcx_key_forget_group(the.ring, TEMPORARY, &failure));
+    EXHAUST(mcx_keyring_receive(the.ring, BYTES(message), NULL, NOW, &the.key_id, &failure));
+    EXHAUST(mcx_key_revoke(the.ring, key_id, NOW, &failure));
+    EXHAUST(mcx_keyring_erase_ended(the.ring, OPTIONS(mcx_erase_options, 0, is_in_no_group),
+                                    NOW + 3 * PERIOD, NULL, &failure));
 }
 
 static void allow_early_parameters(void)
@@ -244,13 +274,10 @@ TEST(messages_and_times_change_form)
 int exhaust_keys(void)
 {
     const struct CMUnitTest tests[] = {
-        CASE(a_group_lives_and_ends),
-        CASE(groups_are_regrouped_and_relayed),
-        CASE(a_member_receives_and_talks),
-        CASE(older_formats_are_received),
-        CASE(a_server_takes_an_upload_in_steps),
-        CASE(a_server_sends_keys_and_forwards),
-        CASE(batches_build_their_tables),
+        CASE(a_group_lives_and_ends),           CASE(groups_are_regrouped_and_relayed),
+        CASE(a_member_receives_and_talks),      CASE(a_relayed_key_is_left_taken_back_and_pruned),
+        CASE(older_formats_are_received),       CASE(a_server_takes_an_upload_in_steps),
+        CASE(a_server_sends_keys_and_forwards), CASE(batches_build_their_tables),
         CASE(messages_and_times_change_form),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

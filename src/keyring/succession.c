@@ -1,0 +1,204 @@
+#include "keyring/succession.h"
+
+#include "base/calendar.h"
+
+/* How far ahead of our clock a date may be, and still be put down to our own clock being slow. It
+ * covers any mistake about the time zone. */
+#define PLAUSIBLE_LEAD (INT64_C(26) * 3600)
+#define CLOCKS_AGREE 60 /* seconds, within which a sender's clock counts as the same as ours */
+#define CLOCKS_DIFFER INT64_C(300) /* seconds, beyond which it does not */
+
+void key_stamp(key *k, mcx_time stamp, size_t counter, uint32_t flags)
+{
+    k->issued = stamp;
+    k->order = STAMP_MARK | ((uint32_t)counter & STAMP_COUNTER_MAX) << STAMP_COUNTER_SHIFT | flags |
+               (k->flags & KEY_ACTIVATED ? STAMP_AT_ONCE : 0);
+}
+
+static bool has_flag(const key *k, uint32_t flag)
+{
+    return key_is_stamped(k) && (k->order & flag);
+}
+
+bool key_is_newer(const key *a, const key *b)
+{
+    if (a->issued != b->issued)
+        return a->issued > b->issued;
+    if (a->order != b->order && key_is_stamped(a) == key_is_stamped(b))
+        return a->order > b->order;
+    return a->parameters.activates > b->parameters.activates;
+}
+
+static bool ends_before_start(const key *k)
+{
+    return k->parameters.expires && k->parameters.expires <= key_start(k);
+}
+
+/* A key that was active here is not passed over, or we would go back to its predecessor. But a GMS
+ * of ours that withdraws a scheduled key knows that the predecessor is sound. */
+bool key_is_withdrawn(const key *k)
+{
+    return ends_before_start(k) &&
+           (!(k->flags & KEY_ACTIVATED) ||
+            (k->parameters.revoked && key_is_stamped(k) && !(k->order & STAMP_AT_ONCE)));
+}
+
+bool key_has_taken_effect(const key *k, mcx_time now)
+{
+    return !key_is_pending(k, now) && !key_is_withdrawn(k);
+}
+
+static bool same_sender(const key *a, const key *b)
+{
+    const uint32_t origin = KEY_RECEIVED | KEY_INITIATOR;
+    return !((a->flags ^ b->flags) & origin) && (!key_is_from_peer(a) || key_shares_peer(a, b));
+}
+
+/* A stamp that lies in the future of the later message may come from a state that the sender has
+ * since lost. It holds off only the messages that can have crossed its own. */
+bool key_was_overtaken(const key *later, const key *earlier)
+{
+    return (later->flags & KEY_RECEIVED) && same_sender(later, earlier) &&
+           key_is_newer(earlier, later) &&
+           (earlier->issued <= later->dated || later->dated <= earlier->dated + 2 * CLOCKS_DIFFER);
+}
+
+/* Against a key with no stamp, such as one of release 0.1.0, only a cut-off's stamp counts. */
+static bool has_later_stamp(const key *a, const key *b)
+{
+    return a->issued > b->issued && same_sender(a, b) && key_is_stamped(a) &&
+           (key_is_stamped(b) || (a->order & STAMP_CUTS_OFF));
+}
+
+static bool group_key_takes_over(const key *later, const key *earlier)
+{
+    if (has_later_stamp(later, earlier))
+        return true;
+    if (has_later_stamp(earlier, later))
+        return false;
+    /* It was dated ahead, and its GMS revoked it before that date. */
+    if (earlier->parameters.revoked && ends_before_start(earlier) && !key_is_stamped(earlier) &&
+        !later->parameters.revoked)
+        return true;
+    if (key_start(later) != key_start(earlier))
+        return key_start(later) > key_start(earlier);
+    return !key_is_newer(earlier, later);
+}
+
+/* Keys of no group come in fresh messages or are made here, so their order in the ring is their
+ * order in time, and no clock need be asked. */
+bool key_takes_over(const key *later, const key *earlier)
+{
+    if (key_kind(later)->of_group)
+        return group_key_takes_over(later, earlier);
+    const bool age_unknown = (later->flags & KEY_RECEIVED) && later->dated == 0;
+    return !age_unknown && !key_was_overtaken(later, earlier);
+}
+
+static bool fits_but_for_group(const key *k, const mcx_key_query *query)
+{
+    return type_of(k->id) == query->type && (!(k->flags & KEY_ERASED) || key_kind(k)->of_group) &&
+           (!query->peer || text_equal(k->peer, query->peer)) &&
+           (!query->peer_kms_uri || text_equal(k->peer_kms, query->peer_kms_uri)) &&
+           (!query->sip_identity || text_equal(k->sip_identity, query->sip_identity));
+}
+
+bool key_fits(const key *k, const mcx_key_query *query)
+{
+    const text_set *const groups = &k->parameters.groups;
+    return fits_but_for_group(k, query) &&
+           (query->group ? text_set_has(groups, query->group)
+                         : query->type != MCX_MUSIK || groups->count == 0);
+}
+
+/* A key that was erased, or whose group we left, still counts. Otherwise its predecessor would come
+ * back into use. */
+static bool is_candidate(const key *k, const mcx_key_query *query)
+{
+    return key_fits(k, query) || (query->group && text_set_has(&k->left_groups, query->group) &&
+                                  fits_but_for_group(k, query));
+}
+
+const key *succession_current(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now)
+{
+    const key *best = NULL;
+    const key *waiting = NULL;
+    key_search search = keyring_search(ring, query->type, query->peer);
+    for (const key *k; (k = keyring_search_next(&search));) {
+        if (!is_candidate(k, query))
+            continue;
+        if (!key_has_taken_effect(k, now))
+            waiting = k;
+        else if (!best || key_takes_over(k, best))
+            best = k;
+    }
+    return best ? best : waiting;
+}
+
+static bool was_active_at(const key *k, mcx_time date)
+{
+    return has_flag(k, STAMP_AT_ONCE) || key_start(k) <= date;
+}
+
+/* A cut-off is not kept waiting even if our clock seems to be years behind. */
+void succession_note_date(key *held, const key *fresh, mcx_time now)
+{
+    if (held == fresh || (held->dated != fresh->dated && (held->flags & KEY_MISDATED))) {
+        held->flags &= ~(uint32_t)KEY_MISDATED;
+        held->arrived = now;
+    }
+    if (!held->parameters.activates && !fresh->parameters.revoked && fresh->dated < held->dated)
+        held->dated = fresh->dated;
+    const bool believed = fresh->dated <= now + PLAUSIBLE_LEAD || has_flag(held, STAMP_CUTS_OFF);
+    if (believed && was_active_at(held, fresh->dated) && !key_is_withdrawn(held))
+        held->flags |= KEY_ACTIVATED;
+}
+
+/* A key that stands in the way of `fresh` only through a date that our clock and the maker of
+ * `fresh` both deny. The proof must be stronger against a key that its own sender put to use: there
+ * `fresh` may be an old message, which only our slow clock takes for new. */
+static bool is_misdated(const key *k, const key *fresh, mcx_time now)
+{
+    const bool own = same_sender(k, fresh);
+    const bool by_stamp = has_later_stamp(k, fresh);
+    const mcx_time made = earlier(fresh->issued, fresh->dated);
+    const mcx_time seen = earlier(k->dated, k->arrived + PLAUSIBLE_LEAD);
+    const mcx_time since = own && (k->flags & KEY_ACTIVATED)
+                               ? (seen > k->arrived ? seen : k->arrived) + CLOCKS_AGREE
+                               : k->arrived - CLOCKS_AGREE;
+    const mcx_time date = by_stamp && (k->flags & KEY_ACTIVATED) ? k->issued : k->dated;
+    return date > now + (own ? PLAUSIBLE_LEAD : CLOCKS_DIFFER) && made >= since &&
+           made <= now + CLOCKS_AGREE && !group_key_takes_over(fresh, k);
+}
+
+/* When nothing else is left to send under, a key dated far ahead is taken at its word. */
+static void end_waiting(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now)
+{
+    const key *const current = succession_current(ring, query, now);
+    const bool has_current = current && key_has_taken_effect(current, now);
+    if (has_current && key_status(current, now) == MCX_KEY_ACTIVE)
+        return;
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        key *const k = table_at(&ring->keys, i);
+        if (key_fits(k, query) && !(k->flags & KEY_MISDATED) &&
+            key_status(k, now) == MCX_KEY_PENDING && was_active_at(k, k->dated) &&
+            (has_current ? same_sender(k, current) : key_is_stamped(k)))
+            k->flags |= KEY_ACTIVATED;
+    }
+}
+
+void succession_settle(const mcx_keyring *ring, const key *arrived, bool is_new, mcx_time now)
+{
+    const text_set *const groups = &arrived->parameters.groups;
+    mcx_key_query query = {.type = type_of(arrived->id)};
+    for (size_t i = 0; is_new && !arrived->parameters.revoked && i < ring->keys.count; i++) {
+        key *const k = table_at(&ring->keys, i);
+        if (k != arrived && type_of(k->id) == query.type && key_is_from_peer(k) &&
+            is_misdated(k, arrived, now) && key_shares_group(k, arrived))
+            k->flags |= KEY_MISDATED;
+    }
+    for (size_t i = 0; i < groups->count; i++) {
+        query.group = groups->items[i];
+        end_waiting(ring, &query, now);
+    }
+}

@@ -1,0 +1,63 @@
+/* Which key takes over from which, whatever the clocks at either end say.
+ *
+ * Of a group's active keys, a sender uses the one activated last (TS 33.180 5.7.1). That alone
+ * leaves the choice to the GMS's clock. So a key that we make also has a stamp: a time that never
+ * goes back, sent as the date of its key parameters. Between two stamped keys of one sender the
+ * later stamp wins, and only equal stamps leave it to the activation times. A GMS repeats a stamp
+ * when a scheduled key is still to take over from the key that it makes.
+ *
+ * The fraction of the message's timestamp marks a key as stamped. Other receivers ignore it. */
+#ifndef MCXSEC_KEYRING_SUCCESSION_H
+#define MCXSEC_KEYRING_SUCCESSION_H
+
+#include "keyring/keyring.h"
+
+/* The fraction: 16 bits of mark, 14 of a counter for keys with one stamp, and two flags. */
+#define STAMP_MARK UINT32_C(0x6d630000)
+#define STAMP_MARK_MASK UINT32_C(0xffff0000)
+#define STAMP_COUNTER_MAX UINT32_C(0x3fff)
+#define STAMP_COUNTER_SHIFT 2
+#define STAMP_CUTS_OFF UINT32_C(0x2) /* no earlier key may be used any more, or take over later */
+#define STAMP_AT_ONCE UINT32_C(0x1)  /* it was active when it was made */
+
+static inline bool key_is_stamped(const key *k)
+{
+    return (k->order & STAMP_MARK_MASK) == STAMP_MARK;
+}
+
+/* For a key made here. `flags` is 0 or STAMP_CUTS_OFF. */
+void key_stamp(key *k, mcx_time stamp, size_t counter, uint32_t flags);
+
+/* Whether `a` was made after `b`, by their own account. */
+bool key_is_newer(const key *a, const key *b);
+
+/* Whether it was revoked, or made to expire, before it activated, and so never took over. */
+bool key_is_withdrawn(const key *k);
+
+/* Whether its activation time has come, and it was not withdrawn before that. */
+bool key_has_taken_effect(const key *k, mcx_time now);
+
+/* For keys of no group: whether the sender of `earlier` made it after `later`, although `later`
+ * came into the ring second. */
+bool key_was_overtaken(const key *later, const key *earlier);
+
+/* Whether `later`, which came into the ring second, goes before `earlier` once both are in effect.
+ */
+bool key_takes_over(const key *later, const key *earlier);
+
+/* The key that a sender would use, even if it has ended or is erased. Failing one that has taken
+ * effect it gives any that fits, whose status explains the refusal, and failing that NULL. */
+const key *succession_current(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now);
+
+/* Whether the key is what the query asks for. An erased key of no group is not. */
+bool key_fits(const key *k, const mcx_key_query *query);
+
+/* Takes note of the date of a message, which gave `fresh`. `held` is the same key in the ring, or
+ * is `fresh` itself. */
+void succession_note_date(key *held, const key *fresh, mcx_time now);
+
+/* After a group's key, or news of it, has been stored: deals with the keys of its groups that are
+ * dated far ahead of our clock. */
+void succession_settle(const mcx_keyring *ring, const key *arrived, bool is_new, mcx_time now);
+
+#endif

@@ -14,10 +14,11 @@ static const metric metrics[AGENT_METRICS] = {
 };
 
 mcx_status agent_receive(const agent *a, const uint8_t *message, size_t size, const char *from,
-                         mcx_error *error)
+                         const char *from_kms, mcx_error *error)
 {
     const party *const p = &a->base.home;
-    const mcx_receive_options options = {.size = sizeof options, .from = from};
+    const mcx_receive_options options = {
+        .size = sizeof options, .from = from, .from_kms_uri = from_kms};
     mcx_key_info key = MCX_INIT(mcx_key_info);
     TRY(mcx_keyring_receive(p->ring, message, size, &options, p->now, &key.id, error));
     TRY(mcx_key_describe(p->ring, key.id, p->now, &key, error));
@@ -73,7 +74,6 @@ static mcx_status settle(party *p, void *context)
     agent *const a = context;
     TRY(settle_peer(p, &a->options.gms, MCX_ROLE_GMS, a->gms_uri));
     TRY(settle_peer(p, &a->options.server, MCX_ROLE_SERVER, a->server_uri));
-    mcx_keyring_prune(p->ring, p->now);
     return settle_client_id(p, a->client_id);
 }
 
@@ -87,12 +87,24 @@ mcx_status agent_open(agent *a, const node_options *base, const agent_options *o
     return party_run(&a->base.home, WRITING, settle, a);
 }
 
+/* Our own, unless the server is trusted only under another. */
+static void settle_server_kms(agent *a, const char *home)
+{
+    mcx_trust trust = MCX_INIT(mcx_trust);
+    const char *kms_uri = NULL;
+    for (size_t i = 0; kms_uri != home && mcx_keyring_trust_at(a->base.home.ring, i, &trust); i++)
+        if (trust.role == MCX_ROLE_SERVER && strcmp(trust.uri, a->server_uri) == 0)
+            kms_uri = trust.kms_uri && strcmp(trust.kms_uri, home) != 0 ? trust.kms_uri : home;
+    (void)snprintf(a->server_kms, sizeof a->server_kms, "%s", kms_uri ? kms_uri : home);
+}
+
 static void start_links(agent *a)
 {
     mcx_credential ours;
     if (!node_identity(&a->base, &ours))
         return;
     (void)snprintf(a->identity, sizeof a->identity, "%s", ours.uri);
+    settle_server_kms(a, ours.kms_uri);
     link_options link = {
         .loop = &a->base.loop,
         .server = a->options.gms.upstream,

@@ -35,6 +35,7 @@ typedef struct {
     char identity[MCX_URI_MAX + 1]; /* empty until we have identity keys */
     char gms_uri[MCX_URI_MAX + 1];
     char server_uri[MCX_URI_MAX + 1];
+    char server_kms[MCX_URI_MAX + 1]; /* the same URI under another KMS is someone else */
     char client_id[CLIENT_ID_SIZE];
     subscriber groups;
     sip_link authorisation;
@@ -49,9 +50,9 @@ MCX_CHECKED mcx_status agent_open(agent *a, const node_options *base, const agen
 MCX_CHECKED mcx_status agent_run(agent *a);
 void agent_close(agent *a);
 
-/* Opens and stores one message, inside a transaction. `from` may be NULL. */
+/* Opens and stores one message, inside a transaction. `from` and `from_kms` may be NULL. */
 MCX_CHECKED mcx_status agent_receive(const agent *a, const uint8_t *message, size_t size,
-                                     const char *from, mcx_error *error);
+                                     const char *from, const char *from_kms, mcx_error *error);
 
 /* membership.c, for the subscriber */
 

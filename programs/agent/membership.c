@@ -47,7 +47,9 @@ static mcx_status apply(party *p, void *context)
     for (size_t i = 0; i < entry->key_count; i++) {
         const mcx_gktp *const key = &entry->keys[i];
         mcx_error error;
-        if (agent_receive(u->member, key->message, key->message_size, NULL, &error) != MCX_OK)
+        /* A temporary group's keys may be signed by its own GMS (TS 33.179 7.3.5). */
+        const char *const from = key->temporary_group ? NULL : u->member->gms_uri;
+        if (agent_receive(u->member, key->message, key->message_size, from, NULL, &error) != MCX_OK)
             u->refusal = error;
         if (key->temporary_group && json_object_set(listed, key->temporary_group, json_true()) != 0)
             return FAIL_MEMORY(p->error);

@@ -17,8 +17,14 @@ typedef struct {
 static mcx_status find_csk(const agent *a, mcx_key_info *key)
 {
     const party *const p = &a->base.home;
-    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = a->server_uri};
-    const mcx_key_options fresh = {.size = sizeof fresh, .type = MCX_CSK, .peer = a->server_uri};
+    const mcx_key_query query = {.size = sizeof query,
+                                 .type = MCX_CSK,
+                                 .peer = a->server_uri,
+                                 .peer_kms_uri = a->server_kms};
+    const mcx_key_options fresh = {.size = sizeof fresh,
+                                   .type = MCX_CSK,
+                                   .peer = a->server_uri,
+                                   .peer_kms_uri = a->server_kms};
     if (mcx_key_current(p->ring, &query, p->now, &key->id, NULL) != MCX_OK)
         TRY(mcx_key_create(p->ring, &fresh, p->now, &key->id, p->error));
     return mcx_key_describe(p->ring, key->id, p->now, key, p->error);
@@ -145,8 +151,8 @@ static mcx_status take_key(download *d, const sip_part *part, mcx_error *error)
     else
         return MCX_OK;
     d->count++;
-    const mcx_status status =
-        agent_receive(d->client, message.data, message.size, d->client->server_uri, error);
+    const mcx_status status = agent_receive(d->client, message.data, message.size,
+                                            d->client->server_uri, d->client->server_kms, error);
     (line ? mcx_buffer_free : bytes_release)(&message);
     return status;
 }

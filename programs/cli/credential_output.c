@@ -22,6 +22,9 @@ mcx_status print_credential(invocation *cli, const mcx_credential *item)
             {"status", json_text(status)},
             {"valid_from", json_time(item->valid_from)},
             {"valid_to", json_time(item->valid_to)},
+            {"domains",
+             item->domain_count ? json_texts(item->domains, item->domain_count) : json_null(),
+             UNLESS_NULL},
             {"deviations", json_deviations(item->deviations)},
         };
         return print_json(cli, json_record(fields, COUNT_OF(fields)));
@@ -34,6 +37,8 @@ mcx_status print_credential(invocation *cli, const mcx_credential *item)
         fprintf(cli->out, "certificate  %s  %s", item->kms_uri, status);
     print_time(cli->out, "  from ", item->valid_from);
     print_time(cli->out, "  to ", item->valid_to);
+    for (size_t i = 0; i < item->domain_count; i++)
+        fprintf(cli->out, "%s%s", i == 0 ? "  serves " : ",", item->domains[i]);
     print_deviations(cli->out, "  deviations: ", item->deviations);
     fputc('\n', cli->out);
     return MCX_OK;

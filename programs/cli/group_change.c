@@ -29,8 +29,12 @@ mcx_status change_begin(invocation *cli, party_access access, group_change **cha
 
 mcx_status change_begin_on(invocation *cli, party_access access, group_change **change)
 {
+    mcx_revocation_options terms;
     TRY(change_begin(cli, access, change));
-    return change_open(PARTY(cli), cli->operands.items[0], *change);
+    TRY(change_open(PARTY(cli), cli->operands.items[0], *change));
+    TRY(group_revocation_terms(PARTY(cli), (*change)->group, &terms));
+    (*change)->revoked = mcx_group_revoke_due((*change)->group, cli->ring, &terms, cli->now);
+    return MCX_OK;
 }
 
 mcx_status change_commit(invocation *cli, const group_change *change)

@@ -15,7 +15,8 @@ MCX_CHECKED mcx_status read_group_options(invocation *cli, mcx_group_options *op
 /* Begins a transaction, and gives an empty change that the invocation owns. */
 MCX_CHECKED mcx_status change_begin(invocation *cli, party_access access, group_change **change);
 
-/* The same, with the group that the first operand names. */
+/* The same, with the group that the first operand names. It revokes the keys that have fallen due,
+ * since there may be no server to do that. */
 MCX_CHECKED mcx_status change_begin_on(invocation *cli, party_access access, group_change **change);
 
 /* Saves the change, and commits. */

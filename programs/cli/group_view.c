@@ -12,6 +12,7 @@ static void print_summary(FILE *out, const json_t *group)
 {
     const json_int_t count = json_integer_value(json_object_get(group, "member_count"));
     const json_int_t rotate = json_integer_value(json_object_get(group, "rotate"));
+    const json_int_t retain = json_integer_value(json_object_get(group, "retain"));
     const json_t *const constituents = json_object_get(group, "constituents");
     fprintf(out, "%s  %" JSON_INTEGER_FORMAT " member%s%s%s%s%s", json_text_at(group, "group"),
             count, count == 1 ? "" : "s", is_set(group, "rekey_on_add") ? "  rekeys on add" : "",
@@ -20,13 +21,18 @@ static void print_summary(FILE *out, const json_t *group)
             is_set(group, "dissolved") ? "  dissolved" : "");
     if (rotate > 0)
         fprintf(out, "  rotates every %" JSON_INTEGER_FORMAT " s", rotate);
+    if (!is_set(group, "relayed") && !is_set(group, "dissolved"))
+        fprintf(out, "  overlap %" JSON_INTEGER_FORMAT " s",
+                json_integer_value(json_object_get(group, "overlap")));
+    if (retain > 0)
+        fprintf(out, "  retains keys for %" JSON_INTEGER_FORMAT " s", retain);
     for (size_t i = 0; i < json_array_size(constituents); i++)
         fprintf(out, "%s%s", i == 0 ? "  regroups " : ",",
                 json_string_value(json_array_get(constituents, i)));
     fputc('\n', out);
 }
 
-mcx_status print_group(const party *p, const mcx_group *group, void *context)
+mcx_status print_group(const party *p, mcx_group *group, void *context)
 {
     invocation *const cli = context;
     json_t *object;
@@ -64,7 +70,7 @@ static void print_members(FILE *out, const json_t *group)
                 key, served && is_behind ? "  behind" : "");
     }
     if (served)
-        fprintf(out, "%zu of %zu have confirmed the newest key\n",
+        fprintf(out, "%zu of %zu have confirmed the newest key and every revocation\n",
                 json_array_size(members) - json_array_size(behind), json_array_size(members));
 }
 

@@ -5,7 +5,7 @@
 #include "cli/home.h"
 
 /* One line. It is a group_visit, whose context is the invocation. */
-MCX_CHECKED mcx_status print_group(const party *p, const mcx_group *group, void *context);
+MCX_CHECKED mcx_status print_group(const party *p, mcx_group *group, void *context);
 
 MCX_CHECKED mcx_status list_groups(invocation *cli);
 MCX_CHECKED mcx_status show_group(invocation *cli);

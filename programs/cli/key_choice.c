@@ -43,3 +43,18 @@ mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
     TRY(read_key_choice(cli, peer_type, &choice));
     return key_chosen(PARTY(cli), &choice, key_id);
 }
+
+/* Only a key with an activation time can become pending again, so only that costs a write. */
+mcx_status read_key_to_use(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    TRY(home_read(cli));
+    TRY(choose_key(cli, peer_type, key_id));
+    TRY(mcx_key_describe(cli->ring, *key_id, cli->now, &key, &cli->error));
+    if (!key.activates)
+        return MCX_OK;
+    TRY(home_begin(cli, WRITING));
+    TRY(choose_key(cli, peer_type, key_id));
+    TRY(mcx_key_note_use(cli->ring, *key_id, cli->now, &cli->error));
+    return home_commit(cli);
+}

@@ -19,4 +19,7 @@ MCX_CHECKED mcx_status read_key_choice(invocation *cli, mcx_key_type peer_type, 
 /* The same, and finds the key in the ring. */
 MCX_CHECKED mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id);
 
+/* Loads the ring, chooses a key to protect MCData or XML with, and records that it is in use. */
+MCX_CHECKED mcx_status read_key_to_use(invocation *cli, mcx_key_type peer_type, uint32_t *key_id);
+
 #endif

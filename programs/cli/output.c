@@ -74,8 +74,10 @@ static mcx_status print_key_line(invocation *cli, const mcx_key_info *key, const
     print_field(out, " of ", key->peer ? key->peer_kms_uri : NULL);
     print_field(out, "  on ", key->sip_identity);
     print_field(out, "  ", key->unconfirmed ? "until the client confirms" : NULL);
-    print_time(out, "  activates ", key->activates > cli->now ? key->activates : 0);
+    print_time(out, "  activates ",
+               key->status == MCX_KEY_PENDING && key->activates > cli->now ? key->activates : 0);
     print_time(out, "  expires ", key->status == MCX_KEY_REVOKED ? 0 : key->expires);
+    print_time(out, "  to be revoked by ", key->status == MCX_KEY_REVOKED ? 0 : key->overlap_ends);
     if (length > 0)
         fprintf(out, "  \"%s\"", text);
     print_field(out, "  ", key->shared_with_gateway ? "shared with a Security Gateway" : NULL);

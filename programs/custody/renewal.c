@@ -4,12 +4,13 @@
 
 #include <string.h>
 
-/* Only an identity that had a key set before, and whose key sets are not revoked, is renewed. */
+/* Only an identity that has a key set, and none that is revoked, is renewed. That key set may be of
+ * a later period, if the clock was once ahead. */
 static bool needs_renewal(const mcx_keyring *ring, const mcx_credential *held, const char *kms_uri,
                           mcx_time now)
 {
     mcx_credential other = MCX_INIT(mcx_credential);
-    if (!held->uri || strcmp(held->kms_uri, kms_uri) != 0 || held->valid_to >= now)
+    if (!held->uri || strcmp(held->kms_uri, kms_uri) != 0)
         return false;
     for (size_t i = 0; mcx_keyring_credential_at(ring, i, &other); i++) {
         if (strcmp(other.kms_uri, kms_uri) != 0 || (other.uri && strcmp(other.uri, held->uri) != 0))

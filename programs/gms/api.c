@@ -30,7 +30,7 @@ static const char *group_named(const call *c)
     return c->request->arguments[0];
 }
 
-static mcx_status add_summary(const party *p, const mcx_group *group, void *list)
+static mcx_status add_summary(const party *p, mcx_group *group, void *list)
 {
     json_t *summary;
     TRY(group_to_json(p, group, &summary));

@@ -118,16 +118,40 @@ mcx_status read_key_options(const json_t *object, mcx_group_options *options, mc
     return read_time(object, "expires", &options->expires, error);
 }
 
+/* A field that is absent is left alone. */
+static mcx_status read_interval(const json_t *object, const char *name, int64_t *seconds,
+                                mcx_error *error)
+{
+    const json_t *const value = json_object_get(object, name);
+    if (!value)
+        return MCX_OK;
+    *seconds = json_is_integer(value) ? json_integer_value(value) : SCHEDULE_UNSET;
+    if (!json_is_null(value) && (*seconds < 0 || *seconds > SCHEDULE_MAX))
+        return FAIL(error, MCX_E_MALFORMED, "\"%s\" must be null, or whole seconds up to ten years",
+                    name);
+    return MCX_OK;
+}
+
+static mcx_status apply_overlap(const json_t *object, mcx_group *group, mcx_error *error)
+{
+    const json_t *const value = json_object_get(object, "overlap");
+    const json_int_t seconds = json_is_integer(value) ? json_integer_value(value) : -1;
+    if (value && (seconds < 0 || seconds > MCX_OVERLAP_MAX))
+        return FAIL(error, MCX_E_MALFORMED, "\"overlap\" must be whole seconds up to %d",
+                    MCX_OVERLAP_MAX);
+    return value ? mcx_group_set_overlap(group, (uint32_t)seconds, error) : MCX_OK;
+}
+
 mcx_status apply_policy(const party *p, const json_t *object, mcx_group *group)
 {
     mcx_group_info info = group_info(group);
-    const json_t *const rotate = json_object_get(object, "rotate");
-    const json_int_t seconds = json_is_integer(rotate) ? json_integer_value(rotate) : ROTATE_UNSET;
+    key_schedule schedule;
     TRY(read_flag(object, "rekey_on_add", &info.rekey_on_add, p->error));
     TRY(read_flag(object, "rekey_on_remove", &info.rekey_on_remove, p->error));
-    if (rotate && !json_is_null(rotate) && (seconds < 0 || seconds > ROTATE_MAX))
-        return FAIL(p->error, MCX_E_MALFORMED,
-                    "\"rotate\" must be null, or whole seconds up to ten years");
+    TRY(schedule_get(p, info.uri, &schedule));
+    TRY(read_interval(object, "rotate", &schedule.rotate, p->error));
+    TRY(read_interval(object, "retain", &schedule.retain, p->error));
+    TRY(apply_overlap(object, group, p->error));
     mcx_group_set_policy(group, info.rekey_on_add, info.rekey_on_remove);
-    return rotate ? rotation_set(p, info.uri, seconds) : MCX_OK;
+    return schedule_set(p, info.uri, schedule);
 }

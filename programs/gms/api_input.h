@@ -6,7 +6,7 @@
 #include "party/change.h"
 
 #define KEY_FIELDS "type text activates expires"
-#define POLICY_FIELDS "rekey_on_add rekey_on_remove rotate"
+#define POLICY_FIELDS "rekey_on_add rekey_on_remove rotate overlap retain"
 
 /* An empty body is an empty object. */
 MCX_CHECKED mcx_status read_body(const mcx_buffer *text, json_t **body, mcx_error *error);

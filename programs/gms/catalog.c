@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* For each group. A member that was away for more revocations than this misses the oldest. */
-#define REVOKED_MAX 16
 #define REPLACED_MAX 4
 
 static listing *enter(catalog *groups, const char *uri)
@@ -32,10 +30,22 @@ static void empty(listing *entry)
     entry->group = NULL;
 }
 
+/* A group only ever adds to its keys. Where pruning has dropped the last that it had, this is false
+ * too, which merely costs a second look at the store. */
+static bool continues(const mcx_group *after, const mcx_group *before)
+{
+    const size_t last = before ? group_info(before).key_count - 1 : 0;
+    uint32_t was;
+    uint32_t is;
+    return before && after && mcx_group_key_at(before, last, &was) &&
+           mcx_group_key_at(after, last, &is) && is == was;
+}
+
 static mcx_status reload(listing *entry, const party *p, bool *changed)
 {
     mcx_buffer stored;
-    TRY(rotation_get(p, entry->uri, &entry->rotation));
+    mcx_group *group;
+    TRY(schedule_get(p, entry->uri, &entry->schedule));
     TRY(store_get(p->db, KIND_GROUP, entry->uri, &stored, p->error));
     entry->seen = true;
     if (entry->group && stored.size == entry->stored.size &&
@@ -44,9 +54,13 @@ static mcx_status reload(listing *entry, const party *p, bool *changed)
         return MCX_OK;
     }
     *changed = true;
+    const mcx_status status = mcx_group_restore(stored.data, stored.size, &group, p->error);
+    entry->generation += !continues(group, entry->group);
     empty(entry);
     entry->stored = stored;
-    return mcx_group_restore(stored.data, stored.size, &entry->group, p->error);
+    entry->group = group;
+    entry->overlap = (overlap_state){.is_on = true}; /* until a look at its keys shows otherwise */
+    return status;
 }
 
 static mcx_status link_to(const catalog *groups, const char *constituent, listing *temporary,
@@ -60,10 +74,7 @@ static mcx_status link_to(const catalog *groups, const char *constituent, listin
     if (!more)
         return FAIL_MEMORY(error);
     part->temporaries = more;
-    /* One that is in use goes first, so that those of the past cannot crowd it out of an offer. */
-    const size_t at = group_info(temporary->group).dissolved ? part->temporary_count : 0;
-    memmove(more + at + 1, more + at, (part->temporary_count++ - at) * sizeof(listing *));
-    more[at] = temporary;
+    more[part->temporary_count++] = temporary;
     return MCX_OK;
 }
 
@@ -127,44 +138,43 @@ listing *catalog_find_for(const catalog *groups, const char *uri, const char *us
     return entry && entry->group && mcx_group_has_member(entry->group, user) ? entry : NULL;
 }
 
-/* Goes from the newest key back, then turns what it found round. */
-static void add_keys(key_offer *offer, const listing *source, bool with_replaced, const party *p)
+static void add_keys(key_offer *offer, const listing *source, const party *p)
 {
-    const size_t first = offer->count;
-    bool settled[MCX_MKFC + 1] = {false};
-    size_t revoked = 0;
-    size_t replaced = with_replaced ? 0 : REPLACED_MAX;
-    for (size_t i = group_info(source->group).key_count; i-- > 0 && offer->count < OFFER_MAX;) {
+    uint32_t gmk = 0;
+    uint32_t mkfc = 0;
+    size_t replaced = 0;
+    mcx_group_current_key(source->group, p->ring, MCX_GMK, p->now, &gmk);
+    mcx_group_current_key(source->group, p->ring, MCX_MKFC, p->now, &mkfc);
+    for (size_t i = group_info(source->group).key_count; i-- > 0;) {
         mcx_key_info key = MCX_INIT(mcx_key_info);
         if (!mcx_group_key_at(source->group, i, &key.id) ||
             mcx_key_describe(p->ring, key.id, p->now, &key, NULL) != MCX_OK)
             continue;
-        const bool is_revoked = key.status == MCX_KEY_REVOKED;
-        const bool is_replaced = key.status == MCX_KEY_ACTIVE && settled[key.type];
-        settled[key.type] |= key.status == MCX_KEY_ACTIVE || key.status == MCX_KEY_EXPIRED;
-        if (key.status == MCX_KEY_EXPIRED || (is_revoked && revoked++ >= REVOKED_MAX) ||
-            (is_replaced && replaced++ >= REPLACED_MAX))
+        const bool is_active = key.status == MCX_KEY_ACTIVE;
+        const bool in_use = is_active && key.id == (key.type == MCX_GMK ? gmk : mkfc);
+        if (key.status == MCX_KEY_EXPIRED || (is_active && !in_use && replaced++ >= REPLACED_MAX))
             continue;
-        offer->keys[offer->count++] =
-            (offered_key){source, i, key.id, key.type, key.activates, is_revoked, is_replaced};
-    }
-    for (size_t low = first, high = offer->count; low + 1 < high; low++, high--) {
-        const offered_key held = offer->keys[low];
-        offer->keys[low] = offer->keys[high - 1];
-        offer->keys[high - 1] = held;
+        offer->keys[offer->count++] = (offered_key){.source = source,
+                                                    .position = i,
+                                                    .key_id = key.id,
+                                                    .type = key.type,
+                                                    .activates = key.activates,
+                                                    .revoked = key.status == MCX_KEY_REVOKED,
+                                                    .in_use = in_use,
+                                                    .replaced = is_active && !in_use};
     }
 }
 
 const key_offer *listing_offer(listing *entry, const party *p)
 {
+    const size_t size =
+        sizeof *entry->offer + group_info(entry->group).key_count * sizeof *entry->offer->keys;
     if (entry->offer && entry->offered_at == p->now)
         return entry->offer;
-    if (!entry->offer && !(entry->offer = malloc(sizeof *entry->offer)))
+    if (!entry->offer && !(entry->offer = malloc(size)))
         return NULL;
     entry->offered_at = p->now;
     entry->offer->count = 0;
-    add_keys(entry->offer, entry, true, p);
-    for (size_t i = 0; i < entry->temporary_count; i++)
-        add_keys(entry->offer, entry->temporaries[i], false, p);
+    add_keys(entry->offer, entry, p);
     return entry->offer;
 }

@@ -6,8 +6,6 @@
 #include "party/groups.h"
 #include <sys/queue.h>
 
-#define OFFER_MAX 64
-
 typedef struct listing listing;
 
 typedef struct {
@@ -17,20 +15,32 @@ typedef struct {
     mcx_key_type type;
     mcx_time activates;
     bool revoked;
+    bool in_use;
     bool replaced; /* only for those who were subscribed when it was made, and have not had it */
 } offered_key;
 
 typedef struct {
-    offered_key keys[OFFER_MAX]; /* each source's together, oldest first */
     size_t count;
+    offered_key keys[]; /* newest first */
 } key_offer;
+
+/* How far this server has got with the overlap that follows a removal. */
+typedef struct {
+    bool is_on;
+    bool is_awaited;  /* a subscriber of ours has yet to confirm the key in use */
+    size_t confirmed; /* subscriptions that have */
+    size_t key_count; /* of the group when `ready_at` was set */
+    int64_t ready_at; /* since when no server has been waiting for a subscriber; or 0 */
+} overlap_state;
 
 /* It lasts as long as the catalog, so others may point to it. */
 struct listing {
     const char *uri;
     mcx_group *group; /* NULL once it is deleted */
-    int64_t rotation;
-    size_t number; /* unique while the server runs */
+    key_schedule schedule;
+    overlap_state overlap;
+    uint64_t generation; /* rises when another group takes the name */
+    size_t number;       /* unique while the server runs */
     mcx_buffer stored;
     listing **temporaries;
     size_t temporary_count;
@@ -55,8 +65,8 @@ void catalog_free(catalog *groups);
 /* NULL unless there is such a group and the user is in it. */
 listing *catalog_find_for(const catalog *groups, const char *uri, const char *user);
 
-/* The key in use, those that wait their turn, and the latest revocations. NULL if memory runs out.
- */
+/* The group's keys in use, those that wait their turn, the last that were replaced, and all its
+ * revocations. NULL if memory runs out. */
 const key_offer *listing_offer(listing *entry, const party *p);
 
 #endif

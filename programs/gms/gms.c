@@ -4,7 +4,8 @@
 #include <string.h>
 
 #define RECORDING_INTERVAL (100 * MILLISECOND)
-#define LEAD_MAX 60 /* seconds by which a rotated key is handed out early */
+#define AHEAD_MAX 3600 /* seconds by which a key in use may be dated ahead of a sound clock */
+#define LEAD_MAX 60    /* seconds by which a rotated key is handed out early */
 
 static const metric metrics[GMS_METRICS] = {
     [GMS_GROUPS] = {"gms_groups", "Groups held.", METRIC_GAUGE},
@@ -21,6 +22,7 @@ static void stir_all(gms *g, bool afresh)
     TAILQ_FOREACH(each, &g->subscriptions, of_server)
     {
         each->wants_all |= afresh;
+        offers_retry_refused(each);
         subscription_stir(each);
     }
 }
@@ -35,10 +37,12 @@ static mcx_status refresh(party *p, void *context)
     TRY(status);
     g->ring_seen = p->changes;
     g->metrics[GMS_GROUPS].value = (int64_t)g->groups.count;
+    TRY(overlaps_refresh(g, p));
     return relays_reconcile(&g->relays, p);
 }
 
-/* When the group's next key should activate, or 0 if it is too early to make it. */
+/* When the group's next key should activate, or 0 if it is too early to make it. A key that a wrong
+ * clock dated far ahead must not hold rotation up until that date. */
 static mcx_time next_activation(const party *p, const mcx_group *group, int64_t interval)
 {
     const mcx_group_info info = group_info(group);
@@ -46,9 +50,16 @@ static mcx_time next_activation(const party *p, const mcx_group *group, int64_t 
     mcx_key_info key = MCX_INIT(mcx_key_info);
     if (interval <= 0 || info.dissolved || info.relayed)
         return 0;
-    const bool known =
-        mcx_key_describe(p->ring, group_newest(p, group), p->now, &key, NULL) == MCX_OK;
-    return !known || key.activates + interval <= p->now + lead ? p->now + lead : 0;
+    if (mcx_key_describe(p->ring, group_newest(p, group), p->now, &key, NULL) != MCX_OK)
+        return p->now + lead;
+    if (key.status == MCX_KEY_PENDING && key.activates <= p->now + interval + AHEAD_MAX)
+        return 0;
+    if (!mcx_group_current_key(group, p->ring, key.type, p->now, &key.id))
+        return 0;
+    const bool is_time = mcx_key_describe(p->ring, key.id, p->now, &key, NULL) != MCX_OK ||
+                         key.activates + interval <= p->now + lead ||
+                         key.activates > p->now + AHEAD_MAX;
+    return is_time ? p->now + lead : 0;
 }
 
 typedef struct {
@@ -82,8 +93,8 @@ static void rotate_all(gms *g)
     const listing *each;
     SLIST_FOREACH(each, &g->groups.all, link)
     {
-        rotation due = {g, each->uri,
-                        each->rotation == ROTATE_UNSET ? g->options.rotation : each->rotation};
+        const int64_t own = each->schedule.rotate;
+        rotation due = {g, each->uri, own == SCHEDULE_UNSET ? g->options.schedule.rotate : own};
         if (each->group && next_activation(p, each->group, due.interval))
             node_report(&g->base, "rotation_failed", party_run(p, WRITING, rotate, &due));
     }
@@ -142,8 +153,11 @@ static bool turn(void *context)
     party *const p = &g->base.home;
     node_follow(&g->base, g->entrance.count > 0 || !TAILQ_EMPTY(&g->queue), refresh, g);
     admit(g);
-    if (g->second != p->now) {
-        g->second = p->now;
+    const bool is_new_second = g->second != p->now;
+    g->second = p->now;
+    if (p->in_step && g->ring_seen == p->changes)
+        overlaps_tend(g, is_new_second);
+    if (is_new_second) {
         rotate_all(g);
         follow_period(g);
     }
@@ -189,8 +203,10 @@ mcx_status gms_run(gms *g)
     (void)snprintf(g->xcap_root, sizeof g->xcap_root, "%s" XCAP_ROOT,
                    http_server_url(g->base.http));
     TRY(worker_start(&g->inviter, &g->base.error));
+    overlaps_start(g);
     TRY(node_run(&g->base, turn, g));
     confirmations_record(g);
+    overlaps_stop(g);
     return MCX_OK;
 }
 
@@ -208,6 +224,7 @@ void gms_close(gms *g)
         free(g->confirmations[i].member);
     free(g->confirmations);
     catalog_free(&g->groups);
+    json_decref(g->overlaps.servers);
     worker_close(&g->inviter);
     party_close(&g->admin);
     node_close(&g->base);

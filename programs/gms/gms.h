@@ -10,6 +10,7 @@
 #include "node/node.h"
 #include "party/receipts.h"
 #include "sip/gate.h"
+#include <limits.h>
 
 /* One key, as it is listed for one subscriber. */
 typedef struct {
@@ -23,6 +24,16 @@ typedef struct {
     bool confirmed;
 } key_slot;
 
+/* Which of one group's revocations a subscriber need not be offered, by the key's position. */
+typedef struct revocation_log {
+    const listing *source;
+    uint64_t generation;
+    bool is_listed; /* at the last look, the subscriber was in that group */
+    bitset confirmed;
+    bitset refused; /* held back until the next change, so that the others get their turn */
+    SLIST_ENTRY(revocation_log) link;
+} revocation_log;
+
 /* One entry of a subscription's resource list. */
 typedef struct {
     const mcx_xcap_entry *asked;
@@ -32,6 +43,7 @@ typedef struct {
     size_t keys_seen; /* how many the group had at the last NOTIFY */
     key_slot *slots;
     size_t slot_count;
+    SLIST_HEAD(, revocation_log) logs;
 } watch;
 
 typedef struct gms gms;
@@ -40,6 +52,7 @@ typedef struct account account;
 typedef struct subscription {
     gms *server;
     account *owner;
+    uint64_t device;
     sip_dialog dialog;
     mcx_body_contents *list;
     watch *watches;
@@ -54,6 +67,7 @@ typedef struct subscription {
     bool has_ended; /* that NOTIFY is out, or the subscriber is lost; it is freed within a second */
     bool is_stale;  /* it may lack something */
     bool is_queued;
+    bool has_more; /* revocations that did not fit into the last NOTIFY */
     TAILQ_ENTRY(subscription) of_server, of_owner, in_queue;
 } subscription;
 
@@ -70,12 +84,14 @@ struct account {
 typedef struct {
     const listing *group;
     char *member;
+    uint64_t device;
     receipt what;
+    size_t position;
 } confirmation;
 
 typedef struct {
     host_port sip;
-    int64_t rotation; /* for groups that have no setting; 0 means never */
+    key_schedule schedule; /* for groups that have no setting of their own */
     partner_list partners;
 } gms_options;
 
@@ -88,6 +104,15 @@ enum {
     GMS_LOST,
     GMS_METRICS
 };
+
+/* Several servers can share a store, each with subscribers of its own. So each says in a record for
+ * which groups it awaits nobody: {"ready": {GROUP: the number of its keys}}. */
+typedef struct {
+    char name[HOST_NAME_MAX + 1 + ADDRESS_TEXT_SIZE]; /* of our record */
+    json_t *servers;                                  /* all the records, by name */
+    int64_t started;
+    int64_t next_look;
+} overlap_watch;
 
 struct gms {
     node base;
@@ -106,6 +131,8 @@ struct gms {
     size_t confirmation_room;
     int64_t next_recording;
     int64_t next_expiry;
+    bool is_reading; /* a transaction is open for the revocation logs */
+    overlap_watch overlaps;
     party admin; /* for the API's one thread */
     mcx_error admin_error;
     worker inviter;
@@ -138,11 +165,33 @@ void subscription_end(subscription *s, const char *reason);
 /* Serves a batch from the queue, and says whether it got anywhere. */
 bool notifier_run(gms *g);
 void notifier_answered(void *context, int status, const sip_t *response);
-void watch_clear(watch *w);
+
+/* offers.c */
+
+/* Gives each watch the slots that its next NOTIFY should list. Call offers_finish() after a batch.
+ */
+MCX_CHECKED mcx_status offers_plan(gms *g, subscription *s);
+void offers_finish(gms *g);
+
+/* The subscriber has confirmed or refused a slot's revocation. */
+void offers_note_answer(watch *w, const key_slot *slot, bool confirmed);
+void offers_retry_refused(subscription *s);
+void watch_free(watch *w);
+
+/* overlaps.c */
+
+void overlaps_start(gms *g);
+
+/* Inside a transaction: reads what the servers have reported. */
+MCX_CHECKED mcx_status overlaps_refresh(gms *g, party *p);
+
+/* Revokes the keys that are due. With `all`, it also looks at the groups that are in no overlap. */
+void overlaps_tend(gms *g, bool all);
+void overlaps_stop(gms *g);
 
 /* confirmations.c */
 
-void confirmations_add(gms *g, const char *member, key_slot *slot);
+void confirmations_add(gms *g, const subscription *s, key_slot *slot);
 void confirmations_record(gms *g);
 
 /* api.c */

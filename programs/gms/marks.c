@@ -8,6 +8,7 @@
 
 typedef struct {
     const char *primary;
+    const char *primary_kms;
     const char *constituent;
     char temporary[MCX_URI_MAX + 1];
     mcx_body_kind kind; /* MCX_BODY_OTHER for a DELETE */
@@ -17,6 +18,9 @@ static mcx_status apply(party *p, void *context)
 {
     const mark *const m = context;
     json_auto_t *record = NULL;
+    if (m->kind != MCX_BODY_OTHER)
+        TRY(mcx_keyring_check_partner_group(p->ring, m->primary, m->primary_kms, m->temporary,
+                                            p->error));
     if (m->kind == MCX_BODY_REGROUP_CHECK)
         return relay_check(p, m->temporary, m->primary, m->constituent);
     if (m->kind == MCX_BODY_REGROUP_NOTICE)
@@ -56,9 +60,11 @@ void mark_handle(party *p, const partner_list *partners, http_request *request)
     mark m = {.constituent = request->arguments[0]};
     if (http_authorise(request, TOKEN_FOR_GROUPS, &grant, p->error) != MCX_OK)
         return;
-    for (size_t i = 0; i < grant.count; i++)
-        if (partner_find(partners, grant.identities[i]))
-            m.primary = grant.identities[i];
+    for (size_t i = 0; i < grant.count; i++) {
+        const partner *const sender = partner_find(partners, grant.identities[i]);
+        m.primary = sender ? sender->uri : m.primary;
+        m.primary_kms = sender ? sender->kms_uri : m.primary_kms;
+    }
     mcx_status status = m.primary ? read_mark(request, &m, p->error)
                                   : FAIL(p->error, MCX_E_UNTRUSTED, "%s is not a partner of ours",
                                          grant.identities[0]);

@@ -23,63 +23,12 @@ typedef struct {
     size_t room;
 } need_list;
 
-void watch_clear(watch *w)
-{
-    for (size_t i = 0; i < w->slot_count; i++)
-        mcx_buffer_free(&w->slots[i].message);
-    free(w->slots);
-    w->slots = NULL;
-    w->slot_count = 0;
-}
-
-/* Moves a slot's message out of the old list, if it still says the same. */
-static key_slot carry_over(watch *w, const offered_key *key)
-{
-    for (key_slot *old = w->slots; old < w->slots + w->slot_count; old++) {
-        if (old->key.source != key->source || old->key.key_id != key->key_id ||
-            old->key.revoked != key->revoked)
-            continue;
-        const key_slot kept = *old;
-        *old = (key_slot){0};
-        return kept;
-    }
-    return (key_slot){.key = *key};
-}
-
-static mcx_status plan_watch(gms *g, const subscription *s, watch *w)
-{
-    const party *const p = &g->base.home;
-    listing *const entry = catalog_find_for(&g->groups, w->asked->group, s->owner->uri);
-    const key_offer *const offer = entry ? listing_offer(entry, p) : NULL;
-    key_slot *const slots = offer ? calloc(offer->count + 1, sizeof *slots) : NULL;
-    size_t count = 0;
-    if (entry && !slots)
-        return FAIL_MEMORY(p->error);
-    w->has_news |= s->wants_all || w->present != (entry != NULL);
-    if (s->wants_all)
-        watch_clear(w);
-    for (size_t i = 0; offer && i < offer->count; i++) {
-        const offered_key *const key = &offer->keys[i];
-        if ((!key->replaced || (w->present && key->position >= w->keys_seen)) &&
-            (key->source == entry || mcx_group_has_member(key->source->group, s->owner->uri)))
-            slots[count++] = carry_over(w, key);
-    }
-    for (size_t i = 0; i < w->slot_count; i++) /* a temporary group may have gone */
-        w->has_news |= w->slots[i].state == SLOT_SEALED && w->slots[i].key.source != entry;
-    watch_clear(w);
-    w->slots = slots;
-    w->slot_count = count;
-    w->present = entry != NULL;
-    w->keys_seen = entry ? group_info(entry->group).key_count : 0;
-    return MCX_OK;
-}
-
 static mcx_status plan(gms *g, subscription *s, need_list *needs)
 {
+    TRY(offers_plan(g, s));
     for (watch *w = s->watches; w < s->watches + s->watch_count; w++) {
-        TRY(plan_watch(g, s, w));
         if (needs->room - needs->count < w->slot_count) {
-            const size_t room = 2 * needs->room + BATCH;
+            const size_t room = 2 * needs->room + BATCH + w->slot_count;
             need *const more = realloc(needs->items, room * sizeof *more);
             if (!more)
                 return FAIL_MEMORY(&g->base.error);
@@ -286,6 +235,7 @@ bool notifier_run(gms *g)
     subscription *batch[BATCH];
     need_list needs = {0};
     const size_t count = take_batch(g, batch, &needs);
+    offers_finish(g);
     if (needs.count > 0)
         qsort(needs.items, needs.count, sizeof *needs.items, compare_needs);
     satisfy(g, &needs);
@@ -316,8 +266,11 @@ void notifier_answered(void *context, int status, const sip_t *response)
     const bool lost = ends_subscription(status, response);
     g->metrics[status < 300 ? GMS_CONFIRMED : lost ? GMS_LOST : GMS_REFUSED].value++;
     for (watch *w = s->watches; w < s->watches + s->watch_count; w++) {
-        for (size_t i = 0; status < 300 && w->in_flight && i < w->slot_count; i++)
-            confirmations_add(g, s->owner->uri, &w->slots[i]);
+        for (size_t i = 0; w->in_flight && i < w->slot_count; i++) {
+            if (status < 300)
+                confirmations_add(g, s, &w->slots[i]);
+            offers_note_answer(w, &w->slots[i], status < 300);
+        }
         w->in_flight = false;
     }
     if (status >= 300 && !lost) {
@@ -327,6 +280,6 @@ void notifier_answered(void *context, int status, const sip_t *response)
     }
     if (lost)
         s->is_ending = s->has_ended = true;
-    if (s->is_stale)
+    if (s->is_stale || s->has_more)
         subscription_stir(s);
 }

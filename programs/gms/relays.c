@@ -24,6 +24,18 @@ typedef struct {
     const mcx_xcap_entry *entry;
 } news;
 
+/* No operator has looked at this key, so it may not come under another group's name. */
+static mcx_status check_names_group(const party *p, uint32_t key_id, const char *group)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    TRY(mcx_key_describe(p->ring, key_id, p->now, &key, p->error));
+    for (size_t i = 0; i < key.group_count; i++)
+        if (strcmp(key.groups[i], group) == 0)
+            return MCX_OK;
+    return FAIL(p->error, MCX_E_UNTRUSTED, "key %08x does not name %s, the group that is relayed",
+                key_id, group);
+}
+
 static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
 {
     const mcx_receive_options options = {.size = sizeof options,
@@ -34,6 +46,7 @@ static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
         uint32_t key_id;
         TRY(mcx_keyring_receive(p->ring, each->message, each->message_size, &options, p->now,
                                 &key_id, p->error));
+        TRY(check_names_group(p, key_id, n->of->uri));
         TRY(relay_key(p, n->of->uri, key_id, group));
     }
     return *group ? group_save(p, *group) : MCX_OK;

@@ -10,7 +10,7 @@
 static void drop_watches(subscription *s)
 {
     for (size_t i = 0; i < s->watch_count; i++)
-        watch_clear(&s->watches[i]);
+        watch_free(&s->watches[i]);
     free(s->watches);
     mcx_body_contents_free(s->list);
 }
@@ -192,6 +192,7 @@ static mcx_status begin(gms *g, applicant *a, subscription **made)
     if (!s)
         return FAIL_MEMORY(&a->error);
     s->server = g;
+    s->device = device_number(a->info->client_id);
     s->dialog = (sip_dialog){handle_in_dialog, notifier_answered, s};
     TAILQ_INSERT_TAIL(&g->subscriptions, s, of_server);
     g->metrics[GMS_SUBSCRIPTIONS].value++;

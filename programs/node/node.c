@@ -2,10 +2,12 @@
 
 #include "common/files.h"
 #include "custody/renewal.h"
+#include "party/prune.h"
 
 #include <string.h>
 
 #define LOOK_INTERVAL (20 * MILLISECOND)
+#define PRUNING_INTERVAL (3600 * SECOND)
 #define AHEAD 2 /* seconds; so that a KMS in the same home has issued before the boundary */
 
 typedef struct {
@@ -45,8 +47,8 @@ static mcx_status enrol(node *n, party *p)
     bytes_release(&token);
     TRY(status);
     char next[MCX_TIME_SIZE];
-    n->renewal_due = enrolment_due(p->ring, r.options.user, p->now);
-    mcx_time_format(n->renewal_due, next);
+    n->upkeep.renewal_due = enrolment_due(p->ring, r.options.user, p->now);
+    mcx_time_format(n->upkeep.renewal_due, next);
     LOG(n->options.host->log, "enrolled", {"url", r.options.url}, {"next", next});
     return MCX_OK;
 }
@@ -69,25 +71,67 @@ static mcx_status renew(worker *self)
     party *const p = &self->home;
     const char *const user = n->options.place.settings.identity;
     const mcx_time now = service_now(self->host);
-    if (now < n->renewal_due)
+    if (now < n->upkeep.renewal_due && now >= n->upkeep.renewed_at) /* else the clock went back */
         return MCX_OK;
     TRY(party_follow(p, NULL, NULL));
     if (n->options.enrolment.url)
         TRY(enrol(n, p));
     else if (!has_keys_for(p, user, now) || !has_keys_for(p, user, now + AHEAD))
         TRY(party_run(p, WRITING, issue_here, NULL));
-    if (n->renewal_due <= now)
-        n->renewal_due = now + 1;
+    if (n->upkeep.renewal_due <= now || !n->options.enrolment.url)
+        n->upkeep.renewal_due = now + 1;
+    n->upkeep.renewed_at = now;
     if (has_keys_for(p, user, now))
         return MCX_OK;
     return FAIL(p->error, MCX_E_NO_IDENTITY,
                 "no identity keys are held for this key period: import some, or use --kms-url");
 }
 
+static bool find_identity(const party *p, const char *wanted, mcx_credential *credential)
+{
+    *credential = (mcx_credential)MCX_INIT(mcx_credential);
+    for (size_t i = 0; mcx_keyring_credential_at(p->ring, i, credential); i++)
+        if (credential->uri && !credential->revoked && credential->valid_from <= p->now &&
+            p->now <= credential->valid_to && (!wanted || strcmp(wanted, credential->uri) == 0))
+            return true;
+    return false;
+}
+
+static mcx_status erase_ended(party *p, void *erased)
+{
+    return party_prune(p, PAST_PERIODS_KEPT, erased);
+}
+
+/* Every hour, and when a key period begins. With no key set for the present, the clock may be far
+ * ahead, and pruning would erase the very key sets that are needed. */
+static void prune(node *n, party *p)
+{
+    mcx_erased erased = MCX_INIT(mcx_erased);
+    mcx_credential ours;
+    p->now = service_now(n->options.host);
+    if (!find_identity(p, n->options.place.settings.identity, &ours) ||
+        (!is_due(&n->upkeep.next_pruning, PRUNING_INTERVAL) &&
+         n->upkeep.pruned_in == ours.period_number))
+        return;
+    n->upkeep.pruned_in = ours.period_number;
+    if (party_run(p, RECORDING, erase_ended, &erased) != MCX_OK)
+        LOG(n->options.host->log, "prune_failed", {"reason", p->error->text});
+    else if (erased.key_sets + erased.keys + erased.records > 0)
+        LOG(n->options.host->log, "pruned", {"key_sets", .number = (int64_t)erased.key_sets},
+            {"keys", .number = (int64_t)erased.keys},
+            {"records", .number = (int64_t)erased.records});
+}
+
+static mcx_status keep_up(worker *self)
+{
+    prune(self->context, &self->home);
+    return renew(self);
+}
+
 mcx_status node_open(node *n, const node_options *options)
 {
     n->options = *options;
-    n->renewal = (worker){options->host, "renewal_failed", renew, n};
+    n->renewal = (worker){options->host, "renewal_failed", keep_up, n};
     TRY(party_open(&n->home, &options->place, &n->error));
     TRY(party_open(&n->renewal.home, &options->place, &n->error));
     return loop_open(&n->loop, options->host, &n->error);
@@ -132,14 +176,7 @@ mcx_status node_report(node *n, const char *event, mcx_status status)
 
 bool node_identity(const node *n, mcx_credential *credential)
 {
-    const char *const wanted = n->options.place.settings.identity;
-    *credential = (mcx_credential)MCX_INIT(mcx_credential);
-    for (size_t i = 0; mcx_keyring_credential_at(n->home.ring, i, credential); i++)
-        if (credential->uri && !credential->revoked && credential->valid_from <= n->home.now &&
-            n->home.now <= credential->valid_to &&
-            (!wanted || strcmp(wanted, credential->uri) == 0))
-            return true;
-    return false;
+    return find_identity(&n->home, n->options.place.settings.identity, credential);
 }
 
 key_name name_key(uint32_t key_id)

@@ -1,5 +1,5 @@
 /* What the two SIP servers and the agent all have: an event loop, a party, and identity keys that
- * renew themselves. */
+ * renew themselves and are erased when they have ended. */
 #ifndef MCXSEC_NODE_NODE_H
 #define MCXSEC_NODE_NODE_H
 
@@ -26,7 +26,12 @@ typedef struct {
     http_server *http; /* may be set before it runs; it has threads of its own */
     int64_t next_http;
     worker renewal;
-    mcx_time renewal_due; /* the worker's */
+    struct { /* the worker's */
+        mcx_time renewed_at;
+        mcx_time renewal_due;
+        int64_t next_pruning;
+        uint64_t pruned_in; /* the key period of the last pruning */
+    } upkeep;
     int64_t next_look;
     int64_t next_report;
     atomic_bool store_fails; /* at the last look */

@@ -33,9 +33,13 @@ mcx_status change_regroup(const party *p, const char *uri, const char *const *co
     return groups_mark(p, constituents, count, uri);
 }
 
+/* A temporary group of format 1 may not know that a member came with this group, if the member was
+ * also added by name. It learns so by following before the member leaves. */
 mcx_status change_members(const party *p, group_change *change, membership_call *call,
                           const member_list *members, mcx_rekey rekey)
 {
+    if (call == mcx_group_remove)
+        TRY(change_spread(p, change, MCX_REKEY_NEVER));
     TRY(call(change->group, p->ring, members->items, members->count, rekey, p->now, p->error));
     return change_spread(p, change, rekey);
 }
@@ -45,8 +49,8 @@ mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey)
     char uri[MCX_URI_MAX + 1];
     group_list parts;
     TRY(group_regrouped_into(p, group_info(change->group).uri, uri));
-    if (*uri)
-        TRY(group_find(p, uri, &change->temporary)); /* a partner's has none before its first key */
+    if (*uri && !change->temporary) /* a partner's has none before its first key */
+        TRY(group_find(p, uri, &change->temporary));
     if (!change->temporary)
         return MCX_OK;
     const mcx_group_info info = group_info(change->temporary);

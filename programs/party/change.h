@@ -8,6 +8,7 @@
 typedef struct {
     mcx_group *group;
     size_t keys_before;
+    size_t revoked;       /* keys that had fallen due, where a command has looked for them */
     mcx_group *temporary; /* that it is regrouped into, if that has changed too */
     size_t temporary_keys_before;
 } group_change;

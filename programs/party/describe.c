@@ -33,6 +33,8 @@ mcx_status key_to_json(const party *p, uint32_t key_id, bool secrets, json_t **o
         {"text", json_text(key.text)},
         {"activates", json_time(key.activates)},
         {"expires", json_time(key.expires)},
+        {"overlap_ends", json_time(key.status == MCX_KEY_REVOKED ? 0 : key.overlap_ends),
+         UNLESS_NULL},
         {"from", json_text(key.from), UNLESS_NULL},
         {"deviations", key.from ? json_deviations(key.deviations) : json_null(), UNLESS_NULL},
         {"identity", json_text(key.identity), UNLESS_NULL},
@@ -49,17 +51,24 @@ mcx_status key_to_json(const party *p, uint32_t key_id, bool secrets, json_t **o
     return *object ? MCX_OK : FAIL_MEMORY(p->error);
 }
 
+static json_t *json_seconds(int64_t seconds)
+{
+    return seconds == SCHEDULE_UNSET ? json_null() : json_integer(seconds);
+}
+
 mcx_status group_to_json(const party *p, const mcx_group *group, json_t **object)
 {
     const mcx_group_info info = group_info(group);
-    int64_t rotate;
-    TRY(rotation_get(p, info.uri, &rotate));
+    key_schedule schedule;
+    TRY(schedule_get(p, info.uri, &schedule));
     const json_field fields[] = {
         {"group", json_text(info.uri)},
         {"member_count", json_integer((json_int_t)info.member_count)},
         {"rekey_on_add", json_boolean(info.rekey_on_add)},
         {"rekey_on_remove", json_boolean(info.rekey_on_remove)},
-        {"rotate", rotate == ROTATE_UNSET ? json_null() : json_integer(rotate)},
+        {"rotate", json_seconds(schedule.rotate)},
+        {"overlap", json_integer(info.overlap)},
+        {"retain", json_seconds(schedule.retain)},
         {"relayed", json_boolean(info.relayed)},
         {"dissolved", json_boolean(info.dissolved)},
         {"constituents", json_texts(info.constituents, info.constituent_count)},
@@ -96,56 +105,78 @@ mcx_status group_keys_to_json(const party *p, const mcx_group *group, size_t fir
 /* How many present members have confirmed a key as it now stands. */
 typedef struct {
     receipt wanted;
+    size_t index; /* in the group */
     json_int_t count;
 } tally;
 
-/* Counts a member's receipts, and gives the last GMK among them that was not revoked, or 0. */
-static uint32_t count_receipts(const receipt_list *receipts, tally *tallies, size_t count)
+typedef struct {
+    const party *p;
+    const mcx_group *group;
+    uint32_t newest;
+    tally *tallies;
+    size_t count;
+} survey;
+
+/* What one member has confirmed. */
+typedef struct {
+    uint32_t last; /* the last GMK that it holds as live, or failing that any key; or 0 */
+    bool has_newest;
+    bool lacks_revocation;
+} standing;
+
+static standing count_receipts(const survey *s, const char *member, const member_receipts *receipts)
 {
-    uint32_t last = 0;
-    for (size_t i = 0; i < count && receipts->count > 0; i++) {
-        const receipt *const found = receipts_find(receipts, tallies[i].wanted.key_id);
-        tallies[i].count += found && found->revoked == tallies[i].wanted.revoked;
-        if (found && !found->revoked && (!last || found->key_id >> 28 == MCX_GMK))
-            last = found->key_id;
+    standing found = {0};
+    for (tally *each = s->tallies; each < s->tallies + s->count; each++) {
+        const uint32_t key_id = each->wanted.key_id;
+        const bool confirmed = receipts_have(receipts, each->wanted, each->index);
+        each->count += confirmed;
+        found.has_newest |= confirmed && key_id == s->newest;
+        if (!confirmed && each->wanted.revoked && !found.lacks_revocation)
+            found.lacks_revocation =
+                mcx_group_key_is_for(s->group, s->p->ring, each->index, member, s->p->now);
+        if ((!found.last || key_id >> 28 == MCX_GMK) &&
+            receipts_have(receipts, (receipt){key_id}, each->index))
+            found.last = key_id;
     }
-    return last;
+    return found;
 }
 
-static mcx_status add_members(const party *p, const mcx_group *group, tally *tallies, size_t count,
-                              json_t *object)
+static mcx_status add_member(const survey *s, mcx_recipient member, bool served, json_t *object)
 {
-    const char *const uri = group_info(group).uri;
-    const uint32_t newest = group_newest(p, group);
-    mcx_key_info key = MCX_INIT(mcx_key_info);
-    const bool revoked = mcx_key_describe(p->ring, newest, p->now, &key, NULL) == MCX_OK &&
-                         key.status == MCX_KEY_REVOKED;
-    receipt_list receipts = {.count = 0};
+    member_receipts receipts;
+    receipts.recent_count = receipts.device_count = 0;
+    const mcx_status status =
+        served ? receipts_get(s->p, group_info(s->group).uri, member.uri, &receipts) : MCX_OK;
+    const standing found = served ? count_receipts(s, member.uri, &receipts) : (standing){0};
+    receipts_free(&receipts);
+    TRY(status);
+    int failed = json_array_append_new(json_object_get(object, "members"), json_text(member.uri));
+    failed |= json_object_set_new(json_object_get(object, "member_kms"), member.uri,
+                                  json_text(member.kms_uri));
+    if (found.last)
+        failed |= json_object_set_new(json_object_get(object, "member_keys"), member.uri,
+                                      json_key_id(found.last));
+    if (!found.has_newest || found.lacks_revocation)
+        failed |=
+            json_array_append_new(json_object_get(object, "unconfirmed"), json_text(member.uri));
+    return failed ? FAIL_MEMORY(s->p->error) : MCX_OK;
+}
+
+static mcx_status add_members(const survey *s, json_t *object)
+{
     mcx_recipient member;
-    bool any;
-    TRY(receipts_any(p, uri, &any));
+    bool served;
+    TRY(receipts_any(s->p, group_info(s->group).uri, &served));
     int failed =
         json_object_update_new(object, json_pack("{s[] s{} s{} s[]}", "members", "member_kms",
                                                  "member_keys", "unconfirmed"));
-    for (size_t i = 0; mcx_group_member_at(group, i, &member); i++) {
-        if (any)
-            TRY(receipts_get(p, uri, member.uri, &receipts));
-        const uint32_t last = count_receipts(&receipts, tallies, count);
-        const receipt *const found = receipts_find(&receipts, newest);
-        failed |= json_array_append_new(json_object_get(object, "members"), json_text(member.uri));
-        failed |= json_object_set_new(json_object_get(object, "member_kms"), member.uri,
-                                      json_text(member.kms_uri));
-        if (last)
-            failed |= json_object_set_new(json_object_get(object, "member_keys"), member.uri,
-                                          json_key_id(last));
-        if (!found || found->revoked != revoked)
-            failed |= json_array_append_new(json_object_get(object, "unconfirmed"),
-                                            json_text(member.uri));
-    }
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; mcx_group_member_at(s->group, i, &member); i++)
+        TRY(add_member(s, member, served, object));
+    for (size_t i = 0; i < s->count; i++)
         failed |= json_object_set_new(json_array_get(json_object_get(object, "keys"), i),
-                                      "confirmed", json_integer(tallies[i].count));
-    return failed ? FAIL_MEMORY(p->error) : MCX_OK;
+                                      "confirmed", json_integer(s->tallies[i].count));
+    return failed ? FAIL_MEMORY(s->p->error) : MCX_OK;
 }
 
 /* Copies a field of a record, if there is such a record. */
@@ -168,8 +199,9 @@ static mcx_status add_details(const party *p, const mcx_group *group, json_t *ob
         return FAIL_MEMORY(p->error);
     for (size_t i = 0; mcx_group_key_at(group, i, &key_id); i++)
         if (mcx_key_describe(p->ring, key_id, p->now, &key, NULL) == MCX_OK)
-            tallies[count++].wanted = (receipt){key_id, key.status == MCX_KEY_REVOKED};
-    const mcx_status status = add_members(p, group, tallies, count, object);
+            tallies[count++] = (tally){{key_id, key.status == MCX_KEY_REVOKED}, i};
+    const mcx_status status =
+        add_members(&(survey){p, group, group_newest(p, group), tallies, count}, object);
     free(tallies);
     TRY(status);
     TRY(add_recorded(p, KIND_INVITATION, "partners", object));

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #define KIND_REGROUPED "regrouped" /* a constituent's URI, to that of its temporary group */
-#define KIND_ROTATION "rotation"
+#define KIND_ROTATION "rotation"   /* {"seconds": ..., "retain": ...}; the second may be absent */
 
 const char *const group_type_names[GROUP_TYPE_NAMES] = {
     [MCX_GROUP_GMK] = "gmk", [MCX_GROUP_MKFC] = "mkfc", [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
@@ -126,20 +126,38 @@ mcx_status groups_mark(const party *p, const char *const *uris, size_t count, co
     return MCX_OK;
 }
 
-mcx_status rotation_get(const party *p, const char *uri, int64_t *seconds)
+static int64_t seconds_in(const json_t *record, const char *field)
+{
+    const json_t *const value = json_object_get(record, field);
+    return json_is_integer(value) ? json_integer_value(value) : SCHEDULE_UNSET;
+}
+
+mcx_status schedule_get(const party *p, const char *uri, key_schedule *schedule)
 {
     json_t *record;
     TRY(record_get(p, KIND_ROTATION, uri, &record));
-    *seconds = record ? json_integer_value(json_object_get(record, "seconds")) : ROTATE_UNSET;
+    *schedule = (key_schedule){seconds_in(record, "seconds"), seconds_in(record, "retain")};
     json_decref(record);
     return MCX_OK;
 }
 
-mcx_status rotation_set(const party *p, const char *uri, int64_t seconds)
+mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule)
 {
-    if (seconds == ROTATE_UNSET)
+    if (schedule.rotate == SCHEDULE_UNSET && schedule.retain == SCHEDULE_UNSET)
         return record_delete(p, KIND_ROTATION, uri);
-    return record_put(p, KIND_ROTATION, uri, json_pack("{sI}", "seconds", (json_int_t)seconds));
+    return record_put(p, KIND_ROTATION, uri,
+                      json_pack("{sI sI}", "seconds", (json_int_t)schedule.rotate, "retain",
+                                (json_int_t)schedule.retain));
+}
+
+mcx_status group_revocation_terms(const party *p, const mcx_group *group,
+                                  mcx_revocation_options *terms)
+{
+    key_schedule schedule;
+    TRY(schedule_get(p, group_info(group).uri, &schedule));
+    *terms = (mcx_revocation_options){
+        .size = sizeof *terms, .retain = schedule.retain > 0 ? (uint32_t)schedule.retain : 0};
+    return MCX_OK;
 }
 
 static mcx_status forget_keys(const party *p, const mcx_group *group)

@@ -6,7 +6,7 @@
 
 #define KIND_GROUP "group"
 
-#define ROTATE_MAX (INT64_C(3660) * 86400)
+#define SCHEDULE_MAX (INT64_C(3660) * 86400)
 
 /* By MCX_GROUP_* bits; the first is NULL. */
 #define GROUP_TYPE_NAMES 4
@@ -23,7 +23,7 @@ MCX_CHECKED mcx_status group_load(const party *p, const char *uri, mcx_group **g
 MCX_CHECKED mcx_status group_save(const party *p, const mcx_group *group);
 
 /* The group lasts only for the call. */
-typedef mcx_status group_visit(const party *p, const mcx_group *group, void *context);
+typedef mcx_status group_visit(const party *p, mcx_group *group, void *context);
 MCX_CHECKED mcx_status group_each(const party *p, group_visit *visit, void *context);
 
 typedef struct {
@@ -48,10 +48,19 @@ MCX_CHECKED mcx_status group_check_not_regrouped(const party *p, const char *uri
 MCX_CHECKED mcx_status groups_mark(const party *p, const char *const *uris, size_t count,
                                    const char *temporary);
 
-/* Seconds from one key to the next. 0 means never, and ROTATE_UNSET the server's default. */
-#define ROTATE_UNSET INT64_C(-1)
-MCX_CHECKED mcx_status rotation_get(const party *p, const char *uri, int64_t *seconds);
-MCX_CHECKED mcx_status rotation_set(const party *p, const char *uri, int64_t seconds);
+/* In seconds. For each, 0 means never, and SCHEDULE_UNSET the server's default. */
+#define SCHEDULE_UNSET INT64_C(-1)
+typedef struct {
+    int64_t rotate; /* from one key to the next */
+    int64_t retain; /* from a key's replacement to its revocation */
+} key_schedule;
+
+MCX_CHECKED mcx_status schedule_get(const party *p, const char *uri, key_schedule *schedule);
+MCX_CHECKED mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule);
+
+/* The terms on which the group's keys fall due for revocation, where no server has a say. */
+MCX_CHECKED mcx_status group_revocation_terms(const party *p, const mcx_group *group,
+                                              mcx_revocation_options *terms);
 
 /* Erases the group, its keys and all that is recorded about it. */
 MCX_CHECKED mcx_status group_delete(const party *p, const char *uri);

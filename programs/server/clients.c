@@ -56,7 +56,7 @@ client *client_enter(server *s, const binding *b, const sip_flow *flow)
     if (c->csk != b->csk || c->flow.connection != flow->connection ||
         strcmp(c->flow.route, flow->route) != 0) {
         dialog_end(&c->download);
-        c->musiks.count = 0;
+        c->musik_count = 0;
         c->failures = 0;
         c->next_try = 0;
     }
@@ -77,5 +77,40 @@ void client_remove(client *c)
     c->owner->metrics[SERVER_CLIENTS].value--;
     dialog_end(&c->download);
     flow_release(&c->flow);
+    free(c->musiks);
     free(c);
+}
+
+static int compare_receipts(const void *first, const void *second)
+{
+    const uint32_t a = ((const receipt *)first)->key_id;
+    const uint32_t b = ((const receipt *)second)->key_id;
+    return (a > b) - (a < b);
+}
+
+static receipt *find_musik(const client *c, receipt key)
+{
+    return c->musik_count ? bsearch(&key, c->musiks, c->musik_count, sizeof key, compare_receipts)
+                          : NULL;
+}
+
+bool client_has_musik(const client *c, receipt key)
+{
+    const receipt *const held = find_musik(c, key);
+    return held && held->revoked == key.revoked;
+}
+
+void client_note_musik(client *c, receipt key)
+{
+    receipt *const held = find_musik(c, key);
+    if (held) {
+        held->revoked |= key.revoked;
+        return;
+    }
+    receipt *const more = realloc(c->musiks, (c->musik_count + 1) * sizeof key);
+    if (!more)
+        return;
+    c->musiks = more;
+    more[c->musik_count++] = key;
+    qsort(more, c->musik_count, sizeof key, compare_receipts);
 }

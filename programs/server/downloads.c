@@ -9,8 +9,6 @@
 
 #define JOBS_MAX 256
 #define CSKS_MAX 32 /* among them: each costs a whole encapsulation */
-#define MUSIKS_MAX 32
-#define REVOKED_MAX 4
 #define LEAD_MAX 60 /* seconds before a key's end at which the next is made */
 #define RETRY_MAX (300 * SECOND)
 #define FIRST_RETRY 3 /* in doublings: two seconds */
@@ -31,11 +29,13 @@ typedef struct {
 } job;
 
 typedef struct {
+    receipt key;
+    bool for_all;
+} musik;
+
+typedef struct {
     server *owner;
-    struct {
-        receipt key;
-        bool for_all;
-    } musiks[MUSIKS_MAX]; /* newest first */
+    musik *musiks; /* oldest first */
     size_t musik_count;
     bool needs_musik;
     job jobs[JOBS_MAX];
@@ -78,13 +78,15 @@ static void note_musik(agenda *plan, const party *p, const mcx_key_info *key)
             options->keeps_musik &&
             (key->status >= MCX_KEY_EXPIRED ||
              (key->expires && key->expires - p->now <= lead_for(options->musik_lifetime)));
-    if ((key->expires && key->expires <= p->now) ||
+    if (key->status == MCX_KEY_EXPIRED ||
         (key->status == MCX_KEY_ACTIVE && !is_current_musik(p, key)))
         return;
-    plan->musik_count -= plan->musik_count == MUSIKS_MAX;
-    memmove(plan->musiks + 1, plan->musiks, plan->musik_count++ * sizeof *plan->musiks);
-    plan->musiks->key = (receipt){key->id, revoked};
-    plan->musiks->for_all = options->keeps_musik && is_default && !revoked;
+    musik *const more = realloc(plan->musiks, (plan->musik_count + 1) * sizeof *more);
+    if (!more) /* the next survey comes within a second */
+        return;
+    plan->musiks = more;
+    more[plan->musik_count++] =
+        (musik){{key->id, revoked}, options->keeps_musik && is_default && !revoked};
 }
 
 static void survey_keys(agenda *plan, const party *p)
@@ -127,7 +129,6 @@ static bool needs_csk(client *c, const party *p)
 
 static job job_for(const agenda *plan, client *c, const party *p)
 {
-    size_t revoked = 0;
     if (c->confirmed_csk)
         return (job){c, JOB_CONFIRM, {c->confirmed_csk}};
     if (c->expires <= p->now)
@@ -137,10 +138,9 @@ static job job_for(const agenda *plan, client *c, const party *p)
         return (job){c, JOB_NONE};
     if (c->awaited_csk || needs_csk(c, p))
         return (job){c, c->awaited_csk ? JOB_SEND : JOB_MAKE_CSK, {c->awaited_csk}};
-    for (size_t i = 0; i < plan->musik_count; i++) {
+    for (size_t i = plan->musik_count; i-- > 0;) {
         const receipt key = plan->musiks[i].key;
-        const receipt *const held = receipts_find(&c->musiks, key.key_id);
-        if ((!key.revoked || revoked++ < REVOKED_MAX) && (!held || held->revoked != key.revoked) &&
+        if (!client_has_musik(c, key) &&
             (plan->musiks[i].for_all || mcx_key_has_recipient(p->ring, key.key_id, c->user)))
             return (job){c, JOB_SEND, key};
     }
@@ -255,11 +255,11 @@ static mcx_status make_musik(const server_options *options, const party *p)
     uint32_t key_id;
     const bool has_time = mcx_key_current(p->ring, &query, p->now, &key_id, NULL) == MCX_OK;
     const mcx_time lifetime = options->musik_lifetime;
-    const mcx_key_options musik = {.size = sizeof musik,
-                                   .type = MCX_MUSIK,
-                                   .activates = has_time ? p->now + lead_for(lifetime) / 2 : 0,
-                                   .expires = lifetime ? p->now + lifetime : 0};
-    return mcx_key_create(p->ring, &musik, p->now, &key_id, p->error);
+    const mcx_key_options next = {.size = sizeof next,
+                                  .type = MCX_MUSIK,
+                                  .activates = has_time ? p->now + lead_for(lifetime) / 2 : 0,
+                                  .expires = lifetime ? p->now + lifetime : 0};
+    return mcx_key_create(p->ring, &next, p->now, &key_id, p->error);
 }
 
 /* The agenda is drawn up again, as the ring may have changed before we got the lock. */
@@ -320,10 +320,11 @@ void downloads_run(server *s)
 {
     agenda plan = {s};
     draw_up(&plan, &s->base.home);
-    if (plan.count == 0 && !plan.needs_musik)
-        return;
-    const mcx_status status =
-        node_report(&s->base, "download_failed", party_run(&s->base.home, WRITING, prepare, &plan));
+    const mcx_status status = plan.count == 0 && !plan.needs_musik
+                                  ? MCX_OK
+                                  : node_report(&s->base, "download_failed",
+                                                party_run(&s->base.home, WRITING, prepare, &plan));
+    free(plan.musiks);
     for (job *j = plan.jobs; j < plan.jobs + plan.count; j++) {
         if (status == MCX_OK)
             carry_out(j);
@@ -350,7 +351,7 @@ void download_answered(void *context, int status, const sip_t *response)
     if (type == MCX_CSK)
         c->confirmed_csk = c->in_flight.key_id;
     else
-        receipts_add(&c->musiks, c->in_flight);
+        client_note_musik(c, c->in_flight);
     s->metrics[SERVER_CONFIRMED].value++;
     LOG(s->base.options.host->log, "downloaded", {"user", c->user},
         {"type", mcx_key_type_name(type)}, {"key_id", name_key(c->in_flight.key_id).text},

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #define SURVEY_INTERVAL (50 * MILLISECOND)
-#define PRUNING_INTERVAL (3600 * SECOND)
 
 static const metric metrics[SERVER_METRICS] = {
     [SERVER_CLIENTS] = {"server_clients", "Authorised devices.", METRIC_GAUGE},
@@ -12,14 +11,6 @@ static const metric metrics[SERVER_METRICS] = {
                           "Key downloads that ended."},
     [SERVER_FAILED] = {"server_downloads_total{result=\"failed\"}"},
 };
-
-static mcx_status prune(party *p, void *context)
-{
-    (void)context;
-    if (mcx_keyring_prune(p->ring, p->now) > 0)
-        p->access = WRITING;
-    return MCX_OK;
-}
 
 static bool turn(void *context)
 {
@@ -35,8 +26,6 @@ static bool turn(void *context)
         downloads_run(s);
         s->ring_seen = p->changes;
     }
-    if (is_due(&s->next_pruning, PRUNING_INTERVAL))
-        node_report(&s->base, "store_failed", party_run(p, RECORDING, prune, NULL));
     endpoint_tend(&s->endpoint);
     return s->entrance.count > 0;
 }

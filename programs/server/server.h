@@ -25,7 +25,8 @@ typedef struct client {
     mcx_time keyed_at;
     uint32_t awaited_csk;   /* a download that is pending, as of the last survey */
     uint32_t confirmed_csk; /* one that the client has answered, and the store does not yet know */
-    receipt_list musiks;
+    receipt *musiks;        /* that it has confirmed, in the order of their IDs */
+    size_t musik_count;
     sip_dialog download;
     receipt in_flight;
     unsigned failures;
@@ -64,7 +65,6 @@ struct server {
     uint64_t ring_seen;
     mcx_time surveyed_at;
     int64_t next_survey;
-    int64_t next_pruning;
     metric metrics[SERVER_METRICS];
 };
 
@@ -83,6 +83,11 @@ client *client_of_user(const server *s, const char *user); /* any one */
 /* Makes the client, or brings it up to date. NULL if memory runs out. */
 client *client_enter(server *s, const binding *b, const sip_flow *flow);
 void client_remove(client *c);
+
+/* Whether the client has confirmed a MuSiK as it now stands. One that memory has no room to note is
+ * sent again. */
+bool client_has_musik(const client *c, receipt key);
+void client_note_musik(client *c, receipt key);
 
 /* registrar.c */
 

@@ -29,7 +29,9 @@ radio=sip:radio@ims.example
 csk=$(as alice key send csk --to "$(uri server)" 2>/dev/null | field .key_id server key receive - --sip-id "$radio")
 as alice-tablet key send csk --to "$(uri server)" 2>/dev/null | as server key receive - --sip-id sip:tablet@ims.example >/dev/null
 passes alice server "$csk" 1
-rtcp 1 | fails 1 "SSRC collision" server media protect --rtcp --sip-id "$radio"
+rtcp 1 | as server media protect --rtcp --sip-id "$radio" >answer # under her SSRC, but not her index
+same "$(cut -c 57 answer | tr d c) $(as alice media unprotect --rtcp <answer)" "c $(rtcp 1)"
+fails 1 "reflected" server media unprotect --rtcp <answer
 rtp 1 | fails 1 "never SRTP" alice media protect --key "$csk"
 fails 2 "use --sip-id" server key send csk --to "$(uri alice)"
 next=$(as server key send csk --to "$(uri alice)" --sip-id "$radio" 2>/dev/null | field .key_id alice key receive -)

@@ -136,7 +136,7 @@ as kms kms partner reborn.xml --replace >/dev/null
 same "$(partner_at early) $(partner_at away)" "active active"
 as kms kms cert >cert.xml
 as reborn kms issue "$BOB" | as bob import cert.xml reborn.xml - >/dev/null
-as away key send pck --to "$BOB" --kms "$PARTNER" | as bob key receive - >/dev/null
+as away key send pck --to "$BOB" --kms "$PARTNER" | as bob key receive - --from-kms "$KMS" >/dev/null
 fails 1 "not a partner" kms kms partner cert.xml
 fails 1 "no certificate" kms kms partner --revoke nobody.example
 as reborn kms issue "$BOB" >keys.xml

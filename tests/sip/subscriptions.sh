@@ -77,16 +77,18 @@ notified 200
 same "$(opened alice)" "$second revoked $third active"
 
 # By default a join keeps the key and a leave does not; the policy turns both round. The next NOTIFY
-# that comes shows that none came before it.
+# that comes shows that none came before it. A leave also revokes, once the new key is confirmed.
 same "$(new_key gms group add "$GROUP" "$(uri carol)")" ""
 fourth=$(new_key gms group remove "$GROUP" "$(uri carol)")
 notified 200
-same "$(opened alice)" "$second revoked $fourth active"
+same "$(opened alice)" "$fourth active"
+notified 200
+same "$(opened alice)" "$first revoked $third revoked $fourth active"
 as gms group policy "$GROUP" --on-add rekey --on-remove keep >/dev/null
 same "$(new_key gms group remove "$GROUP" "$(uri bob)")" ""
 fifth=$(new_key gms group add "$GROUP" "$(uri carol)")
 notified 200
-same "$(opened alice)" "$second revoked $fifth active"
+same "$(opened alice)" "$fifth active"
 
 # A member that is removed learns only that, and is told as soon as it is back.
 as gms group remove "$GROUP" "$(uri alice)" >/dev/null

@@ -1,8 +1,14 @@
-/* What a party knows and whom it trusts: import, status, trust and deviations. */
+/* What a party knows and whom it trusts: import, status, trust, prune and deviations. */
 #include "cli/credential_output.h"
-#include "cli/home.h"
+#include "cli/home_kms.h"
 #include "cli/input.h"
 #include "cli/output.h"
+#include "party/prune.h"
+
+#define PAST_PERIODS_MAX 1000000
+
+static const option_spec OPT_KEEP_PERIODS[] = {
+    {"keep-periods", "N", "keep the key sets of N periods before the present one (default: 1)"}};
 
 /* Certificates go first, so the files may be named in any order. */
 static mcx_status import_files(invocation *cli, const input *files, mcx_import_options *options)
@@ -53,12 +59,15 @@ static mcx_status print_trust(invocation *cli, const mcx_trust *entry)
             {"role", json_text(role)},
             {"uri", json_text(entry->uri)},
             {"kms_uri", json_text(entry->kms_uri)},
+            {"groups", json_texts(entry->groups, entry->group_count)},
             {"allow", json_deviations(entry->allow)},
         };
         return print_json(cli, json_record(fields, COUNT_OF(fields)));
     }
     fprintf(cli->out, "trusted      %s %s of %s", role, entry->uri,
             entry->kms_uri ? entry->kms_uri : "the home domain");
+    for (size_t i = 0; i < entry->group_count; i++)
+        fprintf(cli->out, "%s%s", i == 0 ? "  only for " : ",", entry->groups[i]);
     print_deviations(cli->out, "  allowed: ", entry->allow);
     fputc('\n', cli->out);
     return MCX_OK;
@@ -66,8 +75,17 @@ static mcx_status print_trust(invocation *cli, const mcx_trust *entry)
 
 static mcx_status trust(invocation *cli, mcx_role role)
 {
-    const mcx_trust entry = {sizeof entry, role, cli->operands.items[0], value_of(cli, OPT_KMS),
-                             cli->settings.allow};
+    const word_list groups = values_of(cli, OPT_GROUP);
+    const mcx_trust entry = {sizeof entry,
+                             role,
+                             cli->operands.items[0],
+                             value_of(cli, OPT_KMS),
+                             cli->settings.allow,
+                             groups.items,
+                             groups.count};
+    if (given(cli, OPT_REMOVE) && groups.count > 0)
+        return MISUSE(cli,
+                      "--remove ends all trust in the GMS; to change its groups, trust it again");
     TRY(home_begin(cli, WRITING));
     TRY((given(cli, OPT_REMOVE) ? mcx_keyring_distrust : mcx_keyring_trust)(cli->ring, &entry,
                                                                             &cli->error));
@@ -114,6 +132,24 @@ static mcx_status status(invocation *cli)
     return print_trusted(cli);
 }
 
+static mcx_status prune(invocation *cli)
+{
+    uint64_t past_periods = PAST_PERIODS_KEPT;
+    mcx_erased erased = MCX_INIT(mcx_erased);
+    TRY(option_number(cli, OPT_KEEP_PERIODS, 0, PAST_PERIODS_MAX, &past_periods));
+    TRY(home_begin(cli, WRITING));
+    TRY(home_renew_identities(cli));
+    TRY(party_prune(PARTY(cli), (uint32_t)past_periods, &erased));
+    TRY(home_commit(cli));
+    if (given(cli, OPT_JSON))
+        return print_json(cli, json_pack("{sI sI sI}", "key_sets", (json_int_t)erased.key_sets,
+                                         "keys", (json_int_t)erased.keys, "records",
+                                         (json_int_t)erased.records));
+    fprintf(cli->out, "erased: key sets %zu, ended keys %zu, records of forgotten keys %zu\n",
+            erased.key_sets, erased.keys, erased.records);
+    return MCX_OK;
+}
+
 static mcx_status deviations(invocation *cli)
 {
     for (mcx_deviations bit = 1; bit != 0; bit <<= 1) {
@@ -139,8 +175,13 @@ const command credential_commands[] = {
      "came from.",
      .options = {{OPT_REPLACE}, {OPT_ID_FORM}}},
     {"trust gms", "URI", 1, 1, trust_gms, "Let a GMS send group keys",
-     "A GMK or MKFC is accepted only from an identity listed here." PER_SENDER,
-     .options = {{OPT_KMS}, {OPT_REMOVE}}},
+     "A GMK or MKFC is accepted only from an identity listed here. A GMS of our own domain may key "
+     "any group. A partner's may key no group of our domain, and none that another domain keys. "
+     "With --group it may key exactly the groups named; trusting it again replaces that "
+     "list." PER_SENDER,
+     .options = {{OPT_KMS},
+                 {OPT_GROUP, "trust it for this group only; may be repeated", .repeatable = true},
+                 {OPT_REMOVE}}},
     {"trust server", "URI", 1, 1, trust_server, "Let a server send signalling keys",
      "A MuSiK or MSCCK is accepted only from an identity listed here. Towards it we are the "
      "client: a CSK sent to it is an upload, and one from it replaces the earlier ones." PER_SENDER,
@@ -149,6 +190,13 @@ const command credential_commands[] = {
      "Prints a line for each GMS and server."},
     {"status", "", 0, 0, status, "List the certificates, key sets and trusted senders",
      "Shows when each key set runs out. No key is printed."},
+    {"prune", "", 0, 0, prune, "Erase old identity keys, and what else has ended",
+     "Erases the key sets from before the previous key period, so that no message of that time can "
+     "be opened here any more. It also wipes keys that are revoked or have long expired, and drops "
+     "the records of forgotten keys. A GMS keeps a revoked key until every member has confirmed "
+     "the revocation.\n\nThe servers and the agent do this by themselves. It cannot be undone, so "
+     "check the clock first.",
+     .options = {{OPT_KEEP_PERIODS}}},
     {"deviations", "", 0, 0, deviations, "List the known departures from the standard",
      "Those that cost no security are accepted and reported. The others need --allow NAME. "
      "--strict refuses all."},

@@ -29,8 +29,7 @@ static mcx_status protect(invocation *cli)
         return MCX_E_MEMORY;
     TRY(check_key_choice(cli));
     TRY(input_read(cli, cli->operands.items[0], MCX_PAYLOAD_MAX, &file));
-    TRY(home_read(cli));
-    TRY(choose_key(cli, MCX_PCK, &key_id));
+    TRY(read_key_to_use(cli, MCX_PCK, &key_id));
     TRY(mcx_payload_protect(cli->ring, key_id, NULL, (const uint8_t *)file.data, file.size,
                             cli->now, payload, &cli->error));
     return print_hex(cli, "payload", payload, key_id);

@@ -12,6 +12,8 @@ static const option_spec OPT_PARTNERS[] = {
     {"partners", "FILE", "the other systems' GMSs to regroup with, in JSON"}};
 static const option_spec OPT_ROTATE[] = {
     {"rotate", "S", "a new key every S seconds, for groups with no setting of their own"}};
+static const option_spec OPT_RETAIN[] = {
+    {"retain", "S", "revoke a key S seconds after it was replaced, for such groups too"}};
 
 /* A relative path is relative to the file that names it. */
 static mcx_status read_path(invocation *cli, const json_t *entry, const char *name, bool required,
@@ -93,11 +95,13 @@ static mcx_status serve(invocation *cli)
     node_options base;
     http_server_options api = {
         .routes = GMS_ROUTES, .check_health = node_check_health, .threads = 1};
-    uint64_t rotation = 0;
+    uint64_t rotate = 0;
+    uint64_t retain = 0;
     TRY(option_address(cli, OPT_SIP, &options.sip));
     TRY(option_address(cli, OPT_LISTEN, &api.address));
-    TRY(option_number(cli, OPT_ROTATE, 0, ROTATE_MAX, &rotation));
-    options.rotation = (int64_t)rotation;
+    TRY(option_number(cli, OPT_ROTATE, 0, SCHEDULE_MAX, &rotate));
+    TRY(option_number(cli, OPT_RETAIN, 0, SCHEDULE_MAX, &retain));
+    options.schedule = (key_schedule){(int64_t)rotate, (int64_t)retain};
     if (given(cli, OPT_PARTNERS))
         TRY(read_partners(cli, &options.partners));
     TRY(read_node_options(cli, &(service_options){.body_max = API_BODY_MAX}, &base));
@@ -121,6 +125,7 @@ const command gms_commands[] = {
                  {OPT_LISTEN, "where to serve the API, health and metrics", .required = true},
                  {OPT_JWKS, .required = true},
                  {OPT_ROTATE},
+                 {OPT_RETAIN},
                  {OPT_PARTNERS},
                  RENEWAL_OPTIONS,
                  SERVER_OPTIONS}},

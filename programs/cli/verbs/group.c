@@ -13,6 +13,10 @@ static const option_spec OPT_ON_REMOVE[] = {
     {"on-remove", "ACTION", "rekey or keep, when someone leaves"}};
 static const option_spec OPT_ROTATE[] = {
     {"rotate", "S", "make a new key every S seconds; 0 means never"}};
+static const option_spec OPT_OVERLAP[] = {
+    {"overlap", "S", "revoke the old keys at most S seconds after a removal"}};
+static const option_spec OPT_RETAIN[] = {
+    {"retain", "S", "revoke any key S seconds after it was replaced; 0 means never"}};
 static const option_spec OPT_REKEY[] = {
     {"rekey", NULL, "make a new key, whatever the group's policy"}};
 
@@ -50,7 +54,14 @@ static mcx_status alter_members(invocation *cli, membership_call *call)
     if (call == mcx_group_remove && (group_info(change->group).relayed ||
                                      (change->temporary && group_info(change->temporary).relayed)))
         note(cli, "the removed members still hold the key: ask the primary GMS to rekey");
-    return change_report(cli, change);
+    TRY(change_report(cli, change));
+    if (call == mcx_group_remove && !given(cli, OPT_JSON) &&
+        group_info(change->group).key_count > change->keys_before)
+        note(cli,
+             "the old keys are revoked within %u s. Without 'gms serve', members learn of it from: "
+             "mcxsec group messages %s --all",
+             (unsigned)group_info(change->group).overlap, cli->operands.items[0]);
+    return MCX_OK;
 }
 
 static mcx_status add(invocation *cli)
@@ -128,6 +139,10 @@ static mcx_status messages(invocation *cli)
     if (given(cli, OPT_KEY))
         TRY(parse_key_id(cli, value_of(cli, OPT_KEY), &key_id));
     TRY(change_begin_on(cli, READING, &view));
+    if (view->revoked > 0) { /* a revocation is final, so it goes on record before it goes out */
+        TRY(home_commit(cli));
+        TRY(change_begin_on(cli, WRITING, &view));
+    }
     TRY(home_renew_identities(cli));
     TRY(home_commit(cli));
     const mcx_group *const group = view->group;
@@ -142,12 +157,31 @@ static mcx_status messages(invocation *cli)
     return MCX_OK;
 }
 
+static mcx_status read_interval(invocation *cli, option id, int64_t *seconds)
+{
+    uint64_t number = 0;
+    TRY(option_number(cli, id, 0, SCHEDULE_MAX, &number));
+    *seconds = given(cli, id) ? (int64_t)number : *seconds;
+    return MCX_OK;
+}
+
+static mcx_status set_times(invocation *cli, mcx_group *group)
+{
+    const mcx_group_info info = group_info(group);
+    uint64_t overlap = info.overlap;
+    key_schedule schedule;
+    TRY(schedule_get(PARTY(cli), info.uri, &schedule));
+    TRY(read_interval(cli, OPT_ROTATE, &schedule.rotate));
+    TRY(read_interval(cli, OPT_RETAIN, &schedule.retain));
+    TRY(option_number(cli, OPT_OVERLAP, 0, MCX_OVERLAP_MAX, &overlap));
+    TRY(mcx_group_set_overlap(group, (uint32_t)overlap, &cli->error));
+    return schedule_set(PARTY(cli), info.uri, schedule);
+}
+
 static mcx_status set_policy(invocation *cli)
 {
     static const char *const actions[] = {"keep", "rekey"};
-    uint64_t rotate = 0;
     group_change *change;
-    TRY(option_number(cli, OPT_ROTATE, 0, ROTATE_MAX, &rotate));
     TRY(change_begin_on(cli, WRITING, &change));
     const mcx_group_info info = group_info(change->group);
     size_t on_add = info.rekey_on_add;
@@ -155,8 +189,7 @@ static mcx_status set_policy(invocation *cli)
     TRY(option_choice(cli, OPT_ON_ADD, actions, COUNT_OF(actions), &on_add));
     TRY(option_choice(cli, OPT_ON_REMOVE, actions, COUNT_OF(actions), &on_remove));
     mcx_group_set_policy(change->group, on_add, on_remove);
-    if (given(cli, OPT_ROTATE))
-        TRY(rotation_set(PARTY(cli), info.uri, (int64_t)rotate));
+    TRY(set_times(cli, change->group));
     TRY(hold_output(cli));
     TRY(print_group(PARTY(cli), change->group, cli));
     TRY(change_commit(cli, change));
@@ -178,7 +211,8 @@ const command group_commands[] = {
      "a new key instead.",
      .options = {{OPT_MEMBERS}, {OPT_COLUMN}, {OPT_KMS}, {OPT_REKEY}, {OPT_NO_REKEY}}},
     {"group remove", "GROUP URI...", 1, UNLIMITED, remove_members, "Remove members, and rekey",
-     "The new key is active at once, and keys that were not yet active are revoked. If the group "
+     "The new key is active at once. Keys that were not yet active are revoked, and all other old "
+     "keys follow when the overlap ends; see 'group policy'. If the group "
      "is regrouped, the temporary group loses the members too, and is rekeyed as well.",
      .options = {{OPT_MEMBERS}, {OPT_COLUMN}, {OPT_KMS}, {OPT_NO_REKEY}}},
     {"group rekey", "GROUP", 1, 1, rekey, "Make a new key for a group",
@@ -203,10 +237,12 @@ const command group_commands[] = {
      "Prints a line for each group that this GMS keeps."},
     {"group show", "GROUP", 1, 1, show_group, "Show a group's keys, and who has confirmed them",
      "Keys come oldest first. Once 'gms serve' has had an answer from a member, the member's line "
-     "names the last key confirmed, and says \"behind\" unless that is the newest."},
-    {"group policy", "GROUP", 1, 1, set_policy, "Set when a group gets a new key",
+     "names the last key confirmed, and says \"behind\" unless it has confirmed the newest key and "
+     "every revocation."},
+    {"group policy", "GROUP", 1, 1, set_policy, "Set when a group's keys are made and revoked",
      "Prints the policy, after any change. Rotation is done by 'gms serve', which hands each key "
-     "out a little before it activates.",
-     .options = {{OPT_ON_ADD}, {OPT_ON_REMOVE}, {OPT_ROTATE}}},
+     "out a little before it activates. After a removal, 'gms serve' ends the overlap early, once "
+     "its subscribers have the new key.",
+     .options = {{OPT_ON_ADD}, {OPT_ON_REMOVE}, {OPT_ROTATE}, {OPT_OVERLAP}, {OPT_RETAIN}}},
     {0},
 };

@@ -52,7 +52,7 @@ static void release_job(void *memory)
     free(j->temporary);
 }
 
-static mcx_status suggest_members(const party *p, const mcx_group *group, void *inspector)
+static mcx_status suggest_members(const party *p, mcx_group *group, void *inspector)
 {
     mcx_recipient member;
     for (size_t i = 0; mcx_group_member_at(group, i, &member); i++)

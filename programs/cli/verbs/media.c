@@ -98,12 +98,14 @@ static mcx_status handle_lines(pipeline *work, size_t size)
     TRY(home_begin(cli, WRITING));
     find_key(work);
     TRY(hold_output(cli));
+    const size_t passed = work->packets - work->refused;
     for (char *line = work->text; line < work->text + size;) {
         char *const end = memchr(line, '\n', size - (size_t)(line - work->text));
         *end = '\0';
         TRY(handle_line(work, line));
         line = end + 1;
     }
+    cli->writing = work->packets - work->refused > passed; /* refusals change nothing */
     TRY(home_commit(cli));
     return release_output(cli);
 }

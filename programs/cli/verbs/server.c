@@ -77,8 +77,8 @@ static mcx_status read_options(invocation *cli, server_options *options)
     uint64_t musik_lifetime = DAY;
     TRY(option_address(cli, OPT_SIP, &options->sip));
     TRY(option_number(cli, OPT_MAX_CLIENTS, 1, CLIENTS_MAX, &clients));
-    TRY(option_number(cli, OPT_CSK_LIFETIME, LIFETIME_MIN, ROTATE_MAX, &csk_lifetime));
-    TRY(option_number(cli, OPT_MUSIK_LIFETIME, LIFETIME_MIN, ROTATE_MAX, &musik_lifetime));
+    TRY(option_number(cli, OPT_CSK_LIFETIME, LIFETIME_MIN, SCHEDULE_MAX, &csk_lifetime));
+    TRY(option_number(cli, OPT_MUSIK_LIFETIME, LIFETIME_MIN, SCHEDULE_MAX, &musik_lifetime));
     TRY(read_gateway(cli, &options->gateway));
     options->needs_protection = given(cli, OPT_REQUIRE_PROTECTION);
     options->clients_max = (size_t)clients;

@@ -61,8 +61,7 @@ static mcx_status begin(invocation *cli, side we_are, size_t first_body, xml_job
     TRY(read_files(cli, first_body, job));
     if (we_are == RECEIVING)
         return home_begin(cli, WRITING);
-    TRY(home_read(cli));
-    return choose_key(cli, MCX_CSK, &job->key_id);
+    return read_key_to_use(cli, MCX_CSK, &job->key_id);
 }
 
 static mcx_status protect(invocation *cli)

@@ -1,0 +1,246 @@
+/* Revoking keys when their time has come. After a removal the old keys stay for the overlap, so
+ * that no member's packet is lost. The overlap ends early once every subscriber, at every server on
+ * this store, has confirmed the new key. */
+#include "gms/gms.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#define KIND_SERVER "gms-server"
+#define LOOK_INTERVAL (100 * MILLISECOND)
+#define LINGER SECOND             /* for packets under an old key that are still on their way */
+#define RECONNECTION (5 * SECOND) /* after our start, for the subscribers that we had before */
+
+void overlaps_start(gms *g)
+{
+    overlap_watch *const o = &g->overlaps;
+    char host[HOST_NAME_MAX + 1] = "";
+    char address[ADDRESS_TEXT_SIZE];
+    (void)gethostname(host, sizeof host - 1);
+    address_format(&g->endpoint.address, address);
+    (void)snprintf(o->name, sizeof o->name, "%s %s", host, address);
+    o->started = clock_microseconds();
+}
+
+static mcx_status note_server(party *p, const char *name, json_t *record, void *servers)
+{
+    return json_object_set(servers, name, record) == 0 ? MCX_OK : FAIL_MEMORY(p->error);
+}
+
+mcx_status overlaps_refresh(gms *g, party *p)
+{
+    json_decref(g->overlaps.servers);
+    g->overlaps.servers = json_object();
+    return record_each(p, KIND_SERVER, note_server, g->overlaps.servers);
+}
+
+static bool has_confirmed(const watch *w, const offered_key *key)
+{
+    for (const key_slot *slot = w->slots; slot < w->slots + w->slot_count; slot++)
+        if (slot->key.source == key->source && slot->key.key_id == key->key_id)
+            return slot->confirmed;
+    return false;
+}
+
+static void count_subscriber(listing *source, const watch *w, const char *member, const party *p)
+{
+    if (!source->overlap.is_on || !mcx_group_has_member(source->group, member))
+        return;
+    const key_offer *const offer = listing_offer(source, p);
+    bool confirmed = offer != NULL;
+    for (size_t i = 0; confirmed && i < offer->count; i++)
+        confirmed = !offer->keys[i].in_use || has_confirmed(w, &offer->keys[i]);
+    source->overlap.is_awaited |= !confirmed;
+    source->overlap.confirmed += confirmed;
+}
+
+static void count_subscribers(gms *g)
+{
+    const subscription *s;
+    TAILQ_FOREACH(s, &g->subscriptions, of_server)
+    {
+        for (const watch *w = s->watches; !s->has_ended && w < s->watches + s->watch_count; w++) {
+            listing *const entry = catalog_find_for(&g->groups, w->asked->group, s->owner->uri);
+            for (size_t i = 0; entry && i <= entry->temporary_count; i++)
+                count_subscriber(i == 0 ? entry : entry->temporaries[i - 1], w, s->owner->uri,
+                                 &g->base.home);
+        }
+    }
+}
+
+/* Our record. NULL if memory runs out. */
+static json_t *survey(gms *g)
+{
+    const party *const p = &g->base.home;
+    const mcx_revocation_options all_retired = {.size = sizeof all_retired, .confirmed = true};
+    const bool is_young = clock_microseconds() - g->overlaps.started < RECONNECTION;
+    json_t *const record = json_pack("{s{}}", "ready");
+    listing *each;
+    bool any = false;
+    SLIST_FOREACH(each, &g->groups.all, link)
+    {
+        overlap_state *const state = &each->overlap;
+        state->is_on = state->is_on && each->group &&
+                       mcx_group_count_due(each->group, p->ring, &all_retired, p->now) > 0;
+        state->is_awaited = false;
+        state->confirmed = 0;
+        any |= state->is_on;
+    }
+    if (any)
+        count_subscribers(g);
+    for (each = SLIST_FIRST(&g->groups.all); any && each; each = SLIST_NEXT(each, link)) {
+        if (!each->overlap.is_on || each->overlap.is_awaited)
+            continue;
+        const mcx_group_info info = group_info(each->group);
+        if (!is_young || each->overlap.confirmed >= info.member_count)
+            json_object_set_new(json_object_get(record, "ready"), each->uri,
+                                json_integer((json_int_t)info.key_count));
+    }
+    return record;
+}
+
+static bool is_ready(const json_t *record, const char *group, size_t key_count)
+{
+    return json_integer_value(json_object_get(json_object_get(record, "ready"), group)) ==
+           (json_int_t)key_count;
+}
+
+static bool all_are_ready(const overlap_watch *o, const char *group, size_t key_count)
+{
+    const char *name;
+    const json_t *record;
+    json_object_foreach(o->servers, name, record)
+    {
+        if (!is_ready(record, group, key_count))
+            return false;
+    }
+    return json_object_get(o->servers, o->name) != NULL;
+}
+
+typedef struct {
+    gms *server;
+    json_t *record;
+} report;
+
+static mcx_status write_report(party *p, void *context)
+{
+    const report *const news = context;
+    TRY(record_put(p, KIND_SERVER, news->server->overlaps.name, json_incref(news->record)));
+    return overlaps_refresh(news->server, p);
+}
+
+/* A server that is alone need only say that it is there. */
+static void publish(gms *g, json_t *record)
+{
+    overlap_watch *const o = &g->overlaps;
+    const json_t *const before = json_object_get(o->servers, o->name);
+    if (!record || json_equal(json_object_get(before, "ready"), json_object_get(record, "ready")))
+        return;
+    if (before && json_object_size(o->servers) == 1)
+        json_object_set(o->servers, o->name, record);
+    else
+        node_report(&g->base, "store_failed",
+                    party_run(&g->base.home, RECORDING, write_report, &(report){g, record}));
+}
+
+static mcx_revocation_options terms_for(const gms *g, const listing *entry, size_t key_count)
+{
+    const overlap_state *const state = &entry->overlap;
+    const int64_t own = entry->schedule.retain;
+    return (mcx_revocation_options){
+        .size = sizeof(mcx_revocation_options),
+        .confirmed = state->is_on && state->ready_at && state->key_count == key_count &&
+                     clock_microseconds() - state->ready_at >= LINGER,
+        .retain = (uint32_t)(own == SCHEDULE_UNSET ? g->options.schedule.retain : own),
+    };
+}
+
+static bool is_due_now(const gms *g, const listing *entry, bool all)
+{
+    if (!entry->group || (!all && !entry->overlap.is_on))
+        return false;
+    const mcx_revocation_options terms = terms_for(g, entry, group_info(entry->group).key_count);
+    return (entry->overlap.is_on || terms.retain > 0) &&
+           mcx_group_count_due(entry->group, g->base.home.ring, &terms, g->base.home.now) > 0;
+}
+
+/* A server that let a whole overlap pass may have died. If it lives, it writes its record again. */
+static mcx_status forget_silent_servers(const gms *g, const party *p, const char *group,
+                                        size_t key_count)
+{
+    const char *name;
+    const json_t *record;
+    json_object_foreach(g->overlaps.servers, name, record)
+    {
+        if (strcmp(name, g->overlaps.name) != 0 && !is_ready(record, group, key_count))
+            TRY(record_delete(p, KIND_SERVER, name));
+    }
+    return MCX_OK;
+}
+
+/* The group is read again, since there may have been another removal before we got the lock. */
+static mcx_status revoke_in(gms *g, party *p, const listing *entry)
+{
+    mcx_group *group;
+    TRY(group_find(p, entry->uri, &group));
+    if (!group)
+        return MCX_OK;
+    const size_t key_count = group_info(group).key_count;
+    const mcx_revocation_options terms = terms_for(g, entry, key_count);
+    const bool has_run_out = mcx_group_count_due(group, p->ring, NULL, p->now) > 0;
+    const size_t count = mcx_group_revoke_due(group, p->ring, &terms, p->now);
+    mcx_group_free(group);
+    if (count > 0)
+        LOG(g->base.options.host->log, "revoked", {"group", entry->uri},
+            {"keys", .number = (int64_t)count},
+            {"reason", has_run_out       ? "the overlap has ended"
+                       : terms.confirmed ? "all subscribers have the new key"
+                                         : "they were replaced long ago"});
+    return has_run_out ? forget_silent_servers(g, p, entry->uri, key_count) : MCX_OK;
+}
+
+static mcx_status revoke_due(party *p, void *context)
+{
+    gms *const g = context;
+    const listing *each;
+    SLIST_FOREACH(each, &g->groups.all, link)
+    {
+        if (is_due_now(g, each, true))
+            TRY(revoke_in(g, p, each));
+    }
+    return MCX_OK;
+}
+
+void overlaps_tend(gms *g, bool all)
+{
+    listing *each;
+    bool any_due = false;
+    if (!is_due(&g->overlaps.next_look, LOOK_INTERVAL) && !all)
+        return;
+    json_auto_t *record = survey(g);
+    publish(g, record);
+    SLIST_FOREACH(each, &g->groups.all, link)
+    {
+        overlap_state *const state = &each->overlap;
+        const size_t key_count = state->is_on ? group_info(each->group).key_count : 0;
+        if (!state->is_on || !all_are_ready(&g->overlaps, each->uri, key_count))
+            state->ready_at = 0;
+        else if (!state->ready_at)
+            state->ready_at = clock_microseconds();
+        state->key_count = key_count;
+        any_due = any_due || is_due_now(g, each, all);
+    }
+    if (any_due)
+        node_report(&g->base, "revocation_failed",
+                    party_run(&g->base.home, WRITING, revoke_due, g));
+}
+
+static mcx_status withdraw(party *p, void *context)
+{
+    return record_delete(p, KIND_SERVER, ((const gms *)context)->overlaps.name);
+}
+
+void overlaps_stop(gms *g)
+{
+    node_report(&g->base, "store_failed", party_run(&g->base.home, RECORDING, withdraw, g));
+}

@@ -1,0 +1,13 @@
+/* Erasing what has ended in a home, whatever roles it plays. */
+#ifndef MCXSEC_PARTY_PRUNE_H
+#define MCXSEC_PARTY_PRUNE_H
+
+#include "party/party.h"
+
+/* A message of the last period may still be on its way. */
+#define PAST_PERIODS_KEPT 1
+
+/* Inside a transaction for writing or recording. It raises `access` if it changes the ring. */
+MCX_CHECKED mcx_status party_prune(party *p, uint32_t past_periods, mcx_erased *erased);
+
+#endif

@@ -22,7 +22,8 @@ if(TARGET mcxsec)
        unit/*.c vectors/*.c differential/*.c)
 else() # as on a handset: the library alone, perhaps without XML
   set(programs differential/gmp.c unit/crypto.c unit/footprint.c unit/media.c unit/reception.c
-      vectors/derivations.c vectors/rfc_examples.c vectors/vendor_messages.c)
+      vectors/derivations.c vectors/libsrtp_packets.c vectors/rfc_examples.c
+      vectors/vendor_messages.c)
 endif()
 foreach(source ${programs})
   string(REGEX REPLACE "(.*)/(.*)\\.c" "\\1_\\2" name ${source})

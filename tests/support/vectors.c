@@ -78,3 +78,33 @@ uint64_t number(section from, const char *name)
     const span octets = value(from, name);
     return load_be(octets.data, octets.size);
 }
+
+srtp_keys srtp_keys_from(span secret, span salt)
+{
+    srtp_keys keys;
+    REQUIRE(secret.size == sizeof keys.key && salt.size == sizeof keys.salt);
+    memcpy(keys.key, secret.data, sizeof keys.key);
+    memcpy(keys.salt, salt.data, sizeof keys.salt);
+    return keys;
+}
+
+void check_packet_example(const srtp_keys *session, const packet_example *example)
+{
+    const span plain = example->plain;
+    const span sealed = example->sealed;
+    srtp_cipher cipher = {0};
+    srtp_packet packet;
+    uint8_t *const data = memcpy(lasting(sealed.size), plain.data, plain.size);
+    OK(srtp_cipher_init(&cipher, session, &failure));
+    OK(srtp_packet_parse(data, plain.size, example->rtcp, &packet, &failure));
+    packet.index = example->rtcp ? example->counter : example->counter << 16 | packet.sequence;
+    packet.unencrypted = example->unencrypted;
+    OK(srtp_apply(gcm_seal, &cipher, &packet, &failure));
+    assert_memory_equal(data, sealed.data, plain.size + GCM_TAG_SIZE);
+    if (example->rtcp)
+        assert_int_equal(srtcp_index_word(&packet),
+                         load_be(sealed.data + plain.size + GCM_TAG_SIZE, 4));
+    OK(srtp_apply(gcm_open, &cipher, &packet, &failure));
+    assert_memory_equal(data, plain.data, plain.size);
+    srtp_cipher_free(&cipher);
+}

@@ -1,16 +1,25 @@
-/* The worked examples of RFC 6507, 6508, 3711 and 7714, on every back end. */
+/* The worked examples of RFC 6507, 6508, 3711 and 7714, on every back end, and of TS 33.180. */
+#include "base/calendar.h"
 #include "crypto/p256.h"
 #include "crypto/pairing.h"
 #include "crypto/sakke.h"
-#include "srtp/transform.h"
 #include "support/vectors.h"
 #include "support/world.h"
+#include "vectors/known_answers.h"
 
-static bignum integer(section from, const char *name)
+static bignum integer(const char *digits)
 {
     bignum result;
-    bignum_read(&result, value(from, name));
+    bignum_read(&result, hex(digits));
     return result;
+}
+
+static span joined(span first, span second)
+{
+    uint8_t *const data = lasting(first.size + second.size);
+    memcpy(data, first.data, first.size);
+    memcpy(data + first.size, second.data, second.size);
+    return (span){data, first.size + second.size};
 }
 
 static bignum fixed_scalar;
@@ -24,26 +33,23 @@ static mcx_status draw_fixed(const hedge *terms, bignum *r, mcx_error *error)
 
 TEST(eccsi_reproduces_rfc_6507)
 {
-    const section kms = find_section("rfc6507.txt", "kms");
-    const section user = find_section("rfc6507.txt", "user");
-    const section sign = find_section("rfc6507.txt", "sign");
-    const bignum ksak = integer(kms, "KSAK");
-    const span id = value(user, "ID");
+    const bignum ksak = integer(RFC6507_KSAK);
+    const span id = SPAN_OF(EXAMPLE_ID);
     eccsi_point kpak;
     eccsi_pair pair;
     uint8_t signature[ECCSI_SIGNATURE_SIZE];
     OK(eccsi_public_key(&ksak, &kpak, &failure));
-    SAME(SPAN_OF(kpak.octets), value(kms, "KPAK"));
-    fixed_scalar = integer(user, "v");
+    SAME(SPAN_OF(kpak.octets), hex(RFC6507_KPAK));
+    fixed_scalar = integer(RFC6507_V);
     OK(eccsi_issue(&ksak, &kpak, id, draw_fixed, &pair, &failure));
-    SAME(SPAN_OF(pair.ssk), value(user, "SSK"));
-    SAME(SPAN_OF(pair.pvt.octets), value(user, "PVT"));
+    SAME(SPAN_OF(pair.ssk), hex(RFC6507_SSK));
+    SAME(SPAN_OF(pair.pvt.octets), hex(RFC6507_PVT));
     OK(eccsi_validate(&kpak, id, &pair, &failure));
-    fixed_scalar = integer(sign, "j");
-    OK(eccsi_sign(&kpak, id, &pair, draw_fixed, &(eccsi_job){value(sign, "M"), signature}, 1,
+    fixed_scalar = integer(RFC6507_J);
+    OK(eccsi_sign(&kpak, id, &pair, draw_fixed, &(eccsi_job){hex(RFC6507_MESSAGE), signature}, 1,
                   &failure));
-    SAME(SPAN_OF(signature), value(sign, "signature"));
-    OK(eccsi_verify(&kpak, id, value(sign, "M"), signature, &failure));
+    SAME(SPAN_OF(signature), joined(joined(hex(RFC6507_R), hex(RFC6507_S)), hex(RFC6507_PVT)));
+    OK(eccsi_verify(&kpak, id, hex(RFC6507_MESSAGE), signature, &failure));
 }
 
 static void assert_point(const affine_point *point, span expected)
@@ -56,12 +62,9 @@ static void assert_point(const affine_point *point, span expected)
 static void run_sakke_example(field_choice fields)
 {
     const field *const f = fields.single;
-    const section kms = find_section("rfc6508.txt", "kms");
-    const section user = find_section("rfc6508.txt", "user");
-    const section example = find_section("rfc6508.txt", "encapsulate");
-    const bignum z = integer(kms, "z");
-    const bignum g = integer(find_section("rfc6508.txt", "params"), "g");
-    const span id = value(user, "b");
+    const bignum z = integer(RFC6508_MASTER_SECRET);
+    const bignum g = integer(RFC6509_G);
+    const span id = SPAN_OF(EXAMPLE_ID);
     sakke_public public = {0};
     sakke_rsk_tables *tables = NULL;
     affine_point rsk;
@@ -69,9 +72,9 @@ static void run_sakke_example(field_choice fields)
     pairing(f, &paired, &SAKKE_BASE, &SAKKE_BASE);
     assert_memory_equal(&paired, &g, sizeof g);
     OK(sakke_public_key(f, &z, &public.z, &failure));
-    assert_point(&public.z, value(kms, "Z"));
+    assert_point(&public.z, hex(RFC6508_PUBLIC_KEY));
     OK(sakke_issue(f, &z, id, &rsk, &failure));
-    assert_point(&rsk, value(user, "RSK"));
+    assert_point(&rsk, hex(RFC6508_RSK));
     assert_true(sakke_rsk_is_valid(f, &public, id, &rsk));
     for (size_t with_tables = 0; with_tables < 2; with_tables++) {
         uint8_t data[SAKKE_POINT_SIZE + SAKKE_SSV_SIZE];
@@ -81,11 +84,10 @@ static void run_sakke_example(field_choice fields)
             OK(sakke_prepare(fields.batch, &public, &failure));
             OK(sakke_tabulate_rsk(fields, &public, id, &rsk, &tables, &failure));
         }
-        OK(sakke_encapsulate(f, &public, value(example, "SSV"), &(sakke_job){id, data}, 1,
-                             &failure));
-        SAME(SPAN_OF(data), value(example, "encapsulated"));
+        OK(sakke_encapsulate(f, &public, hex(RFC6508_SSV), &(sakke_job){id, data}, 1, &failure));
+        SAME(SPAN_OF(data), joined(hex(RFC6508_R), hex(RFC6508_H)));
         OK(open_sakke(f, (sakke_receiver){id, &rsk, tables}, SPAN_OF(data), ssv, &unpadded));
-        SAME(SPAN_OF(ssv), value(example, "SSV"));
+        SAME(SPAN_OF(ssv), hex(RFC6508_SSV));
         assert_false(unpadded);
     }
     sakke_rsk_tables_free(tables);
@@ -100,20 +102,11 @@ TEST(sakke_reproduces_rfc_6508)
             run_sakke_example(fields);
 }
 
-static srtp_keys keys_from(section from, const char *key_name, const char *salt)
-{
-    srtp_keys keys;
-    memcpy(keys.key, value(from, key_name).data, sizeof keys.key);
-    memcpy(keys.salt, value(from, salt).data, sizeof keys.salt);
-    return keys;
-}
-
 TEST(session_keys_pad_the_salt_on_the_right)
 {
-    const section example = find_section("rfc3711-kdf.txt", "gcm-12-byte-salt");
-    const srtp_keys master = keys_from(example, "master_key", "master_salt");
-    const srtp_keys expected[] = {keys_from(example, "srtp_key", "srtp_salt"),
-                                  keys_from(example, "srtcp_key", "srtcp_salt")};
+    const srtp_keys master = srtp_keys_from(hex(RFC3711_MASTER_KEY), hex(RFC3711_MASTER_SALT));
+    const srtp_keys expected[] = {srtp_keys_from(hex(DERIVED_SRTP_KEY), hex(DERIVED_SRTP_SALT)),
+                                  srtp_keys_from(hex(DERIVED_SRTCP_KEY), hex(DERIVED_SRTCP_SALT))};
     for (size_t rtcp = 0; rtcp < 2; rtcp++) {
         srtp_keys session;
         OK(srtp_derive(&master, rtcp, &session, &failure));
@@ -121,42 +114,31 @@ TEST(session_keys_pad_the_salt_on_the_right)
     }
 }
 
-/* Compares up to the end of the tag; the trailers are tested against libsrtp itself. */
-static void run_packet_example(section example)
+TEST(packets_match_rfc_7714)
 {
-    const bool rtcp = has_value(example, "rtcp");
-    const span plain = value(example, rtcp ? "rtcp" : "rtp");
-    const span sealed = value(example, rtcp ? "srtcp" : "srtp");
-    const bool has_master = has_value(example, "master_key");
-    srtp_keys keys = has_master ? keys_from(example, "master_key", "master_salt")
-                                : keys_from(example, "session_key", "session_salt");
-    srtp_cipher cipher = {0};
-    srtp_packet packet;
-    uint8_t *const data = memcpy(lasting(sealed.size), plain.data, plain.size);
-    if (has_master)
-        OK(srtp_derive(&keys, rtcp, &keys, &failure));
-    OK(srtp_cipher_init(&cipher, &keys, &failure));
-    OK(srtp_packet_parse(data, plain.size, rtcp, &packet, &failure));
-    packet.index = rtcp ? number(example, "index") : number(example, "roc") << 16 | packet.sequence;
-    packet.unencrypted = rtcp && number(example, "e") == 0;
-    OK(srtp_apply(gcm_seal, &cipher, &packet, &failure));
-    assert_memory_equal(data, sealed.data, plain.size + GCM_TAG_SIZE);
-    if (rtcp)
-        assert_int_equal(srtcp_index_word(&packet),
-                         load_be(sealed.data + plain.size + GCM_TAG_SIZE, 4));
-    OK(srtp_apply(gcm_open, &cipher, &packet, &failure));
-    assert_memory_equal(data, plain.data, plain.size);
-    srtp_cipher_free(&cipher);
+    const srtp_keys keys = srtp_keys_from(hex(RFC7714_KEY), hex(RFC7714_SALT));
+    const packet_example examples[] = {
+        {hex(RFC7714_RTP), hex(RFC7714_SRTP)},
+        {hex(RFC7714_RTCP), hex(RFC7714_SRTCP), .rtcp = true, .counter = RFC7714_SRTCP_INDEX},
+        {hex(RFC7714_RTCP), hex(RFC7714_SRTCP_TAG_ONLY), .rtcp = true, .unencrypted = true,
+         .counter = RFC7714_SRTCP_INDEX},
+    };
+    for (size_t i = 0; i < COUNT_OF(examples); i++)
+        check_packet_example(&keys, &examples[i]);
 }
 
-TEST(packets_match_rfc_7714_and_recorded_libsrtp)
+TEST(the_uid_matches_ts_33_180)
 {
-    size_t count = 0;
-    for (section each = sections_of("rfc7714.txt"); next_section(&each); count++)
-        run_packet_example(each);
-    for (section each = sections_of("libsrtp-gcm-mki.txt"); next_section(&each); count++)
-        run_packet_example(each);
-    assert_int_equal(count, 17);
+    const uint32_t ntp_seconds = 3599719634; /* 2014-01-26T10:07:14Z */
+    id_scheme scheme;
+    identifier uid;
+    uint64_t period;
+    OK(id_scheme_init(&scheme, "kms.example.org", MCX_ID_HASHED, 2592000, 0, &failure));
+    OK(period_at(&scheme, ntp_to_time(ntp_seconds), &period, &failure));
+    assert_int_equal(period, 1388);
+    OK(uid_compute(&scheme, span_of_text("sip:user@example.org"), period, &uid, &failure));
+    SAME(identifier_span(&uid), hex(TS33180_UID));
+    free(scheme.kms_uri);
 }
 
 int main(void)
@@ -165,7 +147,8 @@ int main(void)
         CASE(eccsi_reproduces_rfc_6507),
         CASE(sakke_reproduces_rfc_6508),
         CASE(session_keys_pad_the_salt_on_the_right),
-        CASE(packets_match_rfc_7714_and_recorded_libsrtp),
+        CASE(packets_match_rfc_7714),
+        CASE(the_uid_matches_ts_33_180),
     };
-    return vectors_present() ? cmocka_run_group_tests(tests, NULL, NULL) : EXIT_SKIPPED;
+    return cmocka_run_group_tests(tests, NULL, NULL);
 }

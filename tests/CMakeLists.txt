@@ -56,6 +56,16 @@ foreach(part ${parts})
   include(${part})
 endforeach()
 
+# The 3GPP schema is a third party's file. So these tests keep the KMS's answers, and only
+# kms_schema, which validates them afterwards, is skipped for want of it.
+set(answers ${CMAKE_CURRENT_BINARY_DIR}/kms_answers)
+foreach(name kms_operations kms_protocol kms_tokens kms_transport kms_vendors postgres_kms_transport)
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT KEPT_ANSWERS=${answers}/${name})
+  set_property(TEST ${name} PROPERTY FIXTURES_SETUP kms_answers)
+endforeach()
+set_property(TEST kms_schema APPEND PROPERTY ENVIRONMENT KEPT_ANSWERS=${answers})
+set_property(TEST kms_schema PROPERTY FIXTURES_REQUIRED kms_answers)
+
 if(NOT MCXSEC_SANITIZE)
   register(packaging ${CMAKE_CURRENT_SOURCE_DIR}/packaging.sh ${PROJECT_BINARY_DIR})
   set_tests_properties(packaging PROPERTIES COST 100) # it is long, so it starts first

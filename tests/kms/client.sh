@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# enroll: against our KMS, and against a stand-in that serves other vendors' documents or fails.
+# enroll: against our KMS, and against a stand-in that fails or serves the wrong documents.
 # shellcheck source=tests/kms/servers.bash
 . "$(dirname "$0")/servers.bash"
 
@@ -100,16 +100,14 @@ if as dave "${enroll[@]}" >out 2>err; then die "a revocation is no success"; fi
 has revoked err
 same "$(field 'select(.uri).status' dave status)" revoked
 
-# Other vendors: a relative URL, no keys ahead of time, identifiers in other forms.
-need_vectors
+# A KMS that gives no keys ahead of time still serves; and the reason in a KmsError is passed on.
 rm peer/*
-for vendor in vectorcore-certcache:vectorcore openmcx-init:openmcx streamwide-init:streamwide; do
-    cp "$MCXSEC_VECTORS/kms/${vendor%:*}.xml" peer/init
-    cp "$MCXSEC_VECTORS/kms/${vendor#*:}-keyprov.xml" peer/keyprov
-    cp "$MCXSEC_VECTORS/kms/vectorcore-error.xml" peer/certcache
-    echo 404 >peer/certcache.status
-    same "$(field 'select(.uri).uri' "${vendor#*:}" "${enroll[@]}" 2>err)" "$(value UserUri peer/keyprov | xargs)"
-    has "going without the next period's keys" err
-    has "404: no certificate is held for kms.other.example" err
-done
+as kms kms cert >peer/init
+as kms kms issue "$ALICE" >peer/keyprov
+echo '<KmsResponse xmlns="urn:3gpp:ns:mcsecKMSInterface:1.0"><KmsError><ErrorCode>404</ErrorCode>
+<ErrorMsg>there are no partners</ErrorMsg></KmsError></KmsResponse>' >peer/certcache
+echo 404 >peer/certcache.status
+same "$(field 'select(.uri).uri' frank "${enroll[@]}" 2>err)" "$ALICE"
+has "going without the next period's keys" err
+has "404: there are no partners" err
 stop

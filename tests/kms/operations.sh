@@ -159,4 +159,3 @@ echo >&"$socket"
 is_closed "$socket"
 has "</KmsResponse>" rest
 wait "$PID"
-validate_answers

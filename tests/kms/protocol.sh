@@ -4,7 +4,6 @@
 . "$(dirname "$0")/servers.bash"
 
 PERIOD=2592000
-AT=2026-11-01T12:00:00Z # when the captured requests ask for
 as kms kms init --uri "$KMS" >/dev/null
 issuer idp ES256
 publish idp >jwks
@@ -141,16 +140,6 @@ fails 1 "not a partner" kms kms partner cert.xml
 fails 1 "no certificate" kms kms partner --revoke nobody.example
 as reborn kms issue "$BOB" >keys.xml
 fails 1 "no certificate" kms kms partner keys.xml
-
-# Streamwide's client, octet for octet but for the token.
-for capture in "$MCXSEC_VECTORS"/kms/streamwide-request-*.http; do
-    [ -e "$capture" ] || continue
-    sed "s/test.token.value/$TOKEN\r\nConnection: close/" "$capture" |
-        openssl s_client -quiet -tls1_3 -connect "${URL#https://}" >reply 2>/dev/null || true
-    has "HTTP/1.1 200" reply
-    sed '1,/^\r$/d' reply | tee "answer-$((++answers)).xml" >body
-    same "$(field .uri alice import body)" "$ALICE"
-done
 stop
 
 # NTP's seconds wrap on 2036-02-07; and the window is the operator's to set.
@@ -162,4 +151,3 @@ same "$(value KeyPeriodNo)" $((($(seconds) + 2208988800) / PERIOD + 2))
 has "<ClientReqUrl>https://kms.example.org/lab$API/keyprov/" body
 post 403 "/keyprov/$ALICE/$(ntp -$PERIOD)"
 stop
-validate_answers

@@ -88,6 +88,13 @@ sign() {
     jose jws sig -I- -k "$1.jwk" -s "{\"protected\":${2:-{\"kid\":\"$1\"\}}}" -c
 }
 
+# Keeps the file body for schema.sh, if the test was given a folder for that.
+keep_answer() {
+    [ -z "${KEPT_ANSWERS-}" ] || cp body "$KEPT_ANSWERS/answer-$((++answers)).xml"
+}
+answers=0
+[ -z "${KEPT_ANSWERS-}" ] || { mkdir -p "$KEPT_ANSWERS" && rm -f "$KEPT_ANSWERS"/answer-*.xml; }
+
 # ask STATUS PATH CURL-OPTION...: leaves the answer in the files body and headers.
 ask() {
     local status
@@ -96,10 +103,9 @@ ask() {
         "${@:3}" "$URL$2")
     [ "$status" = "$1" ] || die "$2 gave status $status, not $1: $(cat headers body)"
     if [ -s body ] && [[ $2 != /healthz && $2 != /metrics ]]; then
-        cp body "answer-$((++answers)).xml"
+        keep_answer
     fi
 }
-answers=0
 
 # post STATUS PATH-BELOW-THE-API CURL-OPTION...: with $TOKEN.
 post() {
@@ -119,11 +125,4 @@ metric() {
 # metric_is NAME VALUE
 metric_is() {
     [ "$(metric "$1")" = "$2" ]
-}
-
-# A test calls this last, so that all else runs where the schemas are absent.
-validate_answers() {
-    need_vectors
-    xmllint --nonet --noout --schema "$MCXSEC_VECTORS/kms/xsd/kms-all.xsd" answer-*.xml 2>err ||
-        die "$(grep -v validates err)"
 }

@@ -158,4 +158,3 @@ TOKEN=$(as kms kms token "$ALICE") post 200 /keyprov
 TOKEN=$(as kms kms token "$ALICE" --admin) invalid "no mcptt_id"
 TOKEN=$(AT=2027-01-15T07:59:00Z as kms kms token "$ALICE" --lifetime 60) invalid expired
 stop
-validate_answers

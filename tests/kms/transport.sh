@@ -178,4 +178,3 @@ fails 1 "no transport key here" alice enroll "$URL" --token-file token --ca tls.
 as alice enroll "$URL" --token-file token --ca tls.pem --no-transport-key >/dev/null
 as alice enroll "$URL" --token-file token --ca tls.pem >/dev/null
 stop
-validate_answers

@@ -56,6 +56,8 @@ foreach(part ${parts})
   include(${part})
 endforeach()
 
+register(sip_key_document ${CMAKE_CURRENT_SOURCE_DIR}/sip/vendors.sh $<TARGET_FILE:sip_peer> --ours-only)
+
 # The 3GPP schema is a third party's file. So these tests keep the KMS's answers, and only
 # kms_schema, which validates them afterwards, is skipped for want of it.
 set(answers ${CMAKE_CURRENT_BINARY_DIR}/kms_answers)

@@ -95,15 +95,21 @@ for secret in "${TOKEN##*.}" "$(value UserDecryptKey keys.xml)" "$(value UserSig
 done
 
 # The log is rotated with SIGHUP; and many clients at once each get their keys, and their line.
+# The new file exists a moment before it is used, so only a line in it shows that the change is made.
+logs_anew() {
+    TOKEN=x post 401 /keyprov
+    [ -s etc/audit.log ]
+}
 mv etc/audit.log etc/audit.log.1
 kill -HUP "$PID"
 eventually test -e etc/audit.log
+eventually logs_anew
 ask 200 /healthz
 mkdir many
 curl -s -Z --parallel-max 8 --cacert tls.pem -X POST -H "Authorization: Bearer $TOKEN" \
     "$URL$API/keyprov?[1-200]" -o 'many/#1' 2>/dev/null
 same "$(cat many/* | grep UserPubTokenPVT | sort -u | wc -l)" 200
-same "$(jq -r .event etc/audit.log | uniq -c | xargs)" "200 issued"
+same "$(jq -r .event etc/audit.log | uniq -c | xargs)" "1 refused 200 issued"
 as alice import many/1 many/200 >/dev/null
 stop
 has '"event":"stopping"' etc/audit.log

@@ -6,6 +6,7 @@
  * copied from another message to us. */
 #include "group/group.h"
 
+#include "base/calendar.h"
 #include "keyring/authority.h"
 
 #include <stdlib.h>
@@ -131,15 +132,18 @@ static mcx_status admit_key(mcx_group *group, const mcx_keyring *ring, const key
 }
 
 /* A revocation must not be the first that members see of a key. And a key that comes after its
- * successor goes only to those who were members before the successor came. */
+ * successor goes only to those who were members before the successor came. Whether a scheduled
+ * successor had taken over by then is asked of the primary's clock too, since ours may be ahead. */
 static void list_key(mcx_group *group, const mcx_keyring *ring, const key *k, mcx_time now)
 {
-    const key *const current = group_current(group, ring, type_of(k->id), now);
-    group_key entry = {k->id, group->epoch, KEY_OPEN};
-    if (k->parameters.revoked)
-        entry.closed = 0;
-    else if (current && !key_takes_over(k, current))
-        entry.closed = group_find_key(group, current->id)->opened;
+    const mcx_time then = earlier(k->dated, now);
+    group_key entry = {k->id, group->epoch, k->parameters.revoked ? 0 : KEY_OPEN};
+    for (size_t i = 0; i < group->key_count; i++) {
+        const key *const other = group_key_of(group, ring, i);
+        if (other && type_of(other->id) == type_of(k->id) && key_has_taken_effect(other, then) &&
+            !key_takes_over(k, other) && group->keys[i].opened < entry.closed)
+            entry.closed = group->keys[i].opened;
+    }
     group->keys[group->key_count++] = entry;
     group->types |= type_bit(type_of(k->id));
 }

@@ -4,6 +4,8 @@ JOBS ?= $(shell nproc)
 TEST_JOBS ?= $(shell echo $$(($(JOBS) + 1))) # many tests spend their time waiting
 TESTS ?= .
 SECONDS ?= 600
+SEEDS ?= 200
+STEPS ?= 400
 LOADS ?= $(notdir $(patsubst %/part.cmake,%,$(wildcard bench/*/part.cmake)))
 PREFIX ?= /usr/local
 MAKEFLAGS += --no-print-directory
@@ -17,7 +19,7 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize tsan coverage lint ctime cross fuzz bench load install deb clean
+.PHONY: all demo test sanitize tsan coverage lint model ctime cross fuzz bench load install deb clean
 
 all:
 	$(call build,build,$(BUILD),,mcxsec mcxsec_shared mcxsec_manual)
@@ -51,6 +53,10 @@ coverage:
 lint:
 	$(call build,lint,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec)
 	@scripts/lint $(BUILD)
+
+model:
+	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,model)
+	@$(BUILD)/tests/model $(SEEDS) 1 $(STEPS)
 
 ctime:
 	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,taint timing_gcc timing_clang)

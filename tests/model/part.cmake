@@ -1,0 +1,5 @@
+file(GLOB sources CONFIGURE_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/*.c)
+add_executable(model ${sources})
+target_link_libraries(model PRIVATE test_support)
+target_link_options(model PRIVATE LINKER:--wrap=RAND_bytes,--wrap=RAND_priv_bytes)
+register(model_life_cycle model)

@@ -97,14 +97,15 @@ cache_number() {
 }
 PARTNER=https://kms.partner.example:8443/a
 as partner kms init --uri "$PARTNER" >/dev/null
-as partner kms cert >partner.xml
+domains="<KmsDomainList><KmsDomain>example.org</KmsDomain></KmsDomainList>"
+as partner kms cert | sed "s|</KmsCertificate>|$domains&|" >partner.xml
 post 200 /certcache
 empty=$(cache_number)
 post 404 "/cert/$PARTNER"
 as kms kms partner partner.xml >/dev/null
 post 200 "/certcache/$empty"
 has 'Role="External"' body
-same "$(value PubEncKey)" "$(value PubEncKey partner.xml)"
+same "$(value PubEncKey) $(value KmsDomain)" "$(value PubEncKey partner.xml) example.org"
 full=$(cache_number)
 post 200 "/certcache/$full"
 lacks KmsCertificate body

@@ -10,36 +10,17 @@ static party_id pick_home_radio(void)
     return (party_id)pick(P_DAVE);
 }
 
-/* A real message from that party, as a frame to put other content in. It is dated by the
- * addressee's clock, but no later than the key period that forge() signs for. */
-static mikey_message *frame(party_id from, party_id to)
+/* By the addressee's clock, but no later than the key period that forge() signs for. */
+static mcx_time date_for(party_id to)
 {
-    const mcx_recipient addressee = address_of(to);
-    mcx_delivery *delivery;
-    const uint32_t key_id = new_key(ring_of(from), MCX_MUSIK, NULL, NOW);
-    OK(mcx_key_deliver(ring_of(from), key_id, &addressee, 1, 0, NOW, &delivery, &failure));
-    mikey_message *const fields = fields_of(first_message(delivery));
-    fields->to_self = (mikey_sakke){0};
-    fields->key_parameters = (span){0};
-    fields->fraction = 0;
-    const key_set *const keys = keys_of(ring_of(from));
-    const mcx_time last = period_start(&keys->home->scheme, keys->period + 1) - 1;
-    OK(ntp_from_time(earlier(last, clock_of(to)), &fields->seconds, &failure));
-    return fields;
+    const key_set *const keys = keys_of(ring_of(to));
+    return earlier(period_start(&keys->home->scheme, keys->period + 1) - 1, clock_of(to));
 }
 
 /* A GMK with sound parameters, whose sender knows it. */
 static span seal_gmk(party_id to, uint32_t key_id, span secret, key_parameters terms)
 {
-    mikey_message *const fields = frame(P_ROGUE, to);
-    key salted = {.id = key_id, .secret_size = secret.size};
-    mcx_buffer content;
-    memcpy(salted.secret, secret.data, secret.size);
-    OK(key_csb_id(&salted, name_of(to), &fields->csb_id, &failure));
-    OK(key_parameters_write(&terms, MCX_GMK, &content, &failure));
-    fields->sakke.data = encapsulated(ring_of(to), secret);
-    fields->key_parameters = sealed_parameters(secret, fields->csb_id, keep(&content));
-    return forge(fields, ring_of(P_ROGUE));
+    return forged_key(ring_of(P_ROGUE), ring_of(to), key_id, secret, &terms, date_for(to));
 }
 
 /* Our GMS relays whatever it is given for the rogue's group, and Mallory is its member. */
@@ -70,9 +51,7 @@ void step_rogue_key(void)
     const key_parameters terms = {.revoked = reuses && pick(2),
                                   .activates = world.time + (mcx_time)pick(100),
                                   .groups = {names + first, first ? 1 : 1 + pick(2)}};
-    uint8_t *const own = lasting(MCX_KEY_SIZE);
-    seeded_fill(own, MCX_KEY_SIZE);
-    const span secret = reuses ? last->secret : (span){own, MCX_KEY_SIZE};
+    const span secret = reuses ? last->secret : seeded_secret();
     const uint32_t key_id = reuses && pick(2) ? last->id : (uint32_t)pick(0x0fffffff);
     const party_id to = reuses || pick(2) ? pick_home_radio() : P_GMS;
     tell("the rogue sends %08x for %s to %s", key_id, terms.groups.items[0], name_of(to));
@@ -99,7 +78,7 @@ void step_rogue_copy(void)
         return;
     }
     const mikey_message *const overheard = fields_of(first_message(delivery));
-    mikey_message *const fields = frame(P_ROGUE, P_GMS);
+    mikey_message *const fields = frame_of(ring_of(P_ROGUE), ring_of(P_GMS), date_for(P_GMS));
     fields->sakke = overheard->to_self;
     fields->rand = overheard->rand;
     fields->csb_id = overheard->csb_id;
@@ -133,9 +112,7 @@ void step_mallory(void)
     const party_id to = (party_id)pick(P_MALLORY);
     if (!(k->entitled & BIT(P_MALLORY)) || !(k->entitled & BIT(to)))
         return;
-    mikey_message *const fields = frame(P_MALLORY, to);
-    fields->csb_id = 0x10000000U | (uint32_t)pick(0x0fffffff);
-    fields->sakke.data = encapsulated(ring_of(to), k->secret);
+    const uint32_t pck = 0x10000000U | (uint32_t)pick(0x0fffffff);
     tell("Mallory calls %s under the secret of %08x", name_of(to), k->id);
-    hand_over(to, forge(fields, ring_of(P_MALLORY)));
+    hand_over(to, forged_key(ring_of(P_MALLORY), ring_of(to), pck, k->secret, NULL, date_for(to)));
 }

@@ -105,3 +105,10 @@ void seeded_fill(void *data, size_t size)
     for (size_t i = 0; i < size; i++)
         ((uint8_t *)data)[i] = (uint8_t)seeded_number();
 }
+
+span seeded_secret(void)
+{
+    uint8_t *const secret = lasting(MCX_KEY_SIZE);
+    seeded_fill(secret, MCX_KEY_SIZE);
+    return (span){secret, MCX_KEY_SIZE};
+}

@@ -58,5 +58,6 @@ const char *replaced_text(const char *text, const char *from, const char *to);
 /* The same sequence in every run. */
 uint64_t seeded_number(void);
 void seeded_fill(void *data, size_t size);
+span seeded_secret(void);
 
 #endif

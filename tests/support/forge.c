@@ -1,5 +1,6 @@
 #include "support/forge.h"
 
+#include "base/calendar.h"
 #include "mcdata/payload.h"
 
 #include <openssl/evp.h>
@@ -49,6 +50,36 @@ span sealed_parameters(span secret, uint32_t csb_id, span content)
     OK(payload_seal(secret, &(payload_header){PAYLOAD_PROTECTED_DATA, .dppk_id = csb_id}, content,
                     &octets, &failure));
     return keep(&octets);
+}
+
+mikey_message *frame_of(mcx_keyring *from, const mcx_keyring *to, mcx_time date)
+{
+    const mcx_recipient addressee = {keys_of(to)->uri, keys_of(to)->home->scheme.kms_uri};
+    mcx_delivery *delivery;
+    OK(mcx_key_deliver(from, new_key(from, MCX_MUSIK, NULL, NOW), &addressee, 1, 0, NOW, &delivery,
+                       &failure));
+    mikey_message *const fields = fields_of(first_message(delivery));
+    fields->to_self = (mikey_sakke){0};
+    fields->key_parameters = (span){0};
+    fields->fraction = 0;
+    OK(ntp_from_time(date, &fields->seconds, &failure));
+    return fields;
+}
+
+span forged_key(mcx_keyring *from, const mcx_keyring *to, uint32_t key_id, span secret,
+                const key_parameters *terms, mcx_time date)
+{
+    mikey_message *const fields = frame_of(from, to, date);
+    key salted = {.id = key_id, .secret_size = secret.size};
+    mcx_buffer content;
+    memcpy(salted.secret, secret.data, secret.size);
+    OK(key_csb_id(&salted, keys_of(to)->uri, &fields->csb_id, &failure));
+    fields->sakke.data = encapsulated(to, secret);
+    if (terms) {
+        OK(key_parameters_write(terms, type_of(key_id), &content, &failure));
+        fields->key_parameters = sealed_parameters(secret, fields->csb_id, keep(&content));
+    }
+    return forge(fields, from);
 }
 
 span early_parameters(span secret, bool live)

@@ -19,6 +19,15 @@ span patched(span message, const char *from, const char *to, const mcx_keyring *
 span encapsulated(const mcx_keyring *receiver, span ssv);
 span sealed_parameters(span secret, uint32_t csb_id, span content);
 
+/* The fields of a message between the two that has no stamp, and no key yet. */
+mikey_message *frame_of(mcx_keyring *from, const mcx_keyring *to, mcx_time date);
+
+/* A key as another vendor would send it. With `terms` NULL it has no key parameters. */
+span forged_key(mcx_keyring *from, const mcx_keyring *to, uint32_t key_id, span secret,
+                const key_parameters *terms, mcx_time date);
+
+#define NAMING(...) ((text_set){(char *[]){__VA_ARGS__}, COUNT_OF(((char *[]){__VA_ARGS__}))})
+
 /* The early Release 13 layout: the group sip:g@x, active from NOW - 16, with the text "Old". */
 span early_parameters(span secret, bool live);
 

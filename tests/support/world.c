@@ -119,6 +119,19 @@ uint32_t rekey(mcx_group *group, mcx_keyring *gms, mcx_time now)
     return newest_key(group, gms);
 }
 
+uint32_t schedule_key(mcx_group *group, mcx_keyring *gms, mcx_time activates, mcx_time now)
+{
+    OK(mcx_group_rekey(group, gms, OPTIONS(mcx_group_options, .activates = activates), now,
+                       &failure));
+    return newest_key(group, gms);
+}
+
+uint32_t remove_member(mcx_group *group, mcx_keyring *gms, const char *uri, mcx_time now)
+{
+    OK(mcx_group_remove(group, gms, RECIPIENTS({uri}), MCX_REKEY_BY_POLICY, now, &failure));
+    return newest_key(group, gms);
+}
+
 span first_message(mcx_delivery *delivery)
 {
     mcx_buffer message;
@@ -182,6 +195,13 @@ uint32_t receive(mcx_keyring *ring, span message, mcx_time now)
     uint32_t key_id;
     OK(try_receive(ring, message, NULL, now, &key_id));
     return key_id;
+}
+
+void hand_key(const mcx_group *group, mcx_keyring *gms, uint32_t key_id, mcx_keyring *radio,
+              mcx_time now)
+{
+    assert_int_equal(
+        receive(radio, group_message(group, gms, key_id, keys_of(radio)->uri, now), now), key_id);
 }
 
 mcx_key_info describe(const mcx_keyring *ring, uint32_t key_id, mcx_time now)

@@ -40,6 +40,10 @@ mcx_group *new_group(mcx_keyring *gms, const mcx_recipient *members, size_t coun
 uint32_t newest_key(const mcx_group *group, const mcx_keyring *gms);
 uint32_t rekey(mcx_group *group, mcx_keyring *gms, mcx_time now);
 
+/* Each gives the group's newest key. */
+uint32_t schedule_key(mcx_group *group, mcx_keyring *gms, mcx_time activates, mcx_time now);
+uint32_t remove_member(mcx_group *group, mcx_keyring *gms, const char *uri, mcx_time now);
+
 /* Frees the delivery. */
 span first_message(mcx_delivery *delivery);
 span group_message(const mcx_group *group, mcx_keyring *gms, uint32_t key_id, const char *uri,
@@ -55,6 +59,10 @@ mcx_status try_receive(mcx_keyring *ring, span message, const mcx_receive_option
                        mcx_time now, uint32_t *key_id);
 mcx_status offer(mcx_keyring *ring, span message, mcx_time now);
 uint32_t receive(mcx_keyring *ring, span message, mcx_time now);
+
+/* The GMS seals a key of the group for the radio, which receives it. Their clocks agree. */
+void hand_key(const mcx_group *group, mcx_keyring *gms, uint32_t key_id, mcx_keyring *radio,
+              mcx_time now);
 
 mcx_key_info describe(const mcx_keyring *ring, uint32_t key_id, mcx_time now);
 span secret_of(const mcx_keyring *ring, uint32_t key_id);

@@ -61,6 +61,26 @@ TEST(a_sender_keeps_its_reservation_until_another_overtakes_it)
     assert_int_equal(the.saves, 3);
 }
 
+static bool lose(void *context, const mcx_keyring *ring)
+{
+    (void)context, (void)ring;
+    return true;
+}
+
+/* The first one's transaction is rolled back, so the second reserves the very same indices. */
+TEST(a_reservation_that_another_has_made_is_not_taken_for_our_own)
+{
+    mcx_keyring *const first = set_up();
+    mcx_keyring *const second = restarted(first);
+    mcx_media_set_checkpoint(first, RESERVE, lose, NULL);
+    mcx_media_set_checkpoint(second, RESERVE, store, NULL);
+    protect(first, the.key_id, RTCP, rtcp_packet(1, 4));
+    const uint64_t start = send_control(second);
+    send_control(second);
+    reload(first);
+    assert_true(send_control(first) > start + RESERVE);
+}
+
 TEST(an_older_copy_takes_no_counter_back)
 {
     mcx_keyring *const alice = set_up();
@@ -124,6 +144,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(a_sender_keeps_its_reservation_until_another_overtakes_it),
+        CASE(a_reservation_that_another_has_made_is_not_taken_for_our_own),
         CASE(an_older_copy_takes_no_counter_back),
         CASE(a_newer_copy_frees_no_index_that_we_used),
         CASE(what_either_receiver_has_heard_is_a_replay_to_both),

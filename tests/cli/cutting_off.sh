@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# A removal cuts both ways where messages are carried as files, also with wrong clocks.
+# shellcheck source=tests/cli/harness.bash
+. "$(dirname "$0")/harness.bash"
+
+enrol gms alice bob carol lost
+for name in alice bob carol lost; do uri $name; done >members
+as gms group create "$GROUP" --members members >/dev/null 2>&1
+for _ in $(seq 19); do as gms group rekey "$GROUP" >/dev/null 2>&1; done
+as gms group messages "$GROUP" --all >messages
+for name in alice bob carol lost; do as $name key receive messages >/dev/null; done
+field .key_id lost key list >held
+same "$(wc -l <held)" 20
+
+# Bob's file is late, and he is heard meanwhile.
+AT=2027-01-15T09:00:00Z
+new=$(field .key_id gms group remove "$GROUP" "$(uri lost)")
+same "$(field '[.keys[].overlap_ends | values] | "\(length) \(unique[])"' gms group show "$GROUP")" \
+    "20 2027-01-15T09:00:30Z"
+as gms group messages "$GROUP" --all >during
+lacks lost during
+as alice key receive during >/dev/null
+AT=2027-01-15T09:00:29Z
+same "$(rtp 1 | as bob media protect --group "$GROUP" | as alice media unprotect)" "$(rtp 1)"
+
+# After the overlap the old keys have ended for Alice, who gets no further file, and for Bob.
+AT=2027-01-15T09:00:30Z
+as gms group messages "$GROUP" --all >after
+as bob key receive after >/dev/null
+while read -r key; do rtp 1 7 | as lost media protect --key "$key"; done <held >stolen
+fails 1 "expired" alice media unprotect <stolen
+same "$(grep -c '^!.*expired' out)" 20
+fails 1 "is revoked" bob media unprotect <stolen
+same "$(grep -c '^!.*revoked' out)" 20
+
+# Carol's clock is a year slow.
+slow=2026-01-15T09:00:00Z
+AT=$slow as carol key receive after >/dev/null
+rtp 1 3 | AT=$slow as carol media protect --group "$GROUP" >srtp
+has "$new" srtp
+same "$(as bob media unprotect <srtp)" "$(rtp 1 3)"
+fails 1 "no key is held" lost media unprotect <srtp
+
+# Protecting data counts as a use of the key too, so a clock that is set back does not undo it.
+next=$(field .key_id gms group rekey "$GROUP" --activate 2027-01-15T10:00:00Z)
+as gms group messages "$GROUP" | as alice key receive - >/dev/null
+same "$(echo text | field .key_id alice data protect --group "$GROUP" -)" "$new"
+echo text | AT=2027-01-15T10:00:00Z as alice data protect --group "$GROUP" - >/dev/null
+same "$(echo text | field .key_id alice data protect --group "$GROUP" -)" "$next"
+
+# Rotation revokes only under --retain.
+AT=2027-01-15T11:00:00Z
+live() {
+    as gms group messages "$GROUP" --all --member "$(uri bob)" |
+        field 'select(.status == "active").key_id' bob key receive - | xargs
+}
+same "$(live)" "$new $next"
+same "$(field '[.overlap, .retain] | tojson' gms group policy "$GROUP" --overlap 0 --retain 3601)" "[0,3601]"
+same "$(live)" "$new $next"
+same "$(AT=2027-01-15T11:00:01Z live)" "$next"
+fails 2 "--overlap" gms group policy "$GROUP" --overlap 86401
+fails 2 "--retain" gms group policy "$GROUP" --retain soon
+
+# --no-rekey revokes nothing, and an overlap of 0 revokes at once.
+AT=2027-01-15T12:00:00Z
+as gms group remove "$GROUP" "$(uri carol)" --no-rekey >/dev/null 2>&1
+same "$(live)" "$next"
+last=$(field .key_id gms group remove "$GROUP" "$(uri alice)")
+same "$(live)" "$last"

@@ -1,0 +1,196 @@
+/* Which key is used, whatever the clocks of the GMS and of the radio say. */
+#include "support/forge.h"
+#include "support/packets.h"
+
+#define HOUR INT64_C(3600)
+#define DAY (24 * HOUR)
+
+static const mcx_time errors[] = {1, 20, 600, 2 * HOUR, 20 * HOUR, 5 * DAY};
+
+static struct {
+    mcx_keyring *gms;
+    mcx_keyring *alice;
+    mcx_group *group;
+    uint32_t first;
+} the;
+
+static void set_up(void)
+{
+    the.gms = party(GMS);
+    the.alice = party(ALICE);
+    the.group = new_group(the.gms, RECIPIENTS({ALICE}, {BOB}));
+    the.first = newest_key(the.group, the.gms);
+    hand_key(the.group, the.gms, the.first, the.alice, NOW);
+}
+
+static span message_with(uint32_t key_id, mcx_time gms_clock)
+{
+    return group_message(the.group, the.gms, key_id, ALICE, gms_clock);
+}
+
+TEST(a_removal_takes_effect_at_once_after_a_rekey_with_the_clock_ahead)
+{
+    for (size_t i = 0; i < 2 * COUNT_OF(errors); i++) {
+        const mcx_time ahead = NOW + errors[i / 2];
+        const bool overtaken = i % 2;
+        set_up();
+        const span misdated = message_with(rekey(the.group, the.gms, ahead), ahead);
+        const uint32_t cut_off = remove_member(the.group, the.gms, BOB, NOW);
+        if (!overtaken)
+            receive(the.alice, misdated, NOW);
+        receive(the.alice, message_with(cut_off, NOW), NOW);
+        receive(the.alice, misdated, NOW);
+        assert_int_equal(current_gmk(the.alice, NOW), cut_off);
+        assert_int_equal(current_gmk(restarted(the.alice), ahead + HOUR), cut_off);
+        assert_int_equal(current_gmk(the.gms, NOW), cut_off);
+    }
+}
+
+TEST(a_removal_takes_effect_at_once_at_a_radio_whose_clock_is_behind)
+{
+    for (size_t i = 0; i <= COUNT_OF(errors); i++) {
+        const mcx_time behind = NOW - (i < COUNT_OF(errors) ? errors[i] : 3650 * DAY);
+        set_up();
+        const uint32_t cut_off = remove_member(the.group, the.gms, BOB, NOW + 5);
+        receive(the.alice, message_with(cut_off, NOW + 5), behind);
+        assert_int_equal(current_gmk(restarted(the.alice), behind), cut_off);
+    }
+}
+
+TEST(a_key_that_was_active_when_its_message_was_dated_is_active_on_receipt)
+{
+    set_up();
+    const key_parameters terms = {.activates = NOW + 100, .groups = NAMING(GROUP)};
+    const span secret = seeded_secret();
+    const uint32_t key_id = 0x01234567;
+    receive(the.alice, forged_key(the.gms, the.alice, key_id, secret, &terms, NOW + 99), NOW);
+    assert_int_equal(current_gmk(the.alice, NOW), the.first);
+    receive(the.alice, forged_key(the.gms, the.alice, key_id, secret, &terms, NOW + 100), NOW);
+    assert_int_equal(current_gmk(the.alice, NOW), key_id);
+}
+
+TEST(a_sender_never_goes_back_from_a_key_that_it_has_used)
+{
+    set_up();
+    const uint32_t next = schedule_key(the.group, the.gms, NOW + 100, NOW);
+    hand_key(the.group, the.gms, next, the.alice, NOW);
+    mcx_keyring *const sends_data = restarted(the.alice);
+    assert_int_equal(current_gmk(the.alice, NOW + 99), the.first);
+    OK(try_protect(the.alice, next, NULL, rtp_packet(1, 1, 4), NOW + 100, NULL));
+    assert_int_equal(current_gmk(restarted(the.alice), NOW), next);
+
+    REFUSED(mcx_key_note_use(sends_data, next, NOW + 99, &failure), MCX_E_PENDING, "pending");
+    OK(mcx_key_note_use(sends_data, next, NOW + 100, &failure));
+    assert_int_equal(current_gmk(restarted(sends_data), NOW), next);
+}
+
+/* These keys have no stamp, so there is nothing but their dates to go by. */
+TEST(another_vendors_key_that_is_dated_far_ahead_does_not_pin_its_group)
+{
+    mcx_keyring *const gms = party(GMS);
+    mcx_keyring *const alice = party(ALICE);
+    const mcx_time dates[] = {NOW, NOW + 5 * DAY, NOW + 60};
+    for (uint32_t i = 0; i < COUNT_OF(dates); i++)
+        receive(alice,
+                forged_key(gms, alice, 1 + i, seeded_secret(),
+                           &(key_parameters){.activates = dates[i], .groups = NAMING(GROUP)},
+                           dates[i]),
+                NOW + INT64_C(30) * i);
+    assert_int_equal(current_gmk(alice, NOW + 60), 3);
+    assert_int_equal(current_gmk(restarted(alice), NOW + 6 * DAY), 3);
+}
+
+TEST(a_key_made_after_the_clock_stepped_back_is_the_newest)
+{
+    for (size_t i = 0; i < COUNT_OF(errors); i++) {
+        const mcx_time back = NOW - errors[i];
+        set_up();
+        const uint32_t second = rekey(the.group, the.gms, back);
+        assert_int_not_equal(second, the.first);
+        receive(the.alice, message_with(second, back), NOW);
+        assert_int_equal(current_gmk(the.gms, back), second);
+        assert_int_equal(current_gmk(the.alice, NOW), second);
+    }
+}
+
+TEST(so_is_a_key_of_no_group)
+{
+    static const mcx_key_type types[] = {MCX_CSK, MCX_PCK, MCX_MUSIK, MCX_MSCCK};
+    for (size_t i = 0; i < COUNT_OF(types); i++) {
+        const bool from_server = !traits_of(types[i])->pairwise;
+        const char *const to = from_server ? ALICE : SERVER;
+        mcx_keyring *const ends[] = {party(from_server ? SERVER : ALICE), party(to)};
+        uint32_t found;
+        share_key(ends[0], types[i], to, ends[1]);
+        const uint32_t second = new_key(ends[0], types[i], to, NOW - 100);
+        receive(ends[1], key_message(ends[0], second, to, 0, NOW - 100), NOW);
+        for (size_t end = 0; end < COUNT_OF(ends); end++) {
+            OK(current_key(ends[end], types[i], NULL, NOW, &found));
+            assert_int_equal(found, second);
+        }
+    }
+}
+
+/* TS 33.180 5.7.1. The key that is made first here activates last. */
+TEST(of_the_active_keys_the_one_activated_last_is_used)
+{
+    set_up();
+    const uint32_t late = schedule_key(the.group, the.gms, NOW + 200, NOW + 1);
+    const uint32_t early = schedule_key(the.group, the.gms, NOW + 100, NOW + 2);
+    hand_key(the.group, the.gms, late, the.alice, NOW + 2);
+    hand_key(the.group, the.gms, early, the.alice, NOW + 2);
+    assert_int_equal(current_gmk(the.alice, NOW + 100), early);
+    assert_int_equal(current_gmk(the.alice, NOW + 200), late);
+
+    mcx_keyring *const bob = party(BOB);
+    for (uint32_t i = 1; i <= 2; i++)
+        receive(bob,
+                forged_key(the.gms, bob, i, seeded_secret(),
+                           &(key_parameters){.activates = NOW + 300 - INT64_C(100) * i,
+                                             .groups = NAMING(GROUP)},
+                           NOW + i),
+                NOW + i);
+    assert_int_equal(current_gmk(bob, NOW + 100), 2);
+    assert_int_equal(current_gmk(bob, NOW + 200), 1);
+}
+
+TEST(activation_times_increase_within_one_second_and_across_a_small_step_back)
+{
+    static const mcx_time clock[] = {NOW, NOW, NOW - 10, NOW - 10, NOW + 1};
+    set_up();
+    mcx_time last = describe(the.gms, the.first, NOW).activates;
+    for (size_t i = 0; i < COUNT_OF(clock); i++) {
+        const uint32_t key_id = rekey(the.group, the.gms, clock[i]);
+        assert_true(describe(the.gms, key_id, NOW).activates > last);
+        last = describe(the.gms, key_id, NOW).activates;
+        hand_key(the.group, the.gms, key_id, the.alice, clock[i]);
+        assert_int_equal(current_gmk(the.alice, clock[i]), key_id);
+    }
+}
+
+/* Another vendor's radio goes by the activation time alone. */
+TEST(a_removals_key_is_not_dated_ahead_for_the_sake_of_the_order)
+{
+    set_up();
+    const uint32_t misdated = rekey(the.group, the.gms, NOW + HOUR);
+    const uint32_t cut_off = remove_member(the.group, the.gms, BOB, NOW + 5);
+    assert_int_equal(describe(the.gms, cut_off, NOW + 5).activates, NOW + 5);
+    assert_int_equal(describe(the.gms, misdated, NOW + 35).status, MCX_KEY_REVOKED);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        CASE(a_removal_takes_effect_at_once_after_a_rekey_with_the_clock_ahead),
+        CASE(a_removal_takes_effect_at_once_at_a_radio_whose_clock_is_behind),
+        CASE(a_key_that_was_active_when_its_message_was_dated_is_active_on_receipt),
+        CASE(a_sender_never_goes_back_from_a_key_that_it_has_used),
+        CASE(another_vendors_key_that_is_dated_far_ahead_does_not_pin_its_group),
+        CASE(a_key_made_after_the_clock_stepped_back_is_the_newest),
+        CASE(so_is_a_key_of_no_group),
+        CASE(of_the_active_keys_the_one_activated_last_is_used),
+        CASE(activation_times_increase_within_one_second_and_across_a_small_step_back),
+        CASE(a_removals_key_is_not_dated_ahead_for_the_sake_of_the_order),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -30,7 +30,7 @@ MCX_BEGIN_DECLARATIONS
 
 /* Of these headers. mcx_version() gives that of the library, as "major.minor.patch". */
 #define MCX_VERSION_MAJOR 0
-#define MCX_VERSION_MINOR 1
+#define MCX_VERSION_MINOR 2
 #define MCX_VERSION_PATCH 0
 
 #define MCX_URI_MAX 1024 /* octets */

@@ -16,15 +16,6 @@ for name in alice bob; do
 done
 granted=$(rtcp 0x5e17e400)
 
-# put HEX, and take: one datagram on descriptor 3.
-put() {
-    from_hex <<<"$1" >&3
-}
-
-take() {
-    timeout "$PATIENCE" dd bs=65536 count=1 status=none <&3 | to_hex
-}
-
 # request HOME SSRC
 request() {
     rtcp "$2" | as "$1" media protect --rtcp --peer "$(uri server)"

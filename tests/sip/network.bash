@@ -98,9 +98,27 @@ holds() {
     is "$3" "select(.key_id == \"$2\").status" "$1" key list
 }
 
-# confirmed HOME GROUP: all members have confirmed its newest key.
+# revoked HOME FILE: the keys that it holds as revoked are those in the file, and no others.
+revoked() {
+    [ "$(field 'select(.status == "revoked").key_id' "$1" key list | sort)" = "$(sort "$2")" ]
+}
+
+# confirmed HOME GROUP: all members have confirmed its newest key, and their revocations.
 confirmed() {
     is 0 '.unconfirmed | length' "$1" group show "$2"
+}
+
+# behind HOME GROUP NAME...: these members have not, and all the others have.
+behind() {
+    is "$(printf 'sip:%s@example.org\n' "${@:3}")" '.unconfirmed | sort[]' "$1" group show "$2"
+}
+
+# reasons GROUP NAME...: why those servers revoked the group's keys, a line for each time.
+reasons() {
+    local name
+    for name in "${@:2}"; do
+        jq -r --arg group "$1" 'select(.event == "revoked" and .group == $group).reason' "$name.log"
+    done
 }
 
 # tokens NAME...: NAME.token for each, and the keys that check them.
@@ -117,6 +135,11 @@ metric() {
 # measures HOST:PORT METRIC VALUE
 measures() {
     [ "$(metric "$1" "$2")" = "$3" ]
+}
+
+# moment SECONDS: that Unix time, as the command line takes it.
+moment() {
+    date -u -d "@$1" +%FT%TZ
 }
 
 # is_bound PORT...: whether any is. spare_ports COUNT: the first of that many free ones in a row,
@@ -172,6 +195,15 @@ certificate() {
 # dial HOST:PORT [PROTOCOL]: on descriptor 3. All that arrives there is also kept in "heard".
 dial() {
     exec 3<>"/dev/${2:-tcp}/${1%:*}/${1##*:}" || die "cannot reach $1"
+}
+
+# put HEX, and take: one datagram on descriptor 3.
+put() {
+    from_hex <<<"$1" >&3
+}
+
+take() {
+    timeout "$PATIENCE" dd bs=65536 count=1 status=none <&3 | to_hex
 }
 
 # info TOKEN [CLIENT-ID]
@@ -272,10 +304,25 @@ ask() {
     expect "$status" "$code"
 }
 
-# answer STATUS: to the request last heard.
+# answer STATUS HEADER...: to the request last heard.
 answer() {
-    { echo "SIP/2.0 $1 Answer"; grep -E '^(Via|From|To|Call-ID|CSeq):' "head"; printf 'Content-Length: 0\n\n'; } |
-        sed 's/$/\r/' >&3
+    {
+        echo "SIP/2.0 $1 Answer"
+        grep -E '^(Via|From|To|Call-ID|CSeq):' "head"
+        printf '%s\n' "${@:2}" "Content-Length: 0" ""
+    } | sed 's/$/\r/' >&3
+}
+
+# notified STATUS: the next NOTIFY is answered so, and its I_MESSAGEs go to "messages".
+notified() {
+    hear
+    has "NOTIFY " head
+    answer "$1"
+    read_messages body
+}
+
+read_messages() {
+    xmllint --xpath '//*[local-name()="GKTP"]/text()' "$1" >messages 2>/dev/null || true
 }
 
 # dissect FILE FIELD...: what tshark makes of a TCP stream. It must find nothing malformed.

@@ -2,7 +2,9 @@
  *
  *     peer udp             prints each datagram in hex, and returns it with SSRC 5e17e400
  *     peer sink            only prints
+ *     peer conference      prints, and passes each datagram unchanged to the other senders
  *     peer tap HOST:PORT   passes one TCP connection on, and writes what the client sent to "sent"
+ *     peer join            joins the first two TCP connections, so that a shell can play a server
  *     peer routes          prints the routes of the GMS's HTTP server
  */
 #include "common/files.h"
@@ -15,6 +17,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#define PARTICIPANTS_MAX 8
+
 static mcx_error error;
 static uint8_t data[MCX_PACKET_MAX];
 
@@ -24,9 +28,30 @@ static void announce(const char *scheme, const host_port *address)
     fflush(stdout);
 }
 
-static mcx_status serve_datagrams(bool answers)
+static void send_back(int descriptor, size_t size, const udp_address *from)
 {
     static const uint8_t ssrc[] = {0x5e, 0x17, 0xe4, 0x00};
+    memcpy(data + 4, ssrc, sizeof ssrc);
+    udp_send(descriptor, data, size, from);
+}
+
+static void send_to_others(int descriptor, size_t size, const udp_address *from)
+{
+    static udp_address participants[PARTICIPANTS_MAX];
+    static size_t count;
+    bool is_known = false;
+    for (size_t i = 0; i < count; i++) {
+        if (participants[i].v4.sin_port == from->v4.sin_port)
+            is_known = true;
+        else
+            udp_send(descriptor, data, size, &participants[i]);
+    }
+    if (!is_known && count < PARTICIPANTS_MAX)
+        participants[count++] = *from;
+}
+
+static mcx_status serve_datagrams(void (*react)(int, size_t, const udp_address *))
+{
     static char hex[MCX_HEX_SIZE(sizeof data)];
     host_port address = {"127.0.0.1"};
     udp_address from;
@@ -39,29 +64,30 @@ static mcx_status serve_datagrams(bool answers)
         mcx_hex_encode(data, size, hex);
         printf("%s %u\n", hex, address_of(&from.any).port);
         fflush(stdout);
-        memcpy(data + 4, ssrc, sizeof ssrc);
-        if (answers)
-            udp_send(descriptor, data, size, &from);
+        if (react)
+            react(descriptor, size, &from);
     }
     return MCX_OK;
 }
 
-static mcx_status tap(const char *target)
+static mcx_status listen_for_sip(int *listener)
 {
     host_port address = {"127.0.0.1"};
-    host_port server;
-    udp_address onward;
-    int listener;
-    TRY(address_parse(target, &server, &error));
-    TRY(udp_resolve(&server, &onward, &error));
-    TRY(address_bind(&address, SOCK_STREAM, &listener, &error));
+    TRY(address_bind(&address, SOCK_STREAM, listener, &error));
     announce("sip", &address);
+    return MCX_OK;
+}
+
+static int next_connection(int listener)
+{
     poll(&(struct pollfd){listener, POLLIN}, 1, -1);
-    struct pollfd ends[] = {{accept(listener, NULL, NULL), POLLIN},
-                            {socket(AF_INET, SOCK_STREAM, 0), POLLIN}};
+    return accept(listener, NULL, NULL);
+}
+
+static void carry(int client, int server)
+{
+    struct pollfd ends[] = {{client, POLLIN}, {server, POLLIN}};
     const int record = open("sent", O_WRONLY | O_CREAT | O_APPEND, S_IRUSR | S_IWUSR);
-    if (connect(ends[1].fd, &onward.any, sizeof onward.v4) != 0)
-        return FAIL(&error, E_ENVIRONMENT, "cannot connect");
     while (poll(ends, COUNT_OF(ends), -1) > 0) {
         const size_t from = ends[0].revents ? 0 : 1;
         const ssize_t size = read(ends[from].fd, data, sizeof data);
@@ -69,7 +95,46 @@ static mcx_status tap(const char *target)
             !file_write_all(ends[1 - from].fd, data, (size_t)size))
             break;
     }
+}
+
+static mcx_status tap(const char *target)
+{
+    host_port server;
+    udp_address onward;
+    int listener;
+    TRY(address_parse(target, &server, &error));
+    TRY(udp_resolve(&server, &onward, &error));
+    TRY(listen_for_sip(&listener));
+    const int client = next_connection(listener);
+    const int descriptor = socket(AF_INET, SOCK_STREAM, 0);
+    if (connect(descriptor, &onward.any, sizeof onward.v4) != 0)
+        return FAIL(&error, E_ENVIRONMENT, "cannot connect");
+    carry(client, descriptor);
     return MCX_OK;
+}
+
+static mcx_status join(void)
+{
+    int listener;
+    TRY(listen_for_sip(&listener));
+    const int server = next_connection(listener);
+    carry(next_connection(listener), server);
+    return MCX_OK;
+}
+
+static mcx_status run(const char *mode, const char *argument)
+{
+    if (strcmp(mode, "udp") == 0)
+        return serve_datagrams(send_back);
+    if (strcmp(mode, "sink") == 0)
+        return serve_datagrams(NULL);
+    if (strcmp(mode, "conference") == 0)
+        return serve_datagrams(send_to_others);
+    if (strcmp(mode, "tap") == 0 && argument)
+        return tap(argument);
+    if (strcmp(mode, "join") == 0)
+        return join();
+    return FAIL(&error, MCX_E_ARGUMENT, "there is no such mode");
 }
 
 int main(int argc, char **argv)
@@ -79,8 +144,7 @@ int main(int argc, char **argv)
             printf("%s %s\n", route->method, route->pattern);
         return 0;
     }
-    const mcx_status status =
-        argc > 2 ? tap(argv[2]) : serve_datagrams(argc > 1 && strcmp(argv[1], "udp") == 0);
+    const mcx_status status = argc > 1 ? run(argv[1], argv[2]) : run("", NULL);
     fprintf(stderr, "%s\n", error.text);
     return status != MCX_OK;
 }

@@ -18,18 +18,6 @@ subscribe() {
     ask "$1" SUBSCRIBE multipart wanted "$keys" "${@:3}"
 }
 
-# notified STATUS: the next NOTIFY is answered so, and its I_MESSAGEs go to "messages".
-notified() {
-    hear
-    has "NOTIFY " head
-    answer "$1"
-    read_messages body
-}
-
-read_messages() {
-    xmllint --xpath '//*[local-name()="GKTP"]/text()' "$1" >messages 2>/dev/null || true
-}
-
 # opened HOME: the IDs and states of those keys, on one line.
 opened() {
     field '.key_id + " " + .status' "$1" key receive messages | paste -s -d ' '

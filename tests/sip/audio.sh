@@ -39,6 +39,10 @@ spawn talker "${ffmpeg[@]}" -re "${samples[@]}" -i spoken.raw -c copy -f rtp -pa
 eventually under "$old" 100
 new=$(new_key gms group remove "$GROUP" "$(uri carol)")
 eventually under "$new" 100
+
+# The talk goes on through the revocation of the old key, too.
+for name in alice bob; do eventually holds "$name" "$old" revoked; done
+eventually under "$new" $(($(grep -c "$new" wire.out) + 20))
 crash talker
 stop alice-out
 

@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# When a removal revokes the old key: as soon as all subscribers have the new one, and otherwise when
+# the group's overlap ends. Until then a subscriber that lags is still heard.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/network.bash"
+enrol gms alice bob
+tokens alice bob
+hasty=sip:hasty@example.org
+first=$(make_group gms "$GROUP" alice bob away lost stolen)
+brief=$(make_group gms "$hasty" alice bob lost)
+as gms group policy "$GROUP" --overlap 86400 >/dev/null
+as gms group policy "$hasty" --overlap 3 >/dev/null
+serve_gms 127.0.0.1:0
+for name in alice bob; do
+    start "$name" "$name" agent --insecure --token-file "$name.token" --gms "$(address gms sip)" \
+        --group "$GROUP" --group "$hasty"
+done
+eventually behind gms "$GROUP" away lost stolen
+eventually behind gms "$hasty" lost
+
+# A member who is not subscribed holds nothing up.
+second=$(new_key gms group remove "$GROUP" "$(uri lost)")
+eventually logged gms '"event":"revoked"'
+for name in alice bob; do eventually holds "$name" "$first" revoked; done
+same "$(reasons "$GROUP" gms)" "all subscribers have the new key"
+eventually behind gms "$GROUP" away stolen
+
+# Bob's agent stalls, and his radio talks on. The packets are made first, as a process that is
+# stopped may hold the lock of his store.
+during=$(rtp 1 | as bob media protect --group "$GROUP")
+kill -STOP "${pids[bob]}"
+stalled_at=$(date +%s)
+third=$(new_key gms group remove "$GROUP" "$(uri stolen)")
+as gms group remove "$hasty" "$(uri lost)" >/dev/null 2>&1
+eventually logged gms "\"revoked\",\"group\":\"$hasty\""
+[ "$(date +%s)" -ge $((stalled_at + 3)) ] || die "the overlap was cut short"
+eventually holds alice "$brief" revoked
+same "$(reasons "$hasty" gms)" "the overlap has ended"
+
+# That was time enough to revoke in the other group too, where the GMS still waits for him.
+eventually holds alice "$third" active
+holds gms "$second" active || die "the key was revoked while bob had no other"
+is true "select(.key_id == \"$second\") | has(\"overlap_ends\")" gms key list || die "no end is shown"
+same "$(as alice media unprotect <<<"$during")" "$(rtp 1)"
+reply=$(rtp 1 2 | as alice media protect --group "$GROUP")
+has "$third" <(echo "$reply")
+
+kill -CONT "${pids[bob]}"
+eventually logged gms '"event":"revoked"' 3
+for name in alice bob; do eventually holds "$name" "$second" revoked; done
+eventually holds bob "$brief" revoked
+same "$(reasons "$GROUP" gms | uniq)" "all subscribers have the new key"
+same "$(as bob media unprotect <<<"$reply")" "$(rtp 1 2)"
+stop alice bob gms

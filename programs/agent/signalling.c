@@ -13,14 +13,19 @@ typedef struct {
     sip_bodies bodies;
 } publication;
 
+static mcx_key_query csk_query(const agent *a)
+{
+    return (mcx_key_query){.size = sizeof(mcx_key_query),
+                           .type = MCX_CSK,
+                           .peer = a->server_uri,
+                           .peer_kms_uri = a->server_kms};
+}
+
 /* The CSK in use is offered again after a lost connection, so that floor control goes on. */
 static mcx_status find_csk(const agent *a, mcx_key_info *key)
 {
     const party *const p = &a->base.home;
-    const mcx_key_query query = {.size = sizeof query,
-                                 .type = MCX_CSK,
-                                 .peer = a->server_uri,
-                                 .peer_kms_uri = a->server_kms};
+    const mcx_key_query query = csk_query(a);
     const mcx_key_options fresh = {.size = sizeof fresh,
                                    .type = MCX_CSK,
                                    .peer = a->server_uri,
@@ -78,7 +83,7 @@ static mcx_status publish(void *context, mcx_error *error)
 static mcx_status forget_csks(party *p, void *context)
 {
     const agent *const a = context;
-    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = a->server_uri};
+    const mcx_key_query query = csk_query(a);
     return mcx_key_forget_matching(p->ring, &query, p->error);
 }
 

@@ -1,0 +1,82 @@
+#!/usr/bin/env bash
+# The county's GMS is a partner of ours, and tries to have our GMS relay keys for groups that are not
+# the county's: ours, present or future, and those of the state, a third domain.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/network.bash"
+need curl
+county_gms=sip:gms@county.example
+enrol gms alice
+tokens alice
+for domain in county state; do
+    as "$domain" kms init --uri "kms.$domain.example" >/dev/null
+    as "$domain" kms cert >"$domain.xml"
+    as gms import "$domain.xml" >/dev/null
+    as gms trust gms "sip:gms@$domain.example" --kms "kms.$domain.example" >/dev/null
+done
+for name in gms forger; do
+    as county kms issue "sip:$name@county.example" | as "county-$name" import county.xml cert.xml - >/dev/null
+done
+as county-gms trust gms sip:forger@county.example >/dev/null
+as county kms jwks >county.jwks
+as county kms token "$(uri gms)" >at-county.token
+as kms kms token "$county_gms" >at-city.token
+
+start county-gms county-gms gms serve --insecure --sip 127.0.0.1:0 --listen 127.0.0.1:0 --jwks county.jwks
+printf '[{"gms": "%s", "kms": "%s", "url": "http://%s", "sip": "%s", "token_file": "%s"}]' "$county_gms" \
+    kms.county.example "$(address county-gms http)" "$(address county-gms sip)" at-county.token >partners.json
+ours=$(make_group gms "$GROUP" alice)
+serve_gms 127.0.0.1:0 --partners partners.json
+follow alice "$(address gms sip)"
+eventually holds alice "$ours" active
+
+# invite STATUS REQUEST TEMPORARY CONSTITUENT: the county asks for a group of ours.
+invite() {
+    local path="org.openmobilealliance.groups/global/byGroupID/$4/~~/group/list-service"
+    path+="/gi:on-network-regrouped%5B@temporary-MCPTT-group-ID=%22$3%22%5D"
+    cat >gmop.xml <<END
+<document xmlns="urn:3gpp:ns:mcpttGMOP:1.0" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0"><request>
+<group-regroup-$2><gi:on-network-regrouped temporary-MCPTT-group-ID="$3"
+ temporary-MCPTT-group-requestor="$county_gms"><gi:constituent-MCPTT-group-IDs>
+<gi:constituent-MCPTT-group-ID>$4</gi:constituent-MCPTT-group-ID></gi:constituent-MCPTT-group-IDs>
+</gi:on-network-regrouped></group-regroup-$2></request></document>
+END
+    same "$(curl -s -o reply -w '%{http_code}' -H "Authorization: Bearer $(cat at-city.token)" \
+        -H 'Content-Type: application/vnd.3gpp.GMOP+xml' --data-binary @gmop.xml \
+        "http://$(address gms http)/xcap/$path")" "$1"
+}
+
+# A temporary group may not bear such a name, even if the county skips the check.
+for name in sip:later@example.org sip:patrol@state.example "$GROUP"; do
+    for request in check notification; do
+        invite 403 "$request" "$name" "$GROUP"
+        has "may not key $name" reply
+    done
+done
+
+# smuggle TEMPORARY GROUP: the county offers us a key that names both, by relaying it for a helper.
+smuggle() {
+    echo "$county_gms" | as county-forger group create "$2" --members - >/dev/null
+    as county-forger group messages "$2" >forged
+    uri gms | as county-gms group relay "$1" forged --members - --kms "$KMS" >/dev/null
+}
+
+# Nor may the key of a temporary group with a proper name serve such a group as well.
+number=0
+for name in "$GROUP" sip:later@example.org sip:patrol@state.example; do
+    temporary=sip:cover-$((++number))@county.example constituent=sip:crew-$number@example.org
+    make_group gms "$constituent" alice >>made
+    smuggle "$temporary" "$name" 2>note
+    invite 200 notification "$temporary" "$constituent"
+    eventually logged gms "names $name, which is not a group of the domain of $county_gms"
+done
+lacks '"event":"relayed"' gms.log
+same "$(field .key_id gms key list | sort)" "$(sort made - <<<"$ours")"
+
+# The same way is open to a group that is the county's own.
+incident=sip:incident@county.example
+theirs=$(uri gms | new_key county-gms group create "$incident" --members - --kms "$KMS")
+invite 200 notification "$incident" "$GROUP"
+eventually holds alice "$theirs" active
+same "$(field .key_id alice key list | sort)" "$(printf '%s\n' "$ours" "$theirs" | sort)"
+has "$ours" <(rtp 1 | as alice media protect --group "$GROUP")
+stop alice gms county-gms

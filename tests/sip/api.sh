@@ -33,8 +33,10 @@ replied() {
 
 fire=/v1/groups/sip%3Afire%40example.org
 call 201 POST /v1/groups '{"group": "sip:fire@example.org", "text": "<Fire & rescue>", "rotate": 86400,
+    "overlap": 600, "retain": 604800,
     "members": ["sip:alice@example.org", {"uri": "sip:bob@example.org", "kms": "kms.example.org"}]}'
 replied '.member_count, .rotate, .keys[].text' "2 86400 <Fire & rescue>"
+replied '.overlap, .retain' "600 604800"
 first=$(jq -r .keys[0].key_id reply)
 
 # No route serves a user's token, or a bad one, and none changes anything then.
@@ -70,13 +72,20 @@ replied '.member_count, (.keys | length)' "2 0"
 call 200 PATCH "$fire" '{"rekey_on_add": true, "rekey_on_remove": false, "rotate": null}'
 replied '.rekey_on_add, .rekey_on_remove, .rotate' "true false null"
 
+# A field that is left out keeps its value.
+replied '.overlap, .retain' "600 604800"
+call 200 PATCH "$fire" '{"overlap": 0, "retain": 0}'
+replied '.overlap, .retain, .rotate' "0 0 null"
+call 200 PATCH "$fire" '{"overlap": 86400, "retain": null}'
+replied '.overlap, .retain' "86400 null"
+
 # refused STATUS WORDS METHOD PATH [BODY]
 refused() {
     call "$1" "${@:3}"
     has "$2" <(jq -r .error reply)
 }
 
-before=$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .keys[].key_id]')
+before=$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .overlap, .retain, .keys[].key_id]')
 refused 409 "already exists" POST /v1/groups "{\"group\": \"$GROUP\", \"members\": [\"$(uri bob)\"]}"
 refused 404 "no group" POST /v1/groups/sip:none@example.org/rekey
 refused 404 0fffffff POST "$fire/keys/0fffffff/revoke"
@@ -85,15 +94,24 @@ refused 400 "not JSON" POST "$fire/rekey" '{"text": '
 refused 400 '"activate" is not one of' POST "$fire/rekey" '{"activate": "2099-01-01T00:00:00Z"}'
 refused 400 "two words" POST "$fire/members" '{"members": ["sip:dave@example.org", "two words"]}'
 refused 400 '"rotate" must be' PATCH "$fire" '{"rotate": -5}'
+for value in -1 86401 4294967296 1.5 '"30"' null; do
+    refused 400 '"overlap" must be' PATCH "$fire" "{\"retain\": 60, \"overlap\": $value}"
+done
+for value in -1 4294967296 1.5 '"30"' true; do
+    refused 400 '"retain" must be' PATCH "$fire" "{\"overlap\": 60, \"retain\": $value}"
+done
+refused 400 '"overlap" must be' POST /v1/groups \
+    '{"group": "sip:none@example.org", "members": ["sip:dave@example.org"], "overlap": -1}'
 head -c $(((16 << 20) + 1)) /dev/zero >large
 refused 413 16777216 POST "$fire/members" @large
-same "$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .keys[].key_id]')" "$before"
+same "$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .overlap, .retain, .keys[].key_id]')" "$before"
 
 # A temporary group's key comes with the constituent's, and goes when the group is erased.
 call 201 POST /v1/groups '{"group": "sip:medics@example.org", "members": ["sip:dave@example.org"]}'
-call 201 POST /v1/regroups '{"group": "sip:incident@example.org",
+replied '.overlap, .retain' "30 null"
+call 201 POST /v1/regroups '{"group": "sip:incident@example.org", "overlap": 5, "retain": 3600,
     "constituents": ["sip:fire@example.org", "sip:medics@example.org"]}'
-replied .member_count 3
+replied '.member_count, .overlap, .retain' "3 5 3600"
 temporary=$(jq -r .keys[0].key_id reply)
 eventually holds alice "$temporary" active
 call 200 POST "$fire/members" '{"members": ["sip:erin@example.org"]}'

@@ -94,6 +94,43 @@ same "$(tail -n +4 order | sort)" "$(sort gms.made gms-2.made)"
 for node in gms gms-2; do same "$(grep -Ff "$node.made" order)" "$(cat "$node.made")"; done
 both_send_with "$(tail -n 1 order)"
 
+# removal NODE OVERLAP: carol joins and leaves. Every key so far goes to "old".
+removal() {
+    as gms group policy "$GROUP" --overlap "$2" >/dev/null
+    as gms group add "$GROUP" "$(uri carol)" >/dev/null 2>note
+    keys_of gms >old
+    api "$1" "/$GROUP/removals" "{\"members\": [\"$(uri carol)\"]}" >/dev/null
+}
+
+# revoked_because REASON N: one node or the other has, for the Nth time.
+revoked_because() {
+    [ "$(cat gms.log gms-2.log | grep -cF "$1")" = "$2" ]
+}
+
+# A removal at one node revokes for the subscribers of both, as soon as they all have the new key.
+early="all subscribers have the new key"
+removal gms 86400
+eventually revoked_because "$early" 1
+for name in alice bob; do eventually revoked "$name" old; done
+
+# While the other node's subscriber stalls, it waits for the overlap to end.
+kill -STOP "${pids[bob]}"
+removal gms 3
+eventually revoked_because "the overlap has ended" 1
+revoked_because "$early" 1 || die "a node did not wait for the other's subscriber"
+kill -CONT "${pids[bob]}"
+for name in alice bob; do eventually revoked "$name" old; done
+
+# A node that was once late is still waited for, and does not hold up the next removal.
+kill -STOP "${pids[bob]}"
+removal gms 3
+eventually revoked_because "the overlap has ended" 2
+kill -CONT "${pids[bob]}"
+removal gms-2 86400
+eventually revoked_because "$early" 2
+for name in alice bob; do eventually revoked "$name" old; done
+both_send_with "$(keys_of gms | tail -n 1)"
+
 # rekey_until_failure NODE COMMAND...: the command runs in the midst of a stream of rekeys.
 rekey_until_failure() {
     : >answered

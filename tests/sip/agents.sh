@@ -67,6 +67,7 @@ holds alice "$csk" active || die "a lost connection should not cost alice her CS
 # Past the periods that the first enrolment covered, all still works.
 eventually logged alice enrolled 3
 eventually logged gms key_period
+for name in gms server alice; do eventually logged "$name" '"event":"pruned"'; done
 fourth=$(field .key_id gms group remove "$GROUP" "$(uri bob)")
 eventually holds alice "$fourth" active
 eventually is "" 'select(.type == "gmk")' bob key list

@@ -18,6 +18,13 @@ keys() {
     field '.keys | length' gms group show "$1"
 }
 
+# sends_with_newest GROUP: it is asked anew, as a rotation may be under way when the policy ends them.
+sequence=0
+sends_with_newest() {
+    ((++sequence))
+    [[ $(rtp "$sequence" | as alice media protect --group "$1") == *"$(newest "$1" key_id)"* ]]
+}
+
 serve_gms 127.0.0.1:0
 start alice alice agent --insecure --token-file alice.token --gms "$(address gms sip)" \
     --group "$GROUP" --group "$other" --listen 127.0.0.1:0
@@ -25,10 +32,9 @@ eventually measures "$(address alice http)" 'agent_connected{to="gms"}' 1
 as gms group policy "$GROUP" --rotate 1 >/dev/null
 eventually logged gms rotated 2
 as gms group policy "$GROUP" --rotate 0 >/dev/null
-last=$(newest "$GROUP" key_id)
-eventually holds alice "$last" active
-has "$last" <(rtp 1 | as alice media protect --group "$GROUP")
+eventually sends_with_newest "$GROUP"
 stop gms
+last=$(newest "$GROUP" key_id)
 eventually measures "$(address alice http)" 'agent_connected{to="gms"}' 0
 stop alice
 
@@ -36,8 +42,21 @@ stop alice
 third=sip:third@example.org
 make_group gms "$third" alice >/dev/null
 later=$(($(date +%s) + 1000))
-serve_gms 127.0.0.1:0 --rotate 1000 --at "$(date -u -d "@$later" +%FT%TZ)"
+serve_gms 127.0.0.1:0 --rotate 1000 --at "$(moment "$later")"
 eventually is 2 '.keys | length' gms group show "$third"
 stop gms
-same "$(newest "$third" activates)" "$(date -u -d "@$((later + 60))" +%FT%TZ)"
+same "$(newest "$third" activates)" "$(moment $((later + 60)))"
 same "$(keys "$third") $(keys "$other") $(newest "$GROUP" key_id)" "2 1 $last"
+
+# A key that was made while the clock was a day ahead holds up neither rotation nor the members.
+fourth=sip:fourth@example.org
+make_group gms "$fourth" alice >/dev/null
+misdated=$(new_key gms group rekey "$fourth" --at "$(moment $(($(date +%s) + 86400)))")
+serve_gms 127.0.0.1:0
+follow alice "$(address gms sip)" "$fourth"
+as gms group policy "$fourth" --rotate 1 >/dev/null
+eventually logged gms "\"rotated\",\"group\":\"$fourth\"" 2
+as gms group policy "$fourth" --rotate 0 >/dev/null
+[ "$(newest "$fourth" key_id)" != "$misdated" ] || die "the misdated key still counts as the newest"
+eventually sends_with_newest "$fourth"
+stop alice gms

@@ -1,0 +1,45 @@
+#!/usr/bin/env bash
+# The servers and the agent erase old identity keys by themselves, but not on a clock that may be far
+# ahead. Each runs on a clock that stands still.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "$0")/network.bash"
+period=86400 start=$(date +%s)
+parties=(gms server alice)
+as kms kms init --uri "$KMS" --period "$period" >/dev/null
+as kms kms cert >cert.xml
+for name in "${parties[@]}"; do
+    as kms kms issue "$(uri "$name")" --periods 6 --at "$(moment "$start")" |
+        as "$name" import cert.xml - >/dev/null
+done
+tokens alice
+
+# run_after PERIODS EVENT: all three run until they have logged the event.
+run_after() {
+    local name at=(--at "$(moment $((start + $1 * period)))")
+    rm -f ./*.log
+    serve_gms 127.0.0.1:0 "${at[@]}"
+    serve_signalling server 127.0.0.1:0 "${at[@]}"
+    start alice alice agent --insecure --token-file alice.token --server "$(address server sip)" \
+        --server-id "$(uri server)" "${at[@]}"
+    for name in "${parties[@]}"; do eventually logged "$name" "\"event\":\"$2\""; done
+    stop "${parties[@]}"
+}
+
+periods() {
+    field 'select(.kind == "key_set").period_number' "$1" status | sort -n
+}
+
+# The renewal comes after the pruning, so its failure shows that the chance to prune has passed.
+periods gms >issued
+run_after 400 renewal_failed
+for name in "${parties[@]}"; do
+    lacks pruned "$name.log"
+    same "$(periods "$name")" "$(cat issued)"
+done
+
+# In the fourth period, the third is kept for messages that are still on their way.
+run_after 3 pruned
+for name in "${parties[@]}"; do
+    same "$(jq 'select(.event == "pruned").key_sets' "$name.log")" 2
+    same "$(periods "$name")" "$(tail -n 4 issued)"
+done

@@ -21,6 +21,8 @@ typedef struct {
     const char *text;
     mcx_time activates; /* 0 means now */
     mcx_time expires;   /* 0 means never */
+    bool cut_off;       /* in a rekey: end the old keys as a removal does, for a member that a relay
+                           removed */
 } mcx_group_options;
 
 typedef enum {

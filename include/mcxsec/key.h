@@ -47,7 +47,7 @@ typedef struct {
     mcx_time activates;         /* 0 means at once */
     mcx_time expires;           /* 0 means never */
     mcx_deviations deviations;
-    mcx_time overlap_ends; /* at a GMS: when a removal revokes it at the latest; else 0 */
+    mcx_time overlap_ends; /* when a removal revokes it at the latest, or 0 */
 } mcx_key_info;
 
 typedef struct {

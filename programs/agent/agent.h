@@ -51,7 +51,7 @@ MCX_CHECKED mcx_status agent_run(agent *a);
 void agent_close(agent *a);
 
 /* Opens and stores one message, inside a transaction. `from` and `from_kms` may be NULL. */
-MCX_CHECKED mcx_status agent_receive(const agent *a, const uint8_t *message, size_t size,
+MCX_CHECKED mcx_status agent_receive(agent *a, const uint8_t *message, size_t size,
                                      const char *from, const char *from_kms, mcx_error *error);
 
 /* membership.c, for the subscriber */

@@ -8,7 +8,7 @@
 #define KIND_MEMBERSHIP "membership"
 
 typedef struct {
-    const agent *member;
+    agent *member;
     const mcx_xcap_entry *entry;
     mcx_error refusal; /* the last message's that failed; the others are kept */
 } update;
@@ -47,9 +47,7 @@ static mcx_status apply(party *p, void *context)
     for (size_t i = 0; i < entry->key_count; i++) {
         const mcx_gktp *const key = &entry->keys[i];
         mcx_error error;
-        /* A temporary group's keys may be signed by its own GMS (TS 33.179 7.3.5). */
-        const char *const from = key->temporary_group ? NULL : u->member->gms_uri;
-        if (agent_receive(u->member, key->message, key->message_size, from, NULL, &error) != MCX_OK)
+        if (agent_receive(u->member, key->message, key->message_size, NULL, NULL, &error) != MCX_OK)
             u->refusal = error;
         if (key->temporary_group && json_object_set(listed, key->temporary_group, json_true()) != 0)
             return FAIL_MEMORY(p->error);

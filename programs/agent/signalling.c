@@ -101,6 +101,7 @@ static void on_answer(void *context, int status, const sip_t *response)
                        response->sip_etag ? response->sip_etag->g_string : "");
         LOG(a->base.options.host->log, "authorised", {"server", a->server_uri},
             {"key_id", name_key(a->csk).text});
+        node_vouch(&a->base, a->base.home.now); /* it found our CSK fresh */
         link_succeed(&a->authorisation, message_expires(response, AUTHORISATION_SECONDS));
         return;
     }
@@ -133,7 +134,7 @@ void signalling_log_off(agent *a)
 }
 
 typedef struct {
-    const agent *client;
+    agent *client;
     sip_parts parts;
     size_t count;
 } download;

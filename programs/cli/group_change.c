@@ -33,8 +33,12 @@ mcx_status change_begin_on(invocation *cli, party_access access, group_change **
     TRY(change_begin(cli, access, change));
     TRY(change_open(PARTY(cli), cli->operands.items[0], *change));
     TRY(group_revocation_terms(PARTY(cli), (*change)->group, &terms));
-    (*change)->revoked = mcx_group_revoke_due((*change)->group, cli->ring, &terms, cli->now);
-    return MCX_OK;
+    mcx_group *const group = (*change)->group;
+    /* The end of an overlap is on record already. */
+    const size_t overdue = mcx_group_count_due(group, cli->ring, NULL, cli->now);
+    (*change)->needs_writing = mcx_group_revoke_due(group, cli->ring, &terms, cli->now) > overdue ||
+                               group_is_stranded(PARTY(cli), group);
+    return access == WRITING ? group_rescue(PARTY(cli), group) : MCX_OK;
 }
 
 mcx_status change_commit(invocation *cli, const group_change *change)

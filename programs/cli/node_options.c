@@ -2,13 +2,47 @@
 
 #include "cli/home.h"
 #include "common/files.h"
+#include "party/prune.h"
 
 #include <string.h>
 #include <sys/stat.h>
 
+#define PAST_PERIODS_MAX 1000000
+#define CLIENT_KMS_MAX 8 /* each may cost a refused upload two more tries */
+
 const option_spec OPT_SIP[] = {{"sip", "HOST:PORT", "where to serve SIP; port 0 picks one"}};
 const option_spec OPT_KMS_URL[] = {
     {"kms-url", "URL", "the KMS to get and renew our identity keys from; needs --token-file"}};
+
+const option_spec OPT_KEEP_PERIODS[] = {
+    {"keep-periods", "N", "keep the key sets of N periods before the present one (default: 1)"}};
+const option_spec OPT_CLIENT_KMS[] = {
+    {"client-kms", "URI",
+     "a partner's KMS whose clients have URIs of our domain; may be repeated"}};
+
+mcx_status read_past_periods(invocation *cli, uint32_t *past_periods)
+{
+    uint64_t number = PAST_PERIODS_KEPT;
+    TRY(option_number(cli, OPT_KEEP_PERIODS, 0, PAST_PERIODS_MAX, &number));
+    *past_periods = (uint32_t)number;
+    return MCX_OK;
+}
+
+static mcx_status read_client_kms(invocation *cli, const char *const **uris)
+{
+    const word_list named = values_of(cli, OPT_CLIENT_KMS);
+    if (named.count > CLIENT_KMS_MAX)
+        return MISUSE(cli, "--client-kms may be given at most %d times", CLIENT_KMS_MAX);
+    const char **const list = own(cli, (named.count + 1) * sizeof *list, NULL);
+    if (!list)
+        return MCX_E_MEMORY;
+    for (size_t i = 0; i < named.count; i++) {
+        TRY(mcx_uri_check(named.items[i], "--client-kms", &cli->error));
+        list[i] = named.items[i];
+    }
+    *uris = list;
+    return MCX_OK;
+}
 
 /* Any thread may call it, so it has an invocation of its own. */
 static mcx_status read_token_anew(const char *path, mcx_buffer *token, mcx_error *error)
@@ -40,6 +74,8 @@ mcx_status read_node_options(invocation *cli, service_options *limits, node_opti
     *options = (node_options){0};
     if (given(cli, OPT_KMS_URL) && !given(cli, OPT_TOKEN_FILE))
         return MISUSE(cli, "--kms-url needs --token-file FILE");
+    TRY(read_past_periods(cli, &options->past_periods));
+    TRY(read_client_kms(cli, &options->client_kms));
     TRY(read_service_options(cli, limits));
     if (given(cli, OPT_TOKEN_FILE))
         TRY(token_source_of(cli, value_of(cli, OPT_TOKEN_FILE), &options->token));

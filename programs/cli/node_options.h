@@ -5,11 +5,14 @@
 #include "cli/enrolling.h"
 #include "node/node.h"
 
-extern const option_spec OPT_SIP[], OPT_KMS_URL[];
+extern const option_spec OPT_SIP[], OPT_KMS_URL[], OPT_KEEP_PERIODS[], OPT_CLIENT_KMS[];
 
 /* clang-format off */
-#define RENEWAL_OPTIONS {OPT_KMS_URL}, {OPT_TOKEN_FILE}, {OPT_TRANSPORT_KEY}
+#define RENEWAL_OPTIONS {OPT_KMS_URL}, {OPT_TOKEN_FILE}, {OPT_TRANSPORT_KEY}, {OPT_KEEP_PERIODS}
 /* clang-format on */
+
+/* From --keep-periods. */
+MCX_CHECKED mcx_status read_past_periods(invocation *cli, uint32_t *past_periods);
 
 /* Also starts the service. `limits` has the command's defaults. */
 MCX_CHECKED mcx_status read_node_options(invocation *cli, service_options *limits,

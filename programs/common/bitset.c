@@ -32,6 +32,14 @@ bool bitset_add_all(bitset *set, const uint8_t *octets, size_t size)
     return true;
 }
 
+void bitset_drop_largest(const bitset *set, size_t count)
+{
+    for (size_t number = 8 * set->size; count > 0 && number-- > 0;) {
+        count -= bitset_has(set, number);
+        set->octets[number / 8] &= (uint8_t) ~(1U << number % 8);
+    }
+}
+
 void bitset_free(bitset *set)
 {
     free(set->octets);

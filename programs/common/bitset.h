@@ -20,6 +20,9 @@ static inline bool bitset_has(const bitset *set, size_t number)
 bool bitset_add(bitset *set, size_t number);
 bool bitset_add_all(bitset *set, const uint8_t *octets, size_t size);
 
+/* Takes out the `count` largest numbers. */
+void bitset_drop_largest(const bitset *set, size_t count);
+
 /* Leaves it empty. */
 void bitset_free(bitset *set);
 

@@ -151,8 +151,9 @@ static mcx_status remove_member(party *p, call *c)
 static mcx_status rekey(party *p, call *c)
 {
     mcx_group_options options;
-    TRY(check_fields(c->body, KEY_FIELDS, p->error));
+    TRY(check_fields(c->body, KEY_FIELDS " cut_off", p->error));
     TRY(read_key_options(c->body, &options, p->error));
+    TRY(read_flag(c->body, "cut_off", &options.cut_off, p->error));
     TRY(change_open(p, group_named(c), &c->change));
     TRY(mcx_group_rekey(c->change.group, p->ring, &options, p->now, p->error));
     return conclude(p, c);

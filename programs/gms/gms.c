@@ -143,6 +143,8 @@ static void admit(gms *g)
     if (!gate_take(&g->entrance, &work.batch))
         return;
     const mcx_status status = party_run(&g->base.home, READING, examine, &work);
+    if (gate_any_passed(&work.batch))
+        node_vouch(&g->base, g->base.home.now);
     gate_finish(&work.batch, status == MCX_OK ? NULL : &g->base.error, subscription_admit, g);
 }
 
@@ -178,7 +180,7 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
     g->options = *options;
     TAILQ_INIT(&g->subscriptions);
     TAILQ_INIT(&g->queue);
-    gate_init(&g->entrance, base->host, TOKEN_FOR_GROUPS, false);
+    gate_init(&g->entrance, base->host, TOKEN_FOR_GROUPS, false, base->client_kms);
     g->entrance.ring_for = subscription_ring;
     g->relays = (relay_list){.base = &g->base, .partners = &g->options.partners};
     g->inviter = (worker){base->host, "invitation_failed", invite_partners, &g->options.partners};

@@ -61,11 +61,15 @@ void watch_free(watch *w)
         drop_unlisted_logs(w, NULL);
 }
 
-/* This leaves the ring alone, so that it stays in step with the catalog. */
+/* What the device confirmed in earlier subscriptions. Clients with no ID cannot be told apart, so
+ * each gets everything. The others get the last few revocations again, in case they have lost them.
+ * This leaves the ring alone, so that it stays in step with the catalog. */
 static mcx_status read_log(const draft *d, revocation_log *log)
 {
     const party *const p = &d->server->base.home;
     member_receipts receipts;
+    if (d->of->device == device_number(NULL))
+        return MCX_OK;
     if (!d->server->is_reading)
         TRY(store_begin(p->db, false, p->error));
     d->server->is_reading = true;
@@ -74,6 +78,7 @@ static mcx_status read_log(const draft *d, revocation_log *log)
     if (status == MCX_OK && confirmed &&
         !bitset_add_all(&log->confirmed, confirmed->octets, confirmed->size))
         status = FAIL_MEMORY(p->error);
+    bitset_drop_largest(&log->confirmed, REVOCATIONS_MAX);
     receipts_free(&receipts);
     return status;
 }

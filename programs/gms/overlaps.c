@@ -34,11 +34,12 @@ mcx_status overlaps_refresh(gms *g, party *p)
     return record_each(p, KIND_SERVER, note_server, g->overlaps.servers);
 }
 
-static bool has_confirmed(const watch *w, const offered_key *key)
+/* Another vendor's radio starts to use a key that it has confirmed only at the activation time. */
+static bool has_started(const watch *w, const offered_key *key, mcx_time now)
 {
     for (const key_slot *slot = w->slots; slot < w->slots + w->slot_count; slot++)
         if (slot->key.source == key->source && slot->key.key_id == key->key_id)
-            return slot->confirmed;
+            return slot->confirmed && key->activates <= now;
     return false;
 }
 
@@ -49,7 +50,7 @@ static void count_subscriber(listing *source, const watch *w, const char *member
     const key_offer *const offer = listing_offer(source, p);
     bool confirmed = offer != NULL;
     for (size_t i = 0; confirmed && i < offer->count; i++)
-        confirmed = !offer->keys[i].in_use || has_confirmed(w, &offer->keys[i]);
+        confirmed = !offer->keys[i].in_use || has_started(w, &offer->keys[i], p->now);
     source->overlap.is_awaited |= !confirmed;
     source->overlap.confirmed += confirmed;
 }
@@ -160,8 +161,10 @@ static bool is_due_now(const gms *g, const listing *entry, bool all)
     if (!entry->group || (!all && !entry->overlap.is_on))
         return false;
     const mcx_revocation_options terms = terms_for(g, entry, group_info(entry->group).key_count);
+    const party *const p = &g->base.home;
     return (entry->overlap.is_on || terms.retain > 0) &&
-           mcx_group_count_due(entry->group, g->base.home.ring, &terms, g->base.home.now) > 0;
+           (mcx_group_count_due(entry->group, p->ring, &terms, p->now) > 0 ||
+            group_is_stranded(p, entry->group));
 }
 
 /* A server that let a whole overlap pass may have died. If it lives, it writes its record again. */
@@ -189,7 +192,9 @@ static mcx_status revoke_in(gms *g, party *p, const listing *entry)
     const mcx_revocation_options terms = terms_for(g, entry, key_count);
     const bool has_run_out = mcx_group_count_due(group, p->ring, NULL, p->now) > 0;
     const size_t count = mcx_group_revoke_due(group, p->ring, &terms, p->now);
+    const mcx_status status = group_rescue(p, group);
     mcx_group_free(group);
+    TRY(status);
     if (count > 0)
         LOG(g->base.options.host->log, "revoked", {"group", entry->uri},
             {"keys", .number = (int64_t)count},

@@ -97,29 +97,63 @@ static bool find_identity(const party *p, const char *wanted, mcx_credential *cr
     return false;
 }
 
-static mcx_status erase_ended(party *p, void *erased)
+typedef struct {
+    uint32_t past_periods;
+    mcx_erased erased;
+} pruning;
+
+static mcx_status erase_ended(party *p, void *context)
 {
-    return party_prune(p, PAST_PERIODS_KEPT, erased);
+    pruning *const job = context;
+    return party_prune(p, job->past_periods, &job->erased);
 }
 
-/* Every hour, and when a key period begins. With no key set for the present, the clock may be far
- * ahead, and pruning would erase the very key sets that are needed. */
+void node_vouch(node *n, mcx_time time)
+{
+    if (time > n->vouched)
+        n->vouched = time;
+}
+
+static bool holds_keys_far_ahead(const party *p, const mcx_credential *present)
+{
+    mcx_credential each = MCX_INIT(mcx_credential);
+    for (size_t i = 0; mcx_keyring_credential_at(p->ring, i, &each); i++)
+        if (each.uri && strcmp(each.uri, present->uri) == 0 &&
+            each.period_number > present->period_number + 1)
+            return true;
+    return false;
+}
+
+/* On a clock that is far ahead, pruning would erase the very key sets that are needed. Having a key
+ * set for the present rules that out, unless key sets were imported for many periods in advance.
+ * Then a peer must agree on the period, or we must have seen it begin. */
+static bool believes_clock(node *n, const party *p, const mcx_credential *present)
+{
+    if (n->upkeep.period_seen && present->period_number == n->upkeep.period_seen + 1)
+        node_vouch(n, p->now);
+    n->upkeep.period_seen = present->period_number;
+    return n->vouched >= present->valid_from || !holds_keys_far_ahead(p, present);
+}
+
+/* Every hour, and when a key period begins. */
 static void prune(node *n, party *p)
 {
-    mcx_erased erased = MCX_INIT(mcx_erased);
+    pruning job = {n->options.past_periods, MCX_INIT(mcx_erased)};
+    const mcx_erased *const erased = &job.erased;
     mcx_credential ours;
     p->now = service_now(n->options.host);
     if (!find_identity(p, n->options.place.settings.identity, &ours) ||
+        !believes_clock(n, p, &ours) ||
         (!is_due(&n->upkeep.next_pruning, PRUNING_INTERVAL) &&
          n->upkeep.pruned_in == ours.period_number))
         return;
     n->upkeep.pruned_in = ours.period_number;
-    if (party_run(p, RECORDING, erase_ended, &erased) != MCX_OK)
+    if (party_run(p, RECORDING, erase_ended, &job) != MCX_OK)
         LOG(n->options.host->log, "prune_failed", {"reason", p->error->text});
-    else if (erased.key_sets + erased.keys + erased.records > 0)
-        LOG(n->options.host->log, "pruned", {"key_sets", .number = (int64_t)erased.key_sets},
-            {"keys", .number = (int64_t)erased.keys},
-            {"records", .number = (int64_t)erased.records});
+    else if (erased->key_sets + erased->keys + erased->records > 0)
+        LOG(n->options.host->log, "pruned", {"key_sets", .number = (int64_t)erased->key_sets},
+            {"keys", .number = (int64_t)erased->keys},
+            {"records", .number = (int64_t)erased->records});
 }
 
 static mcx_status keep_up(worker *self)

@@ -15,6 +15,8 @@ typedef struct {
     /* With no `url`, keys are renewed only if the home is itself their KMS. */
     enrolment_options enrolment;
     token_source token;
+    const char *const *client_kms; /* of a server: see gate_init() */
+    uint32_t past_periods;         /* whose key sets outlast pruning */
 } node_options;
 
 /* Starts zeroed, and must not move. Close it whatever the outcome. */
@@ -30,8 +32,10 @@ typedef struct {
         mcx_time renewed_at;
         mcx_time renewal_due;
         int64_t next_pruning;
-        uint64_t pruned_in; /* the key period of the last pruning */
+        uint64_t pruned_in;   /* the key period of the last pruning */
+        uint64_t period_seen; /* at the last look, or 0 */
     } upkeep;
+    _Atomic mcx_time vouched; /* see node_vouch() */
     int64_t next_look;
     int64_t next_report;
     atomic_bool store_fails; /* at the last look */
@@ -53,6 +57,9 @@ MCX_CHECKED mcx_status node_check_health(void *context, mcx_error *error);
 
 /* Logs the node's error, unless one was logged in the last second. Gives `status` back. */
 mcx_status node_report(node *n, const char *event, mcx_status status);
+
+/* Notes that a peer's clock has reached about that time too, which lets pruning believe ours. */
+void node_vouch(node *n, mcx_time time);
 
 /* The key set that we have for the present, if there is one. */
 bool node_identity(const node *n, mcx_credential *credential);

@@ -8,7 +8,7 @@
 typedef struct {
     mcx_group *group;
     size_t keys_before;
-    size_t revoked;       /* keys that had fallen due, where a command has looked for them */
+    bool needs_writing; /* a command that only reads has found a revocation or a rekey to be due */
     mcx_group *temporary; /* that it is regrouped into, if that has changed too */
     size_t temporary_keys_before;
 } group_change;

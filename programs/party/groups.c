@@ -160,6 +160,25 @@ mcx_status group_revocation_terms(const party *p, const mcx_group *group,
     return MCX_OK;
 }
 
+bool group_is_stranded(const party *p, const mcx_group *group)
+{
+    const mcx_group_info info = group_info(group);
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    return !info.relayed && !info.dissolved &&
+           mcx_group_current_key(group, p->ring, info.types & MCX_GROUP_GMK ? MCX_GMK : MCX_MKFC,
+                                 p->now, &key.id) &&
+           mcx_key_describe(p->ring, key.id, p->now, &key, NULL) == MCX_OK &&
+           key.status == MCX_KEY_REVOKED;
+}
+
+mcx_status group_rescue(const party *p, mcx_group *group)
+{
+    if (!group_is_stranded(p, group))
+        return MCX_OK;
+    TRY(mcx_group_rekey(group, p->ring, NULL, p->now, p->error));
+    return group_save(p, group);
+}
+
 static mcx_status forget_keys(const party *p, const mcx_group *group)
 {
     const mcx_group_info info = group_info(group);

@@ -233,6 +233,8 @@ void registrar_run(server *s)
     work.outcomes = calloc(work.batch.count, sizeof *work.outcomes);
     const mcx_status status = work.outcomes ? party_run(&s->base.home, RECORDING, decide_all, &work)
                                             : FAIL_MEMORY(&s->base.error);
+    if (gate_any_passed(&work.batch))
+        node_vouch(&s->base, s->base.home.now);
     gate_finish(&work.batch, status == MCX_OK ? NULL : &s->base.error, answer, s);
     free(work.outcomes);
 }

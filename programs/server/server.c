@@ -49,7 +49,8 @@ mcx_status server_open(server *s, const node_options *base, const server_options
 {
     s->options = *options;
     TAILQ_INIT(&s->clients);
-    gate_init(&s->entrance, base->host, TOKEN_FOR_SERVICE, options->needs_protection);
+    gate_init(&s->entrance, base->host, TOKEN_FOR_SERVICE, options->needs_protection,
+              base->client_kms);
     memcpy(s->metrics, metrics, sizeof metrics);
     service_add_metrics(base->host, s->metrics, SERVER_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);

@@ -12,9 +12,10 @@
 #define LANES 8
 #define THREAD_SHARE (4 * (size_t)LANES)
 
-void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection)
+void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection,
+               const char *const *client_kms)
 {
-    *g = (gate){host, purposes, needs_protection};
+    *g = (gate){host, purposes, needs_protection, client_kms};
     STAILQ_INIT(&g->waiting);
 }
 
@@ -147,9 +148,9 @@ void gate_close(gate *g)
         gate_finish(&batch, &stopping, NULL, NULL);
 }
 
-/* `from` may be NULL. */
-static mcx_status add_upload(applicant *a, const char *from, mcx_reception *reception,
-                             size_t *added)
+/* `from` and `from_kms` may be NULL. */
+static mcx_status add_upload(applicant *a, const char *from, const char *from_kms,
+                             mcx_reception *reception, size_t *added)
 {
     sip_parts parts;
     mcx_buffer message;
@@ -158,7 +159,8 @@ static mcx_status add_upload(applicant *a, const char *from, mcx_reception *rece
     if (!upload)
         return MCX_OK;
     TRY(part_message(upload, &message, &a->error));
-    const mcx_receive_options options = {.size = sizeof options, .from = from};
+    const mcx_receive_options options = {
+        .size = sizeof options, .from = from, .from_kms_uri = from_kms};
     const mcx_status status =
         mcx_reception_add(reception, message.data, message.size, &options, &a->error);
     bytes_release(&message);
@@ -183,20 +185,31 @@ static void *open_some(void *context)
     return NULL;
 }
 
+static bool opens_as(applicant *a, const char *from, const char *from_kms, mcx_reception *reception,
+                     size_t *added)
+{
+    return add_upload(a, from, from_kms, reception, added) == MCX_OK &&
+           mcx_reception_preview(reception, a->upload, &a->preview, &a->key.key_id, NULL) == MCX_OK;
+}
+
 /* A hidden sender (TS 33.180 E.7) has to be guessed: the token's user, if the token is in clear,
  * and otherwise the public identity. */
-static mcx_status preview(applicant *a, mcx_reception *reception, size_t *added)
+static mcx_status preview(const gate *g, applicant *a, mcx_reception *reception, size_t *added)
 {
     char identity[MCX_URI_MAX + 1];
     mcx_error first;
     if (mcx_reception_preview(reception, a->upload, &a->preview, &a->key.key_id, &first) == MCX_OK)
         return MCX_OK;
     if (first.status == MCX_E_UNTRUSTED &&
-        request_identity(a->request, identity, &a->error) == MCX_OK &&
-        add_upload(a, a->grant.count ? a->grant.identities[0] : identity, reception, added) ==
-            MCX_OK &&
-        mcx_reception_preview(reception, a->upload, &a->preview, &a->key.key_id, NULL) == MCX_OK)
-        return MCX_OK;
+        request_identity(a->request, identity, &a->error) == MCX_OK) {
+        const char *const guess = a->grant.count ? a->grant.identities[0] : identity;
+        if (opens_as(a, guess, NULL, reception, added))
+            return MCX_OK;
+        for (const char *const *kms = g->client_kms; *kms; kms++)
+            if (opens_as(a, NULL, *kms, reception, added) ||
+                opens_as(a, guess, *kms, reception, added))
+                return MCX_OK;
+    }
     a->error = first;
     return first.status;
 }
@@ -238,7 +251,7 @@ static mcx_status examine(const gate *g, applicant *a, const party *p, mcx_recep
     sip_parts parts;
     TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
     if (a->has_upload)
-        TRY(applicant_refuse(a, REFUSAL_UPLOAD, preview(a, reception, added)));
+        TRY(applicant_refuse(a, REFUSAL_UPLOAD, preview(g, a, reception, added)));
     mcx_keyring *const earlier = g->ring_for ? g->ring_for(a->request) : NULL;
     a->key.ring = a->preview ? a->preview : earlier ? earlier : p->ring;
     a->key.now = p->now;
@@ -258,13 +271,22 @@ mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p)
     TRY(mcx_reception_new(p->ring, p->now, &batch->reception, p->error));
     for (size_t i = 0; i < batch->count; i++)
         if (!batch->items[i]->is_deferred)
-            (void)applicant_refuse(batch->items[i], REFUSAL_UPLOAD,
-                                   add_upload(batch->items[i], NULL, batch->reception, &added));
+            (void)applicant_refuse(
+                batch->items[i], REFUSAL_UPLOAD,
+                add_upload(batch->items[i], NULL, NULL, batch->reception, &added));
     run_on_cores(1 + added / THREAD_SHARE, open_some, &(opening){batch->reception, added});
     for (size_t i = 0; i < batch->count; i++)
         if (!batch->items[i]->refusal.status && !batch->items[i]->is_deferred)
             (void)examine(g, batch->items[i], p, batch->reception, &added);
     return MCX_OK;
+}
+
+bool gate_any_passed(const gate_batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++)
+        if (batch->items[i]->grant.count > 0)
+            return true;
+    return false;
 }
 
 void gate_finish(gate_batch *batch, const mcx_error *failure, gate_admit *admit, void *context)

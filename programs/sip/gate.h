@@ -37,6 +37,7 @@ typedef struct {
     const service *host;
     unsigned purposes;
     bool needs_protection;
+    const char *const *client_kms;
     /* Where an earlier CSK is, if not in the party's ring. It may be NULL, and may give NULL. */
     mcx_keyring *(*ring_for)(const sip_request *request);
     STAILQ_HEAD(, applicant) waiting;
@@ -50,7 +51,9 @@ typedef struct {
     mcx_reception *reception;
 } gate_batch;
 
-void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection);
+/* `client_kms` ends with NULL. It names the partner KMSs whose clients have URIs of our domain. */
+void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection,
+               const char *const *client_kms);
 
 /* Refuses all who wait. */
 void gate_close(gate *g);
@@ -70,6 +73,9 @@ bool gate_take(gate *g, gate_batch *batch);
 /* Sets each applicant's `refusal` or its results. It keeps no key: the caller may then accept from
  * the reception, provided that the ring is not reloaded first. */
 MCX_CHECKED mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p);
+
+/* Whether any applicant's token was good by our clock. */
+bool gate_any_passed(const gate_batch *batch);
 
 static inline mcx_status applicant_refuse(applicant *a, sip_refusal refusal, mcx_status status)
 {

@@ -122,7 +122,7 @@ static mcx_status set_common_fields(mcx_delivery *d, const audience *to, mcx_err
     const key *const k = d->sent;
     mikey_message *const common = &d->common;
     common->prf = k->prf;
-    common->fraction = k->order;
+    common->fraction = k->order | (k->retired && key_is_stamped(k) ? STAMP_RETIRED : 0);
     common->rand = (span){k->rand, k->rand_size};
     common->initiator.kms_uri = span_of_text(d->signer->home->scheme.kms_uri);
     if (d->flags & MCX_SEND_HIDDEN)

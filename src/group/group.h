@@ -95,6 +95,9 @@ void stay_list_free(stay_list *made);
 /* Whether the member could have had the key at that index during a stay that has ended. */
 bool stays_cover(const mcx_group *group, const member *present, size_t index);
 
+/* How many keys the group had when a member last left, or 0. */
+size_t stays_reach(const mcx_group *group);
+
 /* Drops the stays that ended before the key at that index was made. */
 void stays_drop_before(mcx_group *group, size_t index);
 
@@ -120,11 +123,17 @@ MCX_CHECKED mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring,
 /* revocation.c */
 
 /* Makes new keys that take over at once, and revokes those that were waiting their turn. */
-MCX_CHECKED mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, uint32_t types,
-                                          mcx_time now, mcx_error *error);
+MCX_CHECKED mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring,
+                                          const mcx_group_options *options, mcx_time now,
+                                          mcx_error *error);
 
-/* Starts the overlap of the first `count` keys, which a removal has replaced. */
-void group_retire_keys(const mcx_group *group, const mcx_keyring *ring, size_t count, mcx_time now);
+/* The same for all of the group's types, and starts the overlap of the old keys. */
+MCX_CHECKED mcx_status group_cut_off(mcx_group *group, mcx_keyring *ring,
+                                     const mcx_group_options *options, mcx_time now,
+                                     mcx_error *error);
+
+/* Whether a member was removed without a rekey, and a key from before that is still live. */
+bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring);
 
 /* Closes the keys that a newcomer has no use for. */
 void group_close_past_keys(mcx_group *group, const mcx_keyring *ring, mcx_time now);

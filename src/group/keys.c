@@ -132,6 +132,21 @@ static mcx_time free_activation_time(const mcx_group *group, const mcx_keyring *
     return earliest;
 }
 
+/* More than one key a second also takes the times ahead of the clock. A cut-off must not keep other
+ * vendors' radios waiting ever longer, so at the limit it shares the time of the key that it ends.
+ */
+static mcx_time activation_after(const key *current, const mcx_group *group,
+                                 const mcx_keyring *ring, const mcx_key_options *wanted,
+                                 bool cuts_off, mcx_time now)
+{
+    const mcx_time taken = current ? key_start(current) : 0;
+    if (cuts_off && taken >= now + STEP_MAX_AT_CUT_OFF)
+        return taken;
+    return free_activation_time(group, ring, wanted->type,
+                                current && wanted->activates <= taken ? taken + 1
+                                                                      : wanted->activates);
+}
+
 static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
                            const mcx_group_options *options, bool cuts_off, mcx_time now,
                            key **made, mcx_error *error)
@@ -148,11 +163,8 @@ static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_
         .expires = options->expires,
     };
     const bool at_once = wanted.activates <= now;
-    if (!wanted.expires || wanted.expires > now) {
-        if (past.current && wanted.activates <= key_start(past.current))
-            wanted.activates = key_start(past.current) + 1;
-        wanted.activates = free_activation_time(group, ring, type, wanted.activates);
-    }
+    if (!wanted.expires || wanted.expires > now)
+        wanted.activates = activation_after(past.current, group, ring, &wanted, cuts_off, now);
     TRY(keyring_make(ring, group->identity, &wanted, now, made, error));
     key *const k = *made;
     k->flags |= at_once ? KEY_ACTIVATED : 0;
@@ -200,5 +212,12 @@ mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring, const mcx_group_
     TRY(group_check_ours(group, error));
     if (!given.types)
         given.types = group->types;
+    const bool replaces_all = given.activates <= now && !(group->types & ~given.types);
+    if (given.cut_off && !replaces_all)
+        return FAIL(
+            error, MCX_E_ARGUMENT,
+            "a rekey that cuts off takes effect at once, and for all of the group's key types");
+    if (given.cut_off || (replaces_all && group_owes_cut_off(group, ring)))
+        return group_cut_off(group, ring, &given, now, error);
     return group_make_keys(group, ring, &given, false, now, error);
 }

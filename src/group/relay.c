@@ -61,7 +61,9 @@ static mcx_status check_unowned(const mcx_group *group, const mcx_keyring *ring,
     return MCX_OK;
 }
 
-/* The name under which the sender of `k` knows the group, or NULL. */
+/* The name under which the sender of `k` knows the group, or NULL. It is our name for the group, or
+ * else a name that the sender owns. A key that we have relayed already bears our name whatever the
+ * sender called it, so there our name comes last. */
 static const char *find_senders_name(const mcx_group *group, const mcx_keyring *ring, const key *k)
 {
     const text_set *const names = &k->parameters.groups;

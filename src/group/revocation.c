@@ -15,14 +15,14 @@ static void revoke(const mcx_group *group, const mcx_keyring *ring, size_t index
     close_key(group, &group->keys[index]);
 }
 
-mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, uint32_t types, mcx_time now,
-                              mcx_error *error)
+mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
+                              mcx_time now, mcx_error *error)
 {
     const size_t before = group->key_count;
-    TRY(group_make_keys(group, ring, &(mcx_group_options){.types = types}, true, now, error));
+    TRY(group_make_keys(group, ring, options, true, now, error));
     for (size_t i = 0; i < before; i++) {
         const key *const k = group_key_of(group, ring, i);
-        if (!(types & type_bit(type_of(group->keys[i].id))))
+        if (!(options->types & type_bit(type_of(group->keys[i].id))))
             continue;
         if (k && key_status(k, now) == MCX_KEY_PENDING)
             revoke(group, ring, i, now);
@@ -32,19 +32,30 @@ mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, uint32_t type
 }
 
 /* Expired keys are included, since it may be our clock that is wrong. */
-void group_retire_keys(const mcx_group *group, const mcx_keyring *ring, size_t count, mcx_time now)
+mcx_status group_cut_off(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
+                         mcx_time now, mcx_error *error)
 {
-    for (size_t i = 0; i < count; i++) {
+    const size_t before = group->key_count;
+    TRY(group_replace_keys(group, ring, options, now, error));
+    for (size_t i = 0; i < before; i++) {
         key *const k = group_key_of(group, ring, i);
-        if (!k || k->parameters.revoked)
+        if (!k)
             continue;
-        if (!k->retired) {
-            k->retired = now;
-            k->overlap = group->overlap;
-        }
+        key_retire(k, now, group->overlap);
         if (key_status(k, now) == MCX_KEY_REVOKED)
             key_revoke(k, 0);
     }
+    return MCX_OK;
+}
+
+bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring)
+{
+    for (size_t i = stays_reach(group); i-- > 0;) {
+        const key *const k = group_key_of(group, ring, i);
+        if (k && !k->parameters.revoked && !k->retired && !(k->flags & KEY_ERASED))
+            return true;
+    }
+    return false;
 }
 
 /* The keys in use at one time, by type. */
@@ -89,7 +100,8 @@ mcx_status mcx_group_revoke(mcx_group *group, mcx_keyring *ring, uint32_t key_id
         return MCX_OK;
     const key *const current = group_current(group, ring, type_of(key_id), now);
     if (!current || current == k || current->parameters.revoked)
-        TRY(group_replace_keys(group, ring, type_bit(type_of(key_id)), now, error));
+        TRY(group_replace_keys(
+            group, ring, &(mcx_group_options){.types = type_bit(type_of(key_id))}, now, error));
     revoke(group, ring, index, now);
     return MCX_OK;
 }

@@ -71,6 +71,15 @@ bool stays_cover(const mcx_group *group, const member *present, size_t index)
     return false;
 }
 
+size_t stays_reach(const mcx_group *group)
+{
+    size_t reach = 0;
+    for (size_t i = 0; i < group->stays.count; i++)
+        for (const stay *each = table_at(&group->stays, i); each; each = each->other)
+            reach = each->key_count > reach ? each->key_count : reach;
+    return smaller(reach, group->key_count);
+}
+
 static void free_chain(void *item)
 {
     for (stay *next, *each = item; each; each = next) {

@@ -176,7 +176,7 @@ static void take_news(key *held, const key_parameters *news, mcx_time now)
 }
 
 /* The key returns with the counters, the age and the terms that it had. `fresh` gets the old shell,
- * and keeps its date. */
+ * and keeps the times of its message. */
 static void revive(key *held, key *fresh, mcx_time now)
 {
     key revived = *fresh;
@@ -185,6 +185,8 @@ static void revive(key *held, key *fresh, mcx_time now)
     revived.issued = held->issued;
     revived.dated = held->dated;
     revived.arrived = held->arrived;
+    revived.retired = held->retired;
+    revived.overlap = held->overlap;
     revived.next_csk = held->next_csk;
     if (type_of(held->id) == MCX_CSK) { /* the ring's index points to this very string */
         revived.peer = held->peer;
@@ -193,6 +195,8 @@ static void revive(key *held, key *fresh, mcx_time now)
     take_news(&revived, &held->parameters, now);
     held->streams = fresh->streams;
     held->dated = fresh->dated;
+    held->order = fresh->order;
+    held->parameters.expires = fresh->parameters.expires;
     *fresh = *held;
     *held = revived;
     WIPE(revived);

@@ -42,11 +42,21 @@ static bool list_excludes(const domain *kms, span host)
     return kms && kms->served.count > 0 && listed_claim(kms, host) == 0;
 }
 
-static size_t home_claim(const mcx_keyring *ring, span host)
+/* "kms.county.example" is taken to serve "county.example", whether or not it lists that. */
+static size_t implied_claim(const char *kms_uri, span host)
+{
+    const span parent = host_parent(host_of(kms_uri));
+    return host_parent(parent).size > 0 ? host_coverage(parent, host) : 0;
+}
+
+/* Against the partner `rival`. Where both KMSs lie under one name, that name implies nothing. */
+static size_t home_claim(const mcx_keyring *ring, const char *rival, span host)
 {
     size_t best = 0;
     for (size_t i = 0; i < ring->known.key_sets.count; i++) {
         const key_set *const keys = table_at(&ring->known.key_sets, i);
+        const size_t implied = implied_claim(keys->home->scheme.kms_uri, host);
+        best = larger(best, implied == implied_claim(rival, host) ? 0 : implied);
         best = larger(best, host_coverage(host_of(keys->uri), host));
         best = larger(best, listed_claim(keys->home, host));
     }
@@ -58,13 +68,11 @@ static size_t home_claim(const mcx_keyring *ring, span host)
     return best;
 }
 
-/* "kms.county.example" is taken to serve "county.example", whether or not it lists that. */
 static size_t partner_claim(const mcx_keyring *ring, const char *kms_uri, span host)
 {
-    const span parent = host_parent(host_of(kms_uri));
-    size_t best = listed_claim(table_find(&ring->known.domains, span_of_text(kms_uri)), host);
-    if (host_parent(parent).size > 0)
-        best = larger(best, host_coverage(parent, host));
+    size_t best =
+        larger(implied_claim(kms_uri, host),
+               listed_claim(table_find(&ring->known.domains, span_of_text(kms_uri)), host));
     for (size_t i = 0; i < ring->authorities.count; i++) {
         const authority *const entry = table_at(&ring->authorities, i);
         if (text_equal(entry->kms_uri, kms_uri))
@@ -73,15 +81,24 @@ static size_t partner_claim(const mcx_keyring *ring, const char *kms_uri, span h
     return best;
 }
 
+static bool is_of_our_domain(const mcx_keyring *ring, const char *uri, const char *rival)
+{
+    const span host = host_of(uri);
+    for (size_t i = 0; i < ring->known.key_sets.count; i++)
+        if (text_equal(((const key_set *)table_at(&ring->known.key_sets, i))->uri, uri))
+            return true;
+    const size_t ours = home_claim(ring, rival, host);
+    return ours > 0 && ours >= partner_claim(ring, rival, host);
+}
+
 mcx_status authority_check_sender(const mcx_keyring *ring, const char *uri, const domain *kms,
                                   bool named, mcx_error *error)
 {
     const char *const kms_uri = kms->scheme.kms_uri;
-    const span host = host_of(uri);
     bool is_listed = false;
     if (authority_is_home(ring, kms_uri))
         return MCX_OK;
-    if (list_excludes(kms, host))
+    if (list_excludes(kms, host_of(uri)))
         return FAIL(error, MCX_E_UNTRUSTED,
                     "%s is in none of the domains that the certificate of KMS %s lists", uri,
                     kms_uri);
@@ -92,8 +109,7 @@ mcx_status authority_check_sender(const mcx_keyring *ring, const char *uri, cons
         is_listed = true;
         named |= text_equal(entry->kms_uri, kms_uri);
     }
-    const size_t ours = home_claim(ring, host);
-    if (named || (!is_listed && (ours == 0 || ours < partner_claim(ring, kms_uri, host))))
+    if (named || (!is_listed && !is_of_our_domain(ring, uri, kms_uri)))
         return MCX_OK;
     return FAIL(
         error, MCX_E_UNTRUSTED,
@@ -149,16 +165,16 @@ static group_right right_of(const mcx_keyring *ring, const authority *gms, const
         return RIGHT_FULL;
     const rivals others = rivals_for(ring, kms_uri, group);
     const size_t theirs = partner_claim(ring, kms_uri, host);
-    const size_t ours = home_claim(ring, host);
-    const bool is_ours = (we_are_a_gms || others.has_home_gms) && ours >= theirs &&
-                         ours > host_coverage(host_of(gms->uri), host);
+    const size_t ours = home_claim(ring, kms_uri, host);
+    /* The GMS itself lives under the name that gives us our claim, so two domains share that. */
+    const bool host_is_shared = host_coverage(host_of(gms->uri), host) >= ours;
+    const bool is_ours = (we_are_a_gms || others.has_home_gms) && ours >= theirs && !host_is_shared;
     if (is_ours || others.is_given_away || others.claim > theirs ||
         list_excludes(table_find(&ring->known.domains, span_of_text(kms_uri)), host))
         return RIGHT_NONE;
     if (theirs > ours && theirs > others.claim)
         return RIGHT_OWN_HOST;
-    return theirs > 0 && host_coverage(host_of(gms->uri), host) >= ours ? RIGHT_SHARED_HOST
-                                                                        : RIGHT_UNCLAIMED;
+    return theirs > 0 && host_is_shared ? RIGHT_SHARED_HOST : RIGHT_UNCLAIMED;
 }
 
 group_right authority_of_sender(const mcx_keyring *ring, const key *k, const char *group)

@@ -100,6 +100,15 @@ bool key_shares_peer(const key *a, const key *b)
 
 /* A key revoked while pending gets an expiry before its activation. So everyone can tell, however
  * late the news comes, that it never displaced the key before it. */
+void key_retire(key *k, mcx_time start, uint32_t overlap)
+{
+    if (k->parameters.revoked || (k->retired && (overlap_has_passed(k, start) ||
+                                                 k->retired + k->overlap <= start + overlap)))
+        return;
+    k->retired = start;
+    k->overlap = overlap;
+}
+
 void key_revoke(key *k, mcx_time when)
 {
     if (!k->parameters.revoked && when > 0 && !(k->flags & KEY_ACTIVATED) && when < key_start(k))

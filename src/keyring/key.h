@@ -64,6 +64,10 @@ struct key {
     uint8_t talker_hash[HASH_SIZE];
     uint32_t talker_csb_id;
 
+    /* How many of the first `streams_counted` streams were received. Not saved. */
+    size_t streams_counted;
+    size_t streams_heard;
+
     key *next_csk; /* the next to arrive of the CSKs with the same peer URI. Not saved. */
 };
 
@@ -109,6 +113,9 @@ bool key_shares_group(const key *a, const key *b);
 
 /* The same URI under another KMS is someone else. */
 bool key_shares_peer(const key *a, const key *b);
+
+/* Starts an overlap, unless one that ends sooner is already running. */
+void key_retire(key *k, mcx_time start, uint32_t overlap);
 
 /* `when` may be 0, if the key is not to be withdrawn. */
 void key_revoke(key *k, mcx_time when);

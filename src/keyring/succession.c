@@ -140,6 +140,16 @@ static bool was_active_at(const key *k, mcx_time date)
     return has_flag(k, STAMP_AT_ONCE) || key_start(k) <= date;
 }
 
+/* If our clock is slow, the rest of the overlap counts from now. */
+static void note_overlap(key *held, const key *fresh, mcx_time now)
+{
+    const mcx_time rest = fresh->parameters.expires - fresh->dated;
+    if (has_flag(fresh, STAMP_RETIRED) && rest > 0 && rest <= UINT32_MAX)
+        key_retire(held, earlier(fresh->dated, now), (uint32_t)rest);
+    if (key_is_stamped(held))
+        held->order &= ~STAMP_RETIRED;
+}
+
 /* A cut-off is not kept waiting even if our clock seems to be years behind. */
 void succession_note_date(key *held, const key *fresh, mcx_time now)
 {
@@ -149,26 +159,35 @@ void succession_note_date(key *held, const key *fresh, mcx_time now)
     }
     if (!held->parameters.activates && !fresh->parameters.revoked && fresh->dated < held->dated)
         held->dated = fresh->dated;
+    note_overlap(held, fresh, now);
     const bool believed = fresh->dated <= now + PLAUSIBLE_LEAD || has_flag(held, STAMP_CUTS_OFF);
     if (believed && was_active_at(held, fresh->dated) && !key_is_withdrawn(held))
         held->flags |= KEY_ACTIVATED;
 }
 
-/* A key that stands in the way of `fresh` only through a date that our clock and the maker of
- * `fresh` both deny. The proof must be stronger against a key that its own sender put to use: there
- * `fresh` may be an old message, which only our slow clock takes for new. */
+/* The earliest time, by our clock, at which a key can have been made and be known to come after
+ * `k`. More proof is needed against a key that its own sender has put to use, since the other key
+ * may be an old one that only our slow clock takes for new. */
+static mcx_time surely_after(const key *k, bool same_maker)
+{
+    if (!same_maker || !(k->flags & KEY_ACTIVATED))
+        return k->arrived - CLOCKS_AGREE;
+    const mcx_time believable = earlier(k->dated, k->arrived + PLAUSIBLE_LEAD);
+    return (believable > k->arrived ? believable : k->arrived) + CLOCKS_AGREE;
+}
+
+/* Whether `k` stands in the way of `fresh` only through a date that our clock and the maker of
+ * `fresh` both deny. A stamp that is itself ahead shows that its maker still counts from the wrong
+ * date, so between two keys of that maker the stamps are right. */
 static bool is_misdated(const key *k, const key *fresh, mcx_time now)
 {
-    const bool own = same_sender(k, fresh);
-    const bool by_stamp = has_later_stamp(k, fresh);
-    const mcx_time made = earlier(fresh->issued, fresh->dated);
-    const mcx_time seen = earlier(k->dated, k->arrived + PLAUSIBLE_LEAD);
-    const mcx_time since = own && (k->flags & KEY_ACTIVATED)
-                               ? (seen > k->arrived ? seen : k->arrived) + CLOCKS_AGREE
-                               : k->arrived - CLOCKS_AGREE;
-    const mcx_time date = by_stamp && (k->flags & KEY_ACTIVATED) ? k->issued : k->dated;
-    return date > now + (own ? PLAUSIBLE_LEAD : CLOCKS_DIFFER) && made >= since &&
-           made <= now + CLOCKS_AGREE && !group_key_takes_over(fresh, k);
+    const bool same_maker = same_sender(k, fresh);
+    const bool wins_by_stamp = has_later_stamp(k, fresh) && (k->flags & KEY_ACTIVATED);
+    const mcx_time claimed = wins_by_stamp ? k->issued : k->dated;
+    const mcx_time made = same_maker ? fresh->issued : earlier(fresh->issued, fresh->dated);
+    const bool is_far_ahead = claimed > now + (same_maker ? PLAUSIBLE_LEAD : CLOCKS_DIFFER);
+    const bool fresh_came_later = made >= surely_after(k, same_maker) && made <= now + CLOCKS_AGREE;
+    return is_far_ahead && fresh_came_later && !group_key_takes_over(fresh, k);
 }
 
 /* When nothing else is left to send under, a key dated far ahead is taken at its word. */

@@ -43,6 +43,18 @@ static mcx_status talker_csb_id(key *k, const char *talker, uint32_t *csb_id, mc
     return MCX_OK;
 }
 
+/* Streams that we only send do not count, since a third party may have chosen their SSRCs. */
+static bool has_heard_too_many(key *k)
+{
+    if (k->streams.count < MCX_STREAMS_MAX)
+        return false;
+    for (; k->streams_counted < k->streams.count; k->streams_counted++) {
+        const stream *const each = table_at(&k->streams, k->streams_counted);
+        k->streams_heard += each->received.end > 0 || each->sent.end == 0;
+    }
+    return k->streams_heard >= MCX_STREAMS_MAX;
+}
+
 static mcx_status check_stream(const incoming *in, mcx_error *error)
 {
     const srtp_packet *const packet = &in->packet;
@@ -61,7 +73,7 @@ static mcx_status check_stream(const incoming *in, mcx_error *error)
                     status == MCX_E_REPLAY ? "replay" : "too old", packet->index, packet->ssrc,
                     status == MCX_E_REPLAY ? "was already received"
                                            : "is behind the replay window");
-    if (s == &in->fresh && in->k->streams.count >= MCX_STREAMS_MAX)
+    if (s == &in->fresh && has_heard_too_many(in->k))
         return FAIL(error, MCX_E_LIMIT, "%s %08x already has %d streams: rekey",
                     key_kind(in->k)->title, in->k->id, MCX_STREAMS_MAX);
     return MCX_OK;

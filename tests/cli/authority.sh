@@ -36,6 +36,11 @@ as alice trust gms $partner --kms $county --group "$GROUP" >/dev/null
 same "$(field "select(.uri == \"$partner\").groups[]" alice trust list)" "$GROUP"
 same "$(field .status alice key receive example.org)" active
 fails 1 "certain groups only" alice key receive county.example
+as alice trust gms $partner --kms $county --group "$GROUP" sip:rescue@county.example >/dev/null
+same "$(field .status alice key receive county.example)" active
+fails 2 "name its groups with --group" alice trust gms $partner "$GROUP"
+as alice trust gms $partner --kms $county >/dev/null 2>note
+has "that limit is now gone" note
 
 space=urn:3gpp:ns:mcsecKMSInterface:1.0
 list="<KmsDomainList xmlns=\"$space\"><KmsDomain> county.example </KmsDomain></KmsDomainList>"

@@ -28,10 +28,10 @@ AT=2027-01-15T09:00:30Z
 as gms group messages "$GROUP" --all >after
 as bob key receive after >/dev/null
 while read -r key; do rtp 1 7 | as lost media protect --key "$key"; done <held >stolen
-fails 1 "expired" alice media unprotect <stolen
-same "$(grep -c '^!.*expired' out)" 20
-fails 1 "is revoked" bob media unprotect <stolen
-same "$(grep -c '^!.*revoked' out)" 20
+for name in alice bob; do
+    fails 1 "is revoked" $name media unprotect <stolen
+    same "$(grep -c '^!.*revoked' out)" 20
+done
 
 # Carol's clock is a year slow.
 slow=2026-01-15T09:00:00Z
@@ -63,7 +63,17 @@ fails 2 "--retain" gms group policy "$GROUP" --retain soon
 
 # --no-rekey revokes nothing, and an overlap of 0 revokes at once.
 AT=2027-01-15T12:00:00Z
-as gms group remove "$GROUP" "$(uri carol)" --no-rekey >/dev/null 2>&1
+as gms group remove "$GROUP" "$(uri carol)" --no-rekey >/dev/null 2>note
+has "cut off only by: mcxsec group rekey $GROUP" note
 same "$(live)" "$next"
 last=$(field .key_id gms group remove "$GROUP" "$(uri alice)")
 same "$(live)" "$last"
+last=$(field .key_id gms group rekey "$GROUP" --cut-off)
+same "$(live)" "$last"
+
+# A clock that was ahead once has made --retain revoke the key in use, so the GMS makes another.
+as gms group rekey "$GROUP" --activate 2027-01-20 >/dev/null 2>&1
+AT=2027-01-21T00:00:00Z as gms group messages "$GROUP" >/dev/null
+rescue=$(live)
+[ -n "$rescue" ] && [ "$rescue" != "$last" ] || die "the group has no key to send under"
+has "$rescue" <(rtp 9 | as bob media protect --group "$GROUP")

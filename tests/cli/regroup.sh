@@ -40,6 +40,9 @@ pass_on
 same "$(jq -c '[.key_id, .key, .rand, .from]' key)" \
     "$(field "select(.key_id == \"$first\") | [.key_id, .key, .rand, \"$partner\"] | tojson" gms key list --show-secrets)"
 same "$(rtp 1 | as dave media protect --group "$incident" | as alice media unprotect)" "$(rtp 1)"
+as partner group add "$incident" sip:erin@b.example >/dev/null 2>&1
+as partner group remove "$incident" sip:erin@b.example >/dev/null 2>note
+has "group rekey --cut-off" note
 fails 1 "only the primary" partner group rekey "$incident"
 
 same "$(field '.groups[0]' gms group remove "$police" "$(uri carol)" | xargs)" "$police $incident"

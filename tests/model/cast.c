@@ -3,7 +3,7 @@
 
 #define COUNTY_GMS "sip:gms@county.example"
 #define ROGUE "sip:rogue@county.example"
-#define STORY_MAX (20 * 24 * HOUR) /* so that no clock leaves the key periods that are held */
+#define STORY_MAX (HOUR * 24 * 20) /* so that no clock leaves the key periods that are held */
 
 static const actor cast[PARTIES] = {
     [P_ALICE] = {ALICE, KMS_URI},

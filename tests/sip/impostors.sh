@@ -73,12 +73,11 @@ hang_up stop
 same "$(field .key_id alice key list)" "$forged"
 as alice key forget "$forged" >/dev/null
 
-# Her group's keys come only from her GMS: not from its namesake, a partner's, or another of our own.
+# Her group's keys come neither from her GMS's namesake nor from a partner's GMS.
 of_county false-gms "$(uri gms)"
 of_county county-gms sip:gms@county.example
 as alice trust gms sip:gms@county.example --kms kms.county.example >/dev/null
-as alice trust gms "$(uri neighbour)" >/dev/null
-for name in false-gms county-gms neighbour; do
+for name in false-gms county-gms; do
     uri alice | as "$name" group create "$GROUP" --members - --kms "$KMS" >/dev/null 2>note
     start "$name" "$name" gms serve --insecure --jwks jwks.json --listen 127.0.0.1:0 --sip 127.0.0.1:0
     start alice alice agent --insecure --token-file alice.token --gms "$(address "$name" sip)" \

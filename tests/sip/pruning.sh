@@ -13,15 +13,15 @@ for name in "${parties[@]}"; do
 done
 tokens alice
 
-# run_after PERIODS EVENT: all three run until they have logged the event.
+# run_after PERIODS EVENT [NAME]: all three run until they, or that one, have logged the event.
 run_after() {
     local name at=(--at "$(moment $((start + $1 * period)))")
     rm -f ./*.log
     serve_gms 127.0.0.1:0 "${at[@]}"
     serve_signalling server 127.0.0.1:0 "${at[@]}"
     start alice alice agent --insecure --token-file alice.token --server "$(address server sip)" \
-        --server-id "$(uri server)" "${at[@]}"
-    for name in "${parties[@]}"; do eventually logged "$name" "\"event\":\"$2\""; done
+        --server-id "$(uri server)" --gms "$(address gms sip)" --gms-id "$(uri gms)" --group "$GROUP" "${at[@]}"
+    for name in ${3-${parties[@]}}; do eventually logged "$name" "\"event\":\"$2\""; done
     stop "${parties[@]}"
 }
 
@@ -37,9 +37,21 @@ for name in "${parties[@]}"; do
     same "$(periods "$name")" "$(cat issued)"
 done
 
+# Key sets were imported far ahead, so holding one for the present proves nothing. Alice's token has
+# expired by that clock, and so no party has another's word for the time.
+run_after 3 sip_refused server
+for name in "${parties[@]}"; do same "$(periods "$name")" "$(cat issued)"; done
+
 # In the fourth period, the third is kept for messages that are still on their way.
+as kms kms token "$(uri alice)" --at "$(moment $((start + 3 * period)))" >alice.token
 run_after 3 pruned
 for name in "${parties[@]}"; do
     same "$(jq 'select(.event == "pruned").key_sets' "$name.log")" 2
     same "$(periods "$name")" "$(tail -n 4 issued)"
 done
+
+# With no key set beyond the next period, the clock needs no witness.
+serve_gms 127.0.0.1:0 --at "$(moment $((start + 4 * period)))" --keep-periods 0
+eventually logged gms '"event":"pruned"' 2
+stop gms
+same "$(periods gms)" "$(tail -n 2 issued)"

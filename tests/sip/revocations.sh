@@ -72,11 +72,13 @@ eventually is "2 2 2 2 1 1 1 1 1 1 1 1 2 2 2 2 2 2 2 2 2" '[.keys[].confirmed] |
 behind gms "$GROUP" bob carol || die "bob and carol are not shown to be behind"
 has "member $(uri carol) of $KMS  confirmed $new  behind" <(as gms group show "$GROUP")
 
-# A GMS that died still knows what each device lacks, and offers only that.
+# A GMS that died still knows what each device lacks. It offers that, and the last eight again.
 crash gms
 serve_gms "$gms"
 same "$(address gms sip)" "$gms"
 carol_subscribes
+offered 200
+same "$(cat told)" "$(sed -n 13,20p old)"
 offered 200
 same "$(cat told)" "$(sed -n 5,12p old)"
 eventually behind gms "$GROUP" bob
@@ -90,4 +92,14 @@ follow alice-spare "$gms"
 eventually revoked alice-spare old
 is_deaf alice-spare
 same "$(rtp 1 | as alice-spare media protect --group "$GROUP" | as bob media unprotect)" "$(rtp 1)"
+
+# Devices that give no client ID cannot be told apart, so each is offered everything.
+for _ in 1 2; do
+    dial "$gms"
+    info "$(cat carol.token)" | sed 's|<mcptt-client-id.*</mcptt-client-id>||' >info.xml
+    multipart "$INFO" info.xml "$LISTS" list.xml >wanted
+    ask 200 SUBSCRIBE multipart wanted "Event: xcap-diff"
+    for _ in 1 2 3; do offered 200; done
+    same "$(cat told)" "$(sed -n 1,4p old)"
+done
 stop alice alice-spare bob gms

@@ -329,6 +329,27 @@ TEST(one_secret_has_one_id_and_a_member_cannot_claim_the_groups)
     REFUSED(offer(alice, call, NOW), MCX_E_CONFLICT, "has the secret of another key");
 }
 
+TEST(our_domain_takes_in_the_parent_of_our_kms_and_our_own_uri)
+{
+    static const char *const pairs[][2] = {{"sip:server@mcx.example.org", ALICE},
+                                           {"tel:+15550101", "tel:+15550101"}};
+    for (size_t i = 0; i < COUNT_OF(pairs); i++) {
+        mcx_keyring *const ours = party_of(home_kms(), pairs[i][0]);
+        trust_domain(ours, county);
+        REFUSED(offer(ours, key_from(foreigner(county, pairs[i][1]), MCX_PCK, pairs[i][0]), NOW),
+                MCX_E_UNTRUSTED, "of our domain");
+    }
+}
+
+TEST(a_name_that_two_kmss_lie_under_belongs_to_neither)
+{
+    const char *const uri = "sip:alice@north.example.org";
+    const mcx_kms *const sibling = new_kms(OPTIONS(mcx_kms_options, .uri = "kms2.example.org"));
+    mcx_keyring *const alice = party_of(home_kms(), uri);
+    trust_domain(alice, sibling);
+    OK(offer(alice, key_from(foreigner(sibling, "sip:dave@south.example.org"), MCX_PCK, uri), NOW));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -346,6 +367,8 @@ int main(void)
         CASE(a_relay_passes_on_no_name_but_that_of_its_group),
         CASE(a_partner_cannot_key_a_group_of_ours_that_is_made_later),
         CASE(one_secret_has_one_id_and_a_member_cannot_claim_the_groups),
+        CASE(our_domain_takes_in_the_parent_of_our_kms_and_our_own_uri),
+        CASE(a_name_that_two_kmss_lie_under_belongs_to_neither),
     };
     return cmocka_run_group_tests(tests, make_partners, NULL);
 }

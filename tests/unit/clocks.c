@@ -178,6 +178,47 @@ TEST(a_removals_key_is_not_dated_ahead_for_the_sake_of_the_order)
     assert_int_equal(describe(the.gms, misdated, NOW + 35).status, MCX_KEY_REVOKED);
 }
 
+TEST(a_late_key_does_not_take_over_while_the_stamps_are_ahead)
+{
+    set_up();
+    rekey(the.group, the.gms, NOW + 3 * DAY);
+    const uint32_t older = rekey(the.group, the.gms, NOW + 200);
+    const uint32_t newest = rekey(the.group, the.gms, NOW + 1000);
+    hand_key(the.group, the.gms, newest, the.alice, NOW + 1000);
+    hand_key(the.group, the.gms, older, the.alice, NOW + 1100);
+    assert_int_equal(current_gmk(the.alice, NOW + 1100), newest);
+}
+
+TEST(a_burst_of_removals_takes_the_activation_time_no_more_than_30_s_ahead)
+{
+    set_up();
+    for (mcx_time count = 1; count <= 40; count++) {
+        OK(mcx_group_add(the.group, the.gms, RECIPIENTS({CAROL}), MCX_REKEY_NEVER, NOW, &failure));
+        const uint32_t key_id = remove_member(the.group, the.gms, CAROL, NOW);
+        assert_int_equal(describe(the.gms, key_id, NOW).activates, NOW + (count < 30 ? count : 30));
+        hand_key(the.group, the.gms, key_id, the.alice, NOW);
+        assert_int_equal(current_gmk(the.alice, NOW), key_id);
+    }
+}
+
+TEST(a_slow_clock_does_not_prolong_an_overlap)
+{
+    for (size_t i = 0; i < COUNT_OF(errors); i++) {
+        const mcx_time behind = NOW + 10 - errors[i];
+        set_up();
+        remove_member(the.group, the.gms, BOB, NOW);
+        const span message = message_with(the.first, NOW + 10);
+        mcx_keyring *const radios[] = {the.alice, party(ALICE)};
+        for (size_t j = 0; j < COUNT_OF(radios); j++) {
+            receive(radios[j], message, behind);
+            receive(radios[j], message, behind + 15);
+            assert_int_equal(describe(restarted(radios[j]), the.first, behind).overlap_ends,
+                             behind + 20);
+            assert_int_equal(describe(radios[j], the.first, behind + 20).status, MCX_KEY_REVOKED);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -191,6 +232,9 @@ int main(void)
         CASE(of_the_active_keys_the_one_activated_last_is_used),
         CASE(activation_times_increase_within_one_second_and_across_a_small_step_back),
         CASE(a_removals_key_is_not_dated_ahead_for_the_sake_of_the_order),
+        CASE(a_late_key_does_not_take_over_while_the_stamps_are_ahead),
+        CASE(a_burst_of_removals_takes_the_activation_time_no_more_than_30_s_ahead),
+        CASE(a_slow_clock_does_not_prolong_an_overlap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -71,7 +71,8 @@ TEST(messages_made_during_the_overlap_lose_no_packet_and_still_end_the_key)
     assert_int_equal(describe(the.gms, the.first, NOW + 100).overlap_ends, NOW + 100 + OVERLAP);
     hand_all(the.alice, NOW + 100);
     OK(talk(the.bob, the.first, the.alice, NOW + 100 + OVERLAP - 1));
-    REFUSED(talk(the.bob, the.first, the.alice, NOW + 100 + OVERLAP), MCX_E_EXPIRED, "expired");
+    REFUSED(talk(the.bob, the.first, the.alice, NOW + 100 + OVERLAP), MCX_E_REVOKED, "revoked");
+    assert_int_equal(describe(the.alice, the.first, NOW).expires, NOW + 100 + OVERLAP);
 }
 
 TEST(the_overlap_ends_on_confirmation_or_at_its_time_and_no_step_of_the_clock_prolongs_it)
@@ -200,6 +201,45 @@ TEST(a_session_refresh_may_repeat_the_pck_that_is_held_but_not_one_that_has_ende
     REFUSED(offer(the.alice, invitation, NOW + 900), MCX_E_STALE, "not fresh");
 }
 
+TEST(a_second_removal_can_shorten_an_overlap_and_never_prolongs_it)
+{
+    static const uint32_t overlaps[] = {5, 1000};
+    static const mcx_time ends[] = {NOW + 15, NOW + OVERLAP};
+    for (size_t i = 0; i < COUNT_OF(overlaps); i++) {
+        set_up();
+        remove_member(the.group, the.gms, CAROL, NOW);
+        OK(mcx_group_set_overlap(the.group, overlaps[i], &failure));
+        remove_member(the.group, the.gms, BOB, NOW + 10);
+        assert_int_equal(describe(the.gms, the.first, NOW + 10).overlap_ends, ends[i]);
+    }
+}
+
+TEST(the_next_rekey_completes_a_removal_that_made_none)
+{
+    set_up();
+    const uint32_t scheduled = schedule_key(the.group, the.gms, NOW + 900, NOW);
+    OK(mcx_group_remove(the.group, the.gms, RECIPIENTS({BOB}), MCX_REKEY_NEVER, NOW, &failure));
+    assert_int_equal(status_at_gms(the.first, NOW + 100), MCX_KEY_ACTIVE);
+    const uint32_t next = rekey(the.group, the.gms, NOW + 100);
+    assert_int_equal(status_at_gms(scheduled, NOW + 100), MCX_KEY_REVOKED);
+    assert_int_equal(status_at_gms(the.first, NOW + 100 + OVERLAP), MCX_KEY_REVOKED);
+    rekey(the.group, the.gms, NOW + 110);
+    assert_int_equal(status_at_gms(next, NOW + 1000), MCX_KEY_ACTIVE);
+}
+
+TEST(a_rekey_can_cut_off_a_member_that_a_relay_has_removed)
+{
+    set_up();
+    REFUSED(mcx_group_rekey(the.group, the.gms,
+                            OPTIONS(mcx_group_options, .activates = NOW + 1, .cut_off = true), NOW,
+                            &failure),
+            MCX_E_ARGUMENT, "at once");
+    OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, .cut_off = true), NOW,
+                       &failure));
+    hand_all(the.alice, NOW);
+    REFUSED(talk(the.bob, the.first, the.alice, NOW + OVERLAP), MCX_E_REVOKED, "revoked");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -213,6 +253,9 @@ int main(void)
         CASE(the_id_of_a_forgotten_call_is_free_for_another_caller),
         CASE(a_key_that_is_sent_again_takes_tighter_terms_and_no_looser_ones),
         CASE(a_session_refresh_may_repeat_the_pck_that_is_held_but_not_one_that_has_ended),
+        CASE(a_second_removal_can_shorten_an_overlap_and_never_prolongs_it),
+        CASE(the_next_rekey_completes_a_removal_that_made_none),
+        CASE(a_rekey_can_cut_off_a_member_that_a_relay_has_removed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

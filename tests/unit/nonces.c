@@ -114,6 +114,19 @@ TEST(a_pruned_csk_does_not_return_with_its_counters_at_the_start)
     assert_int_not_equal(index_of(protect(server, old, RTCP, rtcp_packet(SSRC, 4))), used);
 }
 
+TEST(ssrcs_that_were_forwarded_to_a_client_do_not_use_up_its_own)
+{
+    mcx_keyring *const server = party(SERVER);
+    mcx_keyring *const alice = party(ALICE);
+    const uint32_t csk = share_key(alice, MCX_CSK, SERVER, server);
+    for (uint32_t ssrc = 0; ssrc < MCX_STREAMS_MAX; ssrc++) {
+        stream *kept;
+        OK(stream_keep(&keyring_find(server, csk)->streams,
+                       &(stream){.name.ssrc = ssrc, .sent.end = UPPER_HALF + 1}, &kept, &failure));
+    }
+    exchange(alice, csk, RTCP, rtcp_packet(MCX_STREAMS_MAX, 4), server);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -123,6 +136,7 @@ int main(void)
         CASE(of_two_importers_the_second_to_send_takes_the_other_half),
         CASE(a_client_stops_where_the_servers_half_begins),
         CASE(a_pruned_csk_does_not_return_with_its_counters_at_the_start),
+        CASE(ssrcs_that_were_forwarded_to_a_client_do_not_use_up_its_own),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -57,6 +57,7 @@ const command agent_commands[] = {
      .options = {{OPT_TOKEN_FILE, "the access token; it is read anew for each use",
                   .required = true},
                  {OPT_KMS_URL, "the KMS to get and renew our identity keys from"},
+                 {OPT_KEEP_PERIODS},
                  {OPT_GMS},
                  {OPT_GMS_ID},
                  {OPT_GROUP, "a group to subscribe to; may be repeated", .repeatable = true},

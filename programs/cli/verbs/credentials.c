@@ -2,13 +2,9 @@
 #include "cli/credential_output.h"
 #include "cli/home_kms.h"
 #include "cli/input.h"
+#include "cli/node_options.h"
 #include "cli/output.h"
 #include "party/prune.h"
-
-#define PAST_PERIODS_MAX 1000000
-
-static const option_spec OPT_KEEP_PERIODS[] = {
-    {"keep-periods", "N", "keep the key sets of N periods before the present one (default: 1)"}};
 
 /* Certificates go first, so the files may be named in any order. */
 static mcx_status import_files(invocation *cli, const input *files, mcx_import_options *options)
@@ -67,15 +63,41 @@ static mcx_status print_trust(invocation *cli, const mcx_trust *entry)
     fprintf(cli->out, "trusted      %s %s of %s", role, entry->uri,
             entry->kms_uri ? entry->kms_uri : "the home domain");
     for (size_t i = 0; i < entry->group_count; i++)
-        fprintf(cli->out, "%s%s", i == 0 ? "  only for " : ",", entry->groups[i]);
+        fprintf(cli->out, "%s%s", i == 0 ? "  only for " : " ", entry->groups[i]);
     print_deviations(cli->out, "  allowed: ", entry->allow);
     fputc('\n', cli->out);
     return MCX_OK;
 }
 
+/* Words after the URI are further groups, as in "--group A B". */
+static mcx_status read_groups(invocation *cli, word_list *groups)
+{
+    const word_list named = values_of(cli, OPT_GROUP);
+    if (named.count == 0 && cli->operands.count > 1)
+        return MISUSE(cli, "'trust gms' takes one URI; name its groups with --group");
+    *groups = (word_list){own(cli, (named.count + cli->operands.count) * sizeof(char *), NULL)};
+    if (!groups->items)
+        return MCX_E_MEMORY;
+    for (size_t i = 0; i < named.count; i++)
+        groups->items[groups->count++] = named.items[i];
+    for (size_t i = 1; i < cli->operands.count; i++)
+        groups->items[groups->count++] = cli->operands.items[i];
+    return MCX_OK;
+}
+
+static size_t count_limited(const mcx_keyring *ring)
+{
+    mcx_trust each = MCX_INIT(mcx_trust);
+    size_t count = 0;
+    for (size_t i = 0; mcx_keyring_trust_at(ring, i, &each); i++)
+        count += each.group_count > 0;
+    return count;
+}
+
 static mcx_status trust(invocation *cli, mcx_role role)
 {
-    const word_list groups = values_of(cli, OPT_GROUP);
+    word_list groups;
+    TRY(read_groups(cli, &groups));
     const mcx_trust entry = {sizeof entry,
                              role,
                              cli->operands.items[0],
@@ -87,9 +109,12 @@ static mcx_status trust(invocation *cli, mcx_role role)
         return MISUSE(cli,
                       "--remove ends all trust in the GMS; to change its groups, trust it again");
     TRY(home_begin(cli, WRITING));
+    const size_t limited = count_limited(cli->ring);
     TRY((given(cli, OPT_REMOVE) ? mcx_keyring_distrust : mcx_keyring_trust)(cli->ring, &entry,
                                                                             &cli->error));
     TRY(home_commit(cli));
+    if (!given(cli, OPT_REMOVE) && count_limited(cli->ring) < limited)
+        note(cli, "%s was trusted for certain groups only, and that limit is now gone", entry.uri);
     if (!given(cli, OPT_REMOVE))
         return print_trust(cli, &entry);
     note(cli, "%s is no longer trusted; the keys that it sent are still held", entry.uri);
@@ -134,12 +159,12 @@ static mcx_status status(invocation *cli)
 
 static mcx_status prune(invocation *cli)
 {
-    uint64_t past_periods = PAST_PERIODS_KEPT;
+    uint32_t past_periods;
     mcx_erased erased = MCX_INIT(mcx_erased);
-    TRY(option_number(cli, OPT_KEEP_PERIODS, 0, PAST_PERIODS_MAX, &past_periods));
+    TRY(read_past_periods(cli, &past_periods));
     TRY(home_begin(cli, WRITING));
     TRY(home_renew_identities(cli));
-    TRY(party_prune(PARTY(cli), (uint32_t)past_periods, &erased));
+    TRY(party_prune(PARTY(cli), past_periods, &erased));
     TRY(home_commit(cli));
     if (given(cli, OPT_JSON))
         return print_json(cli, json_pack("{sI sI sI}", "key_sets", (json_int_t)erased.key_sets,
@@ -174,13 +199,14 @@ const command credential_commands[] = {
      "nothing is stored.\n\nImporting a certificate is trusting its domain, so be sure of where it "
      "came from.",
      .options = {{OPT_REPLACE}, {OPT_ID_FORM}}},
-    {"trust gms", "URI", 1, 1, trust_gms, "Let a GMS send group keys",
+    {"trust gms", "URI", 1, UNLIMITED, trust_gms, "Let a GMS send group keys",
      "A GMK or MKFC is accepted only from an identity listed here. A GMS of our own domain may key "
      "any group. A partner's may key no group of our domain, and none that another domain keys. "
      "With --group it may key exactly the groups named; trusting it again replaces that "
      "list." PER_SENDER,
      .options = {{OPT_KMS},
-                 {OPT_GROUP, "trust it for this group only; may be repeated", .repeatable = true},
+                 {OPT_GROUP, "trust it only for this group, and any that follow",
+                  .repeatable = true},
                  {OPT_REMOVE}}},
     {"trust server", "URI", 1, 1, trust_server, "Let a server send signalling keys",
      "A MuSiK or MSCCK is accepted only from an identity listed here. Towards it we are the "

@@ -127,6 +127,7 @@ const command gms_commands[] = {
                  {OPT_ROTATE},
                  {OPT_RETAIN},
                  {OPT_PARTNERS},
+                 {OPT_CLIENT_KMS, .repeatable = true},
                  RENEWAL_OPTIONS,
                  SERVER_OPTIONS}},
     {0},

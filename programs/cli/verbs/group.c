@@ -5,6 +5,8 @@
 #include "cli/members.h"
 #include "cli/output.h"
 
+static const option_spec OPT_CUT_OFF[] = {
+    {"cut-off", NULL, "revoke the old keys after the overlap, as a removal does"}};
 static const option_spec OPT_ALL[] = {{"all", NULL, NULL}};
 static const option_spec OPT_MEMBER[] = {{"member", "URI", "only this member"}};
 static const option_spec OPT_NO_REKEY[] = {{"no-rekey", NULL, "keep the present key"}};
@@ -36,6 +38,27 @@ static mcx_status create(invocation *cli)
     return change_report(cli, change);
 }
 
+/* A temporary group keeps its key while the members stay in it through another constituent. */
+static void advise_on_removal(invocation *cli, const mcx_group *group, size_t keys_before,
+                              bool surely_left)
+{
+    const mcx_group_info info = group_info(group);
+    if (info.relayed)
+        note(cli,
+             "the removed members still hold the key of %s: ask the primary GMS to rekey it, with "
+             "'group rekey --cut-off'",
+             info.uri);
+    else if (given(cli, OPT_JSON))
+        return;
+    else if (info.key_count > keys_before)
+        note(cli,
+             "the old keys are revoked within %u s. Without 'gms serve', members learn of it from: "
+             "mcxsec group messages %s --all",
+             (unsigned)info.overlap, info.uri);
+    else if (surely_left || given(cli, OPT_NO_REKEY))
+        note(cli, "the removed members are cut off only by: mcxsec group rekey %s", info.uri);
+}
+
 static mcx_status alter_members(invocation *cli, membership_call *call)
 {
     member_list members;
@@ -51,16 +74,11 @@ static mcx_status alter_members(invocation *cli, membership_call *call)
     TRY(change_begin_on(cli, WRITING, &change));
     TRY(change_members(PARTY(cli), change, call, &members, rekey));
     TRY(change_commit(cli, change));
-    if (call == mcx_group_remove && (group_info(change->group).relayed ||
-                                     (change->temporary && group_info(change->temporary).relayed)))
-        note(cli, "the removed members still hold the key: ask the primary GMS to rekey");
     TRY(change_report(cli, change));
-    if (call == mcx_group_remove && !given(cli, OPT_JSON) &&
-        group_info(change->group).key_count > change->keys_before)
-        note(cli,
-             "the old keys are revoked within %u s. Without 'gms serve', members learn of it from: "
-             "mcxsec group messages %s --all",
-             (unsigned)group_info(change->group).overlap, cli->operands.items[0]);
+    if (call == mcx_group_remove)
+        advise_on_removal(cli, change->group, change->keys_before, true);
+    if (call == mcx_group_remove && change->temporary)
+        advise_on_removal(cli, change->temporary, change->temporary_keys_before, false);
     return MCX_OK;
 }
 
@@ -79,6 +97,7 @@ static mcx_status rekey(invocation *cli)
     mcx_group_options options;
     group_change *change;
     TRY(read_group_options(cli, &options));
+    options.cut_off = given(cli, OPT_CUT_OFF);
     TRY(change_begin_on(cli, WRITING, &change));
     TRY(mcx_group_rekey(change->group, cli->ring, &options, cli->now, &cli->error));
     TRY(change_commit(cli, change));
@@ -139,7 +158,7 @@ static mcx_status messages(invocation *cli)
     if (given(cli, OPT_KEY))
         TRY(parse_key_id(cli, value_of(cli, OPT_KEY), &key_id));
     TRY(change_begin_on(cli, READING, &view));
-    if (view->revoked > 0) { /* a revocation is final, so it goes on record before it goes out */
+    if (view->needs_writing) { /* a revocation is final, so it goes on record before it goes out */
         TRY(home_commit(cli));
         TRY(change_begin_on(cli, WRITING, &view));
     }
@@ -217,8 +236,9 @@ const command group_commands[] = {
      .options = {{OPT_MEMBERS}, {OPT_COLUMN}, {OPT_KMS}, {OPT_NO_REKEY}}},
     {"group rekey", "GROUP", 1, 1, rekey, "Make a new key for a group",
      "Senders change to it at its activation time. Receivers keep opening packets under the old "
-     "key, so none is dropped.",
-     .options = {NEW_KEY_OPTIONS}},
+     "key, so none is dropped. If a member was removed without a rekey, a key that is active at "
+     "once completes that removal, as --cut-off does.",
+     .options = {NEW_KEY_OPTIONS, {OPT_CUT_OFF}}},
     {"group revoke", "GROUP KEY-ID", 2, 2, revoke_key, "Revoke one of a group's keys",
      "Revocation is final. From then on, 'group messages --key KEY-ID' prints the revocation. "
      "Revoking the key in use also makes a new one."},

@@ -128,6 +128,7 @@ const command server_commands[] = {
                  {OPT_LISTEN, "where to serve health and metrics"},
                  {OPT_REQUIRE_PROTECTION},
                  {OPT_MAX_CLIENTS},
+                 {OPT_CLIENT_KMS, .repeatable = true},
                  {OPT_CSK_LIFETIME},
                  {OPT_MUSIK},
                  {OPT_MUSIK_LIFETIME},

@@ -90,6 +90,7 @@ refused 409 "already exists" POST /v1/groups "{\"group\": \"$GROUP\", \"members\
 refused 404 "no group" POST /v1/groups/sip:none@example.org/rekey
 refused 404 0fffffff POST "$fire/keys/0fffffff/revoke"
 refused 400 "8 hex digits" POST "$fire/keys/12/revoke"
+refused 400 "at once" POST "$fire/rekey" '{"cut_off": true, "activates": "2099-01-01T00:00:00Z"}'
 refused 400 "not JSON" POST "$fire/rekey" '{"text": '
 refused 400 '"activate" is not one of' POST "$fire/rekey" '{"activate": "2099-01-01T00:00:00Z"}'
 refused 400 "two words" POST "$fire/members" '{"members": ["sip:dave@example.org", "two words"]}'

@@ -3,7 +3,7 @@
 # something else. Alice holds the certificate of the county's KMS, which issues keys for any URI.
 # shellcheck source=tests/sip/network.bash
 . "$(dirname "$0")/network.bash"
-enrol server alice neighbour
+enrol server alice
 tokens alice
 as county kms init --uri kms.county.example >/dev/null
 as county kms cert >county.xml
@@ -98,4 +98,11 @@ uploaded csk.bin >bodies
 ask 403 PUBLISH multipart bodies "Event: poc-settings"
 logged server kms.county.example || die "the refusal does not name the KMS"
 is "" 'select(.from)' server key list || die "the impostor's CSK was stored"
+stop server
+
+# Where two domains really share a host name, the operator names the other's KMS.
+serve_signalling server 127.0.0.1:0 --client-kms kms.other.example --client-kms kms.county.example
+dial "$(address server sip)"
+ask 200 PUBLISH multipart bodies "Event: poc-settings"
+same "$(field 'select(.from).peer_kms' server key list)" kms.county.example
 stop server

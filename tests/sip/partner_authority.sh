@@ -1,10 +1,8 @@
 #!/usr/bin/env bash
 # The county's GMS is a partner of ours, and tries to have our GMS relay keys for groups that are not
 # the county's: ours, present or future, and those of the state, a third domain.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
-need curl
-county_gms=sip:gms@county.example
+# shellcheck source=tests/sip/county.bash
+. "$(dirname "$0")/county.bash"
 enrol gms alice
 tokens alice
 for domain in county state; do
@@ -22,28 +20,11 @@ as county kms token "$(uri gms)" >at-county.token
 as kms kms token "$county_gms" >at-city.token
 
 start county-gms county-gms gms serve --insecure --sip 127.0.0.1:0 --listen 127.0.0.1:0 --jwks county.jwks
-printf '[{"gms": "%s", "kms": "%s", "url": "http://%s", "sip": "%s", "token_file": "%s"}]' "$county_gms" \
-    kms.county.example "$(address county-gms http)" "$(address county-gms sip)" at-county.token >partners.json
+partner_at "$(address county-gms http)" "$(address county-gms sip)" >partners.json
 ours=$(make_group gms "$GROUP" alice)
 serve_gms 127.0.0.1:0 --partners partners.json
 follow alice "$(address gms sip)"
 eventually holds alice "$ours" active
-
-# invite STATUS REQUEST TEMPORARY CONSTITUENT: the county asks for a group of ours.
-invite() {
-    local path="org.openmobilealliance.groups/global/byGroupID/$4/~~/group/list-service"
-    path+="/gi:on-network-regrouped%5B@temporary-MCPTT-group-ID=%22$3%22%5D"
-    cat >gmop.xml <<END
-<document xmlns="urn:3gpp:ns:mcpttGMOP:1.0" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0"><request>
-<group-regroup-$2><gi:on-network-regrouped temporary-MCPTT-group-ID="$3"
- temporary-MCPTT-group-requestor="$county_gms"><gi:constituent-MCPTT-group-IDs>
-<gi:constituent-MCPTT-group-ID>$4</gi:constituent-MCPTT-group-ID></gi:constituent-MCPTT-group-IDs>
-</gi:on-network-regrouped></group-regroup-$2></request></document>
-END
-    same "$(curl -s -o reply -w '%{http_code}' -H "Authorization: Bearer $(cat at-city.token)" \
-        -H 'Content-Type: application/vnd.3gpp.GMOP+xml' --data-binary @gmop.xml \
-        "http://$(address gms http)/xcap/$path")" "$1"
-}
 
 # A temporary group may not bear such a name, even if the county skips the check.
 for name in sip:later@example.org sip:patrol@state.example "$GROUP"; do

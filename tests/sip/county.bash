@@ -1,0 +1,27 @@
+# The county's GMS, as a partner that invites ours.
+# shellcheck source=tests/sip/network.bash
+. "$(dirname "${BASH_SOURCE[0]}")/network.bash"
+need curl
+county_gms=sip:gms@county.example
+
+# partner_at HTTP-ADDRESS SIP-ADDRESS: prints the file for --partners.
+partner_at() {
+    printf '[{"gms": "%s", "kms": "%s", "url": "http://%s", "sip": "%s", "token_file": "%s"}]' \
+        "$county_gms" kms.county.example "$1" "$2" at-county.token
+}
+
+# invite STATUS REQUEST TEMPORARY CONSTITUENT: the county asks for a group of ours.
+invite() {
+    local path="org.openmobilealliance.groups/global/byGroupID/$4/~~/group/list-service"
+    path+="/gi:on-network-regrouped%5B@temporary-MCPTT-group-ID=%22$3%22%5D"
+    cat >gmop.xml <<END
+<document xmlns="urn:3gpp:ns:mcpttGMOP:1.0" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0"><request>
+<group-regroup-$2><gi:on-network-regrouped temporary-MCPTT-group-ID="$3"
+ temporary-MCPTT-group-requestor="$county_gms"><gi:constituent-MCPTT-group-IDs>
+<gi:constituent-MCPTT-group-ID>$4</gi:constituent-MCPTT-group-ID></gi:constituent-MCPTT-group-IDs>
+</gi:on-network-regrouped></group-regroup-$2></request></document>
+END
+    same "$(curl -s -o reply -w '%{http_code}' -H "Authorization: Bearer $(cat at-city.token)" \
+        -H 'Content-Type: application/vnd.3gpp.GMOP+xml' --data-binary @gmop.xml \
+        "http://$(address gms http)/xcap/$path")" "$1"
+}

@@ -75,8 +75,7 @@ static const key_record *last_cut_off_known(party_id who, group_id g)
     return world.keys;
 }
 
-/* A newcomer lacks the key before the one in use, on which a radio stays while it takes the new
- * one for misdated. */
+/* Such a radio takes a key that no removal made for misdated, and stays on the one that it has. */
 static bool is_far_behind(party_id who)
 {
     static party_set ever;
@@ -90,6 +89,10 @@ static bool is_far_behind(party_id who)
 static void check_listeners(party_id who, const key_record *k, span packet)
 {
     const group_record *const group = &world.groups[k->group];
+    const bool is_of_deleted_group =
+        mcx_key_describe(ring_of(P_GMS), k->id, NOW, NULL, NULL) != MCX_OK;
+    if (is_far_behind(who) && is_of_deleted_group)
+        return;
     for (party_id other = 0; other < RADIOS; other++) {
         if (other == who)
             continue;

@@ -16,11 +16,7 @@ resume() {
 
 thaw kms gms partner server alice busy
 for name in gms partner server alice; do
-    {
-        as $name status --json
-        as $name key list --json --show-secrets
-        for group in $(field .group $name group list); do as $name group show "$group" --json; done
-    } | shows $name
+    everything_in $name | shows $name
 done
 same "$(field '[.key_id, .key, .rand] | @tsv' busy key list --show-secrets | sha256sum | cut -c 1-64)" \
     "$(cat "$RECORDED/busy.sha256")"

@@ -131,20 +131,24 @@ TEST(a_partner_kms_speaks_for_our_uris_only_if_it_is_named)
     OK(offer(alice, key_from(foreigner(county, DAVE), MCX_PCK, ALICE), NOW));
 }
 
+/* Key parameters in clear take no knowledge of the key. Naming the KMS changes nothing. */
 TEST(a_partner_cannot_revoke_a_pck_of_ours)
 {
+    static const char *const senders[] = {ALICE, BOB, DAVE};
     mcx_keyring *const alice = host(ALICE);
     mcx_keyring *const bob = party(BOB);
     const span call = key_from(bob, MCX_PCK, ALICE);
     const uint32_t pck = receive(alice, call, NOW);
-    const mcx_receive_options named = {sizeof named, .from_kms_uri = COUNTY_KMS};
-    const char *const senders[] = {BOB, DAVE};
     for (size_t i = 0; i < COUNT_OF(senders); i++) {
-        const span revocation =
-            forged_key(foreigner(county, senders[i]), alice, pck, secret_of(bob, pck),
-                       &(key_parameters){.revoked = true}, NOW);
-        REFUSED(try_receive(alice, revocation, &named, NOW, &(uint32_t){0}), MCX_E_CONFLICT,
-                "has no say");
+        mcx_keyring *const thief = foreigner(county, senders[i]);
+        mikey_message *const fields = frame_of(thief, alice, NOW);
+        fields->sakke = fields_of(call)->sakke;
+        fields->csb_id = pck;
+        fields->key_parameters = hex("02 00000000 00000000 00000000 00000000");
+        REFUSED(try_receive(alice, forge(fields, thief),
+                            OPTIONS(mcx_receive_options, .from_kms_uri = COUNTY_KMS), NOW,
+                            &(uint32_t){0}),
+                MCX_E_CONFLICT, "has no say");
     }
     exchange(alice, pck, NULL, rtp_packet(1, 1, 4), bob);
 }

@@ -140,17 +140,24 @@ TEST(a_member_added_twice_leaves_a_temporary_group_with_its_constituent)
     assert_int_equal(status_at_gms(shared, NOW + 1 + OVERLAP), MCX_KEY_REVOKED);
 }
 
+/* A newer key that serves another group as well is not wiped by leaving. */
 TEST(a_replay_after_leaving_brings_no_older_key_into_use)
 {
+    const text_set served[] = {NAMING(GROUP), NAMING(GROUP, "sip:police@example.org")};
     uint32_t key_id;
-    set_up();
-    const span old = group_message(the.group, the.gms, the.first, ALICE, NOW);
-    hand_key(the.group, the.gms, remove_member(the.group, the.gms, BOB, NOW + 1), the.alice,
-             NOW + 1);
-    OK(mcx_key_forget_group(the.alice, GROUP, &failure));
-    the.alice = restarted(the.alice);
-    receive(the.alice, old, NOW + 2);
-    REFUSED(current_key(the.alice, MCX_GMK, GROUP, NOW + 2, &key_id), MCX_E_NO_KEY, "forgotten");
+    for (size_t i = 0; i < COUNT_OF(served); i++) {
+        set_up();
+        const span old = group_message(the.group, the.gms, the.first, ALICE, NOW);
+        receive(the.alice,
+                forged_key(the.gms, the.alice, 1, seeded_secret(),
+                           &(key_parameters){.groups = served[i]}, NOW + 1),
+                NOW + 1);
+        OK(mcx_key_forget_group(the.alice, GROUP, &failure));
+        the.alice = restarted(the.alice);
+        receive(the.alice, old, NOW + 2);
+        REFUSED(current_key(the.alice, MCX_GMK, GROUP, NOW + 2, &key_id), MCX_E_NO_KEY,
+                "forgotten");
+    }
 }
 
 TEST(the_id_of_a_forgotten_call_is_free_for_another_caller)

@@ -77,15 +77,20 @@ same "$(new_key gms group remove "$GROUP" "$(uri bob)")" ""
 fifth=$(new_key gms group add "$GROUP" "$(uri carol)")
 notified 200
 same "$(opened alice)" "$fifth active"
+# The first new key after a leave that made none completes it.
+notified 200
+same "$(opened alice)" "$fourth revoked $fifth active"
 
-# A member that is removed learns only that, and is told as soon as it is back.
+# A member that is removed learns only that, and is told as soon as it is back. A client with no ID
+# is then offered every revocation again.
 as gms group remove "$GROUP" "$(uri alice)" >/dev/null
 notified 200
 same "$(xmllint --xpath 'string(//@exists)' body) $(wc -c <messages)" "false 0"
 as gms group rekey "$GROUP" >/dev/null
+eventually is revoked ".keys[] | select(.key_id == \"$fifth\").status" gms group show "$GROUP"
 sixth=$(new_key gms group add "$GROUP" "$(uri alice)")
 notified 200
-same "$(opened alice)" "$sixth active"
+same "$(opened alice)" "$(printf '%s revoked ' "$first" "$second" "$third" "$fourth" "$fifth")$sixth active"
 
 stop gms
 hear

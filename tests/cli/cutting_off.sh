@@ -75,5 +75,5 @@ same "$(live)" "$last"
 as gms group rekey "$GROUP" --activate 2027-01-20 >/dev/null 2>&1
 AT=2027-01-21T00:00:00Z as gms group messages "$GROUP" >/dev/null
 rescue=$(live)
-[ -n "$rescue" ] && [ "$rescue" != "$last" ] || die "the group has no key to send under"
+[[ -n $rescue && $rescue != "$last" ]] || die "the group has no key to send under"
 has "$rescue" <(rtp 9 | as bob media protect --group "$GROUP")

@@ -32,14 +32,14 @@ answer 200 "Expires: 3600" "Contact: <sip:county.invalid>"
 # offer STATUS: standard input, in base64, is the incident's key.
 number=0
 offer() {
-    cat >diff <<END
+    cat >document <<END
 <xcap-diff xmlns="urn:ietf:params:xml:ns:xcap-diff" xcap-root="https://gms.county.example/">
 <element sel="$(selector "$incident")"><GKTPs xmlns="urn:3gpp:ns:mcpttGKTP:1.0"><GMK-GKTPs>
 <GKTP id="1">$(base64 -d | to_hex)</GKTP></GMK-GKTPs></GKTPs></element></xcap-diff>
 END
     printf '%s\r\n' "NOTIFY sip:gms@example.org SIP/2.0" "Via: SIP/2.0/TCP county.invalid;branch=z9hG4bK$((++number))" \
         "${dialog[@]}" "CSeq: $number NOTIFY" "Event: xcap-diff" "Subscription-State: active" \
-        "Content-Type: application/xcap-diff+xml" "Content-Length: $(wc -c <diff)" "" | cat - diff >&3
+        "Content-Type: application/xcap-diff+xml" "Content-Length: $(wc -c <document)" "" | cat - document >&3
     expect "$1"
 }
 

@@ -129,7 +129,7 @@ static bool guess_key_id(hearing *h, uint32_t *key_id)
                              third >> 24 == SRTCP_E_FLAG >> 24;
         *key_id = is_long ? second : last;
         /* The index is small, except that a server may start at any. Then the length must tell. */
-        const size_t plain_size = 4 * (load_be(h->data + 2, 2) + 1);
+        const size_t plain_size = 4 * ((size_t)load_be(h->data + 2, 2) + 1);
         const bool has_index =
             second >> 24 == SRTCP_E_FLAG >> 24 ||
             ((second & SRTCP_E_FLAG) &&

@@ -91,14 +91,17 @@ MCX_API bool mcx_group_key_is_for(const mcx_group *group, const mcx_keyring *rin
 
 /* Adding a member again changes nothing. Removing a stranger is an error. A rekey that comes with
  * either also revokes the keys that were not yet active. After a removal it revokes all the other
- * old keys too, once the overlap has passed: deliver those again then. A removal with no rekey is
- * completed by the next rekey that takes effect at once. */
+ * old keys too, once the overlap has passed: deliver those again then. */
 MCX_API MCX_CHECKED mcx_status mcx_group_add(mcx_group *group, mcx_keyring *ring,
                                              const mcx_recipient *members, size_t count,
                                              mcx_rekey rekey, mcx_time now, mcx_error *error);
 MCX_API MCX_CHECKED mcx_status mcx_group_remove(mcx_group *group, mcx_keyring *ring,
                                                 const mcx_recipient *members, size_t count,
                                                 mcx_rekey rekey, mcx_time now, mcx_error *error);
+
+/* Whether a member was removed without a rekey, and still holds a key that no overlap will end. The
+ * next key that is active at once then ends the old keys of its type, as a removal does. */
+MCX_API bool mcx_group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring);
 
 MCX_API MCX_CHECKED mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring,
                                                const mcx_group_options *options, mcx_time now,

@@ -80,12 +80,12 @@ MCX_API size_t mcx_keyring_prune(mcx_keyring *ring, mcx_time now);
 
 typedef struct {
     size_t size;
-    uint32_t
-        periods; /* key periods whose key sets stay, counting back from the present; 0 means 2 */
+    uint32_t periods; /* whose key sets stay, counting back from the present one; 0 means 2 */
     /* Whether any of the caller's mcx_group objects lists this key. A member has none, and answers
      * false. If this is NULL, no group's key is touched. */
     bool (*is_in_a_group)(void *context, uint32_t key_id);
     void *context;
+    bool key_sets_only; /* for a doubtful clock: a KMS can issue those again, but no other key */
 } mcx_erase_options;
 
 typedef struct {

@@ -102,15 +102,18 @@ static mcx_status set_policies(mcx_delivery *d, mcx_error *error)
 }
 
 /* During an overlap a key goes out with the overlap's end as its expiry. So one delivery cuts the
- * removed member off, even at a radio that the revocation never reaches. The strings are borrowed.
- */
+ * removed member off, even at a radio that the revocation never reaches. A key that was dated past
+ * that end is dated back, since an expiry before the activation would mean that it was never used.
+ * The strings are borrowed. */
 static key_parameters terms_to_send(const key *k, const audience *to, mcx_time now)
 {
     key_parameters terms = k->parameters;
     terms.revoked = key_status(k, now) == MCX_KEY_REVOKED;
     if (k->retired && !terms.revoked) {
         const mcx_time ends = k->retired + k->overlap;
-        terms.expires = earlier(terms.expires, ends > terms.activates ? ends : terms.activates + 1);
+        terms.expires = earlier(terms.expires, ends);
+        if (terms.activates >= ends)
+            terms.activates = k->retired - 1;
     }
     if (to->groups)
         terms.groups = *to->groups;
@@ -122,7 +125,7 @@ static mcx_status set_common_fields(mcx_delivery *d, const audience *to, mcx_err
     const key *const k = d->sent;
     mikey_message *const common = &d->common;
     common->prf = k->prf;
-    common->fraction = k->order | (k->retired && key_is_stamped(k) ? STAMP_RETIRED : 0);
+    common->fraction = key_fraction(k);
     common->rand = (span){k->rand, k->rand_size};
     common->initiator.kms_uri = span_of_text(d->signer->home->scheme.kms_uri);
     if (d->flags & MCX_SEND_HIDDEN)

@@ -127,13 +127,17 @@ MCX_CHECKED mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring,
                                           const mcx_group_options *options, mcx_time now,
                                           mcx_error *error);
 
-/* The same for all of the group's types, and starts the overlap of the old keys. */
+/* The same, and starts the overlap of the old keys of those types. */
 MCX_CHECKED mcx_status group_cut_off(mcx_group *group, mcx_keyring *ring,
                                      const mcx_group_options *options, mcx_time now,
                                      mcx_error *error);
 
-/* Whether a member was removed without a rekey, and a key from before that is still live. */
-bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring);
+/* As mcx_group_owes_cut_off(), for keys of those types. */
+bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring, uint32_t types);
+
+/* group_cut_off() if one is owed, and otherwise group_replace_keys(). */
+MCX_CHECKED mcx_status group_renew_keys(mcx_group *group, mcx_keyring *ring, uint32_t types,
+                                        mcx_time now, mcx_error *error);
 
 /* Closes the keys that a newcomer has no use for. */
 void group_close_past_keys(mcx_group *group, const mcx_keyring *ring, mcx_time now);

@@ -212,12 +212,12 @@ mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring, const mcx_group_
     TRY(group_check_ours(group, error));
     if (!given.types)
         given.types = group->types;
-    const bool replaces_all = given.activates <= now && !(group->types & ~given.types);
-    if (given.cut_off && !replaces_all)
-        return FAIL(
-            error, MCX_E_ARGUMENT,
-            "a rekey that cuts off takes effect at once, and for all of the group's key types");
-    if (given.cut_off || (replaces_all && group_owes_cut_off(group, ring)))
+    const bool is_active = given.activates <= now && (!given.expires || given.expires > now);
+    if (given.cut_off && (!is_active || (group->types & ~given.types)))
+        return FAIL(error, MCX_E_ARGUMENT,
+                    "a rekey that cuts off makes keys that are active at once, and of all of the "
+                    "group's key types");
+    if (given.cut_off || (is_active && group_owes_cut_off(group, ring, given.types)))
         return group_cut_off(group, ring, &given, now, error);
     return group_make_keys(group, ring, &given, false, now, error);
 }

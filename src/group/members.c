@@ -24,15 +24,14 @@ mcx_status group_enrol(const mcx_group *group, const mcx_keyring *ring,
 static mcx_status rekey_for(mcx_group *group, mcx_keyring *ring, bool some_join, bool some_leave,
                             mcx_rekey rekey, mcx_time now, mcx_error *error)
 {
-    const mcx_group_options all = {.types = group->types};
     const bool due = !group->relayed &&
                      ((some_leave && !group->keep_on_remove) || (some_join && group->rekey_on_add));
     if (rekey != MCX_REKEY_ALWAYS && !(rekey == MCX_REKEY_BY_POLICY && due))
         return MCX_OK;
     TRY(group_check_ours(group, error));
-    if (some_leave || group_owes_cut_off(group, ring))
-        return group_cut_off(group, ring, &all, now, error);
-    return group_replace_keys(group, ring, &all, now, error);
+    if (some_leave)
+        return group_cut_off(group, ring, &(mcx_group_options){.types = group->types}, now, error);
+    return group_renew_keys(group, ring, group->types, now, error);
 }
 
 static size_t count_stayers(const mcx_group *group, const roster *next)

@@ -15,6 +15,11 @@ static void revoke(const mcx_group *group, const mcx_keyring *ring, size_t index
     close_key(group, &group->keys[index]);
 }
 
+static bool is_of(const mcx_group *group, size_t index, uint32_t types)
+{
+    return types & type_bit(type_of(group->keys[index].id));
+}
+
 mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
                               mcx_time now, mcx_error *error)
 {
@@ -22,7 +27,7 @@ mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, const mcx_gro
     TRY(group_make_keys(group, ring, options, true, now, error));
     for (size_t i = 0; i < before; i++) {
         const key *const k = group_key_of(group, ring, i);
-        if (!(options->types & type_bit(type_of(group->keys[i].id))))
+        if (!is_of(group, i, options->types))
             continue;
         if (k && key_status(k, now) == MCX_KEY_PENDING)
             revoke(group, ring, i, now);
@@ -39,7 +44,7 @@ mcx_status group_cut_off(mcx_group *group, mcx_keyring *ring, const mcx_group_op
     TRY(group_replace_keys(group, ring, options, now, error));
     for (size_t i = 0; i < before; i++) {
         key *const k = group_key_of(group, ring, i);
-        if (!k)
+        if (!k || !is_of(group, i, options->types))
             continue;
         key_retire(k, now, group->overlap);
         if (key_status(k, now) == MCX_KEY_REVOKED)
@@ -48,14 +53,29 @@ mcx_status group_cut_off(mcx_group *group, mcx_keyring *ring, const mcx_group_op
     return MCX_OK;
 }
 
-bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring)
+bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring, uint32_t types)
 {
     for (size_t i = stays_reach(group); i-- > 0;) {
         const key *const k = group_key_of(group, ring, i);
-        if (k && !k->parameters.revoked && !k->retired && !(k->flags & KEY_ERASED))
+        if (k && is_of(group, i, types) && !k->parameters.revoked && !k->retired &&
+            !(k->flags & KEY_ERASED))
             return true;
     }
     return false;
+}
+
+bool mcx_group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring)
+{
+    return group_owes_cut_off(group, ring, group->types);
+}
+
+mcx_status group_renew_keys(mcx_group *group, mcx_keyring *ring, uint32_t types, mcx_time now,
+                            mcx_error *error)
+{
+    const mcx_group_options options = {.types = types};
+    return group_owes_cut_off(group, ring, types)
+               ? group_cut_off(group, ring, &options, now, error)
+               : group_replace_keys(group, ring, &options, now, error);
 }
 
 /* The keys in use at one time, by type. */
@@ -100,8 +120,7 @@ mcx_status mcx_group_revoke(mcx_group *group, mcx_keyring *ring, uint32_t key_id
         return MCX_OK;
     const key *const current = group_current(group, ring, type_of(key_id), now);
     if (!current || current == k || current->parameters.revoked)
-        TRY(group_replace_keys(
-            group, ring, &(mcx_group_options){.types = type_bit(type_of(key_id))}, now, error));
+        TRY(group_renew_keys(group, ring, type_bit(type_of(key_id)), now, error));
     revoke(group, ring, index, now);
     return MCX_OK;
 }

@@ -224,12 +224,23 @@ static void add_new(mcx_keyring *ring, const relatives *found, key *k, mcx_time 
     keyring_insert(ring, k);
 }
 
+/* The end of an overlap is kept apart from the expiry if it lies before the activation that we
+ * know. As an expiry it would mark the key as withdrawn, and bring its predecessor back. */
+static key_parameters news_in(const key *fresh, const key *held)
+{
+    key_parameters news = fresh->parameters;
+    if (key_announces_overlap(fresh) && news.expires <= key_start(held))
+        news.expires = 0;
+    return news;
+}
+
 static void update(key *held, key *fresh, mcx_time now)
 {
+    const key_parameters news = news_in(fresh, held);
     if (held->flags & KEY_ERASED)
         revive(held, fresh, now);
     else if (is_believed(held, fresh))
-        take_news(held, &fresh->parameters, now);
+        take_news(held, &news, now);
     else
         return;
     succession_note_date(held, fresh, now);

@@ -130,10 +130,12 @@ static mcx_status erase_ended(sweep *s, mcx_error *error)
     TRY(find_current_keys(s, error));
     TRY(pruned_reserve(&ring->pruned, ring->keys.count, error));
     table_filter(&ring->known.key_sets, keep_key_set, s);
-    for (size_t i = 0; i < ring->keys.count; i++) {
+    for (size_t i = 0; !s->options.key_sets_only && i < ring->keys.count; i++) {
         key *const k = table_at(&ring->keys, i);
         if (!is_ours_to_judge(s, k))
             continue;
+        if (k->retired && k->retired + k->overlap + DAY < s->now)
+            key_revoke(k, 0); /* its revocation never came */
         if (!(k->flags & KEY_ERASED) && has_ended(s, k)) {
             key_erase(k);
             s->erased.keys++;

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define TIME_BOUND (INT64_C(1) << 62)
+#define SMALL_STEP_BACK 300 /* seconds */
 
 mcx_status key_new(uint32_t id, key **made, mcx_error *error)
 {
@@ -65,10 +66,13 @@ bool key_is_pending(const key *k, mcx_time now)
            (!(k->flags & KEY_ACTIVATED) && now < key_start(k));
 }
 
-/* A clock that is set back must not prolong the overlap, so that too ends it. */
+/* A clock that is set back well before the overlap's start must not prolong it, so that too ends
+ * it.
+ */
 static bool overlap_has_passed(const key *k, mcx_time now)
 {
-    return k->retired && (now - k->overlap >= k->retired || now + k->overlap <= k->retired);
+    const mcx_time step_back = k->overlap < SMALL_STEP_BACK ? k->overlap : SMALL_STEP_BACK;
+    return k->retired && (now - k->overlap >= k->retired || now + step_back <= k->retired);
 }
 
 mcx_key_status key_status(const key *k, mcx_time now)
@@ -98,8 +102,6 @@ bool key_shares_peer(const key *a, const key *b)
     return text_equal(a->peer, b->peer) && text_equal(a->peer_kms, b->peer_kms);
 }
 
-/* A key revoked while pending gets an expiry before its activation. So everyone can tell, however
- * late the news comes, that it never displaced the key before it. */
 void key_retire(key *k, mcx_time start, uint32_t overlap)
 {
     if (k->parameters.revoked || (k->retired && (overlap_has_passed(k, start) ||
@@ -109,6 +111,8 @@ void key_retire(key *k, mcx_time start, uint32_t overlap)
     k->overlap = overlap;
 }
 
+/* A key revoked while pending gets an expiry before its activation. So everyone can tell, however
+ * late the news comes, that it never displaced the key before it. */
 void key_revoke(key *k, mcx_time when)
 {
     if (!k->parameters.revoked && when > 0 && !(k->flags & KEY_ACTIVATED) && when < key_start(k))

@@ -20,6 +20,20 @@ static bool has_flag(const key *k, uint32_t flag)
     return key_is_stamped(k) && (k->order & flag);
 }
 
+uint32_t key_fraction(const key *k)
+{
+    if (!k->retired)
+        return k->order;
+    return key_is_stamped(k) ? k->order | STAMP_RETIRED : RETIRED_WITHOUT_STAMP;
+}
+
+bool key_announces_overlap(const key *fresh)
+{
+    const mcx_time rest = fresh->parameters.expires - fresh->dated;
+    return (has_flag(fresh, STAMP_RETIRED) || fresh->order == RETIRED_WITHOUT_STAMP) && rest > 0 &&
+           rest <= UINT32_MAX;
+}
+
 bool key_is_newer(const key *a, const key *b)
 {
     if (a->issued != b->issued)
@@ -143,11 +157,13 @@ static bool was_active_at(const key *k, mcx_time date)
 /* If our clock is slow, the rest of the overlap counts from now. */
 static void note_overlap(key *held, const key *fresh, mcx_time now)
 {
-    const mcx_time rest = fresh->parameters.expires - fresh->dated;
-    if (has_flag(fresh, STAMP_RETIRED) && rest > 0 && rest <= UINT32_MAX)
-        key_retire(held, earlier(fresh->dated, now), (uint32_t)rest);
+    if (key_announces_overlap(fresh))
+        key_retire(held, earlier(fresh->dated, now),
+                   (uint32_t)(fresh->parameters.expires - fresh->dated));
     if (key_is_stamped(held))
         held->order &= ~STAMP_RETIRED;
+    else if (held->order == RETIRED_WITHOUT_STAMP)
+        held->order = 0;
 }
 
 /* A cut-off is not kept waiting even if our clock seems to be years behind. */

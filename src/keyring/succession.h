@@ -21,6 +21,9 @@
 #define STAMP_CUTS_OFF UINT32_C(0x2) /* no earlier key may be used any more, or take over later */
 #define STAMP_AT_ONCE UINT32_C(0x1)  /* it was active when it was made */
 
+/* The whole fraction, in place of STAMP_RETIRED, for a key that has no stamp. */
+#define RETIRED_WITHOUT_STAMP UINT32_C(0x6d620004)
+
 static inline bool key_is_stamped(const key *k)
 {
     return (k->order & STAMP_MARK_MASK) == STAMP_MARK;
@@ -28,6 +31,12 @@ static inline bool key_is_stamped(const key *k)
 
 /* For a key made here. `flags` is 0 or STAMP_CUTS_OFF. */
 void key_stamp(key *k, mcx_time stamp, size_t counter, uint32_t flags);
+
+/* The fraction of the timestamp of a message that carries the key. */
+uint32_t key_fraction(const key *k);
+
+/* For a key just read from a message: whether its expiry is the end of an overlap. */
+bool key_announces_overlap(const key *fresh);
 
 /* Whether `a` was made after `b`, by their own account. */
 bool key_is_newer(const key *a, const key *b);

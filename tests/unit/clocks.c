@@ -219,6 +219,77 @@ TEST(a_slow_clock_does_not_prolong_an_overlap)
     }
 }
 
+static void assert_ends_at(mcx_keyring *radio, uint32_t key_id, mcx_time end)
+{
+    assert_int_equal(describe(restarted(radio), key_id, end - 1).status, MCX_KEY_ACTIVE);
+    assert_int_equal(describe(restarted(radio), key_id, end).status, MCX_KEY_REVOKED);
+}
+
+TEST(nor_does_an_activation_time_that_lies_beyond_its_end)
+{
+    set_up();
+    const uint32_t misdated = rekey(the.group, the.gms, NOW + 10 * HOUR);
+    receive(the.alice, message_with(misdated, NOW + 10 * HOUR), NOW);
+    remove_member(the.group, the.gms, BOB, NOW + 5);
+    mcx_keyring *const radios[] = {the.alice, party(ALICE)};
+    for (size_t i = 0; i < COUNT_OF(radios); i++) {
+        receive(radios[i], message_with(misdated, NOW + 5), NOW + 5);
+        assert_ends_at(radios[i], misdated, NOW + 35);
+    }
+}
+
+/* The key was a scheduled one, so it must not look withdrawn once it is revoked. */
+TEST(nor_does_a_slow_relay)
+{
+    const mcx_time slow = NOW - HOUR;
+    mcx_keyring *const primary = party(GMS);
+    mcx_keyring *const relay = party(CAROL);
+    mcx_keyring *const radio = party(ALICE);
+    mcx_group *const group = new_group(primary, RECIPIENTS({CAROL}, {BOB}));
+    mcx_group *relayed = NULL;
+    const uint32_t keys[] = {newest_key(group, primary),
+                             schedule_key(group, primary, NOW + 60, NOW)};
+    OK(mcx_keyring_trust(radio, OPTIONS(mcx_trust, MCX_ROLE_GMS, CAROL), &failure));
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        receive(relay, group_message(group, primary, keys[i], CAROL, NOW + 70), slow + 70);
+        OK(mcx_group_relay(relay, GROUP, keys[i], RECIPIENTS({ALICE}), slow + 70, &relayed,
+                           &failure));
+        receive(radio, group_message(relayed, relay, keys[i], ALICE, slow + 70), NOW + 70);
+    }
+    track_group(relayed);
+    assert_int_equal(current_gmk(radio, NOW + 70), keys[1]);
+    remove_member(group, primary, BOB, NOW + 100);
+    receive(relay, group_message(group, primary, keys[1], CAROL, NOW + 100), slow + 100);
+    receive(radio, group_message(relayed, relay, keys[1], ALICE, slow + 100), slow + 100);
+    assert_int_equal(describe(radio, keys[1], slow + 100).overlap_ends, slow + 130);
+    receive(radio, group_message(relayed, relay, keys[1], ALICE, slow + 130), slow + 130);
+    REFUSED(current_key(radio, MCX_GMK, GROUP, NOW + 130, &(uint32_t){0}), MCX_E_REVOKED,
+            "revoked");
+}
+
+TEST(nor_does_a_key_that_has_no_stamp)
+{
+    const mcx_time behind = NOW - 3 * HOUR;
+    the.gms = party(GMS);
+    the.alice = party(ALICE);
+    the.group = new_group(the.gms, RECIPIENTS({ALICE}, {BOB}));
+    the.first = newest_key(the.group, the.gms);
+    keyring_find(the.gms, the.first)->order = 0; /* as release 0.1.0 made it */
+    receive(the.alice, message_with(the.first, NOW), behind);
+    remove_member(the.group, the.gms, BOB, NOW + 10);
+    receive(the.alice, message_with(the.first, NOW + 10), behind + 10);
+    assert_ends_at(the.alice, the.first, behind + 40);
+}
+
+TEST(a_long_overlap_ends_when_the_clock_is_set_back_by_five_minutes)
+{
+    set_up();
+    OK(mcx_group_set_overlap(the.group, HOUR, &failure));
+    remove_member(the.group, the.gms, BOB, NOW + HOUR);
+    assert_int_equal(describe(the.gms, the.first, NOW + HOUR - 299).status, MCX_KEY_ACTIVE);
+    assert_int_equal(describe(the.gms, the.first, NOW + HOUR - 300).status, MCX_KEY_REVOKED);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -235,6 +306,10 @@ int main(void)
         CASE(a_late_key_does_not_take_over_while_the_stamps_are_ahead),
         CASE(a_burst_of_removals_takes_the_activation_time_no_more_than_30_s_ahead),
         CASE(a_slow_clock_does_not_prolong_an_overlap),
+        CASE(nor_does_an_activation_time_that_lies_beyond_its_end),
+        CASE(nor_does_a_slow_relay),
+        CASE(nor_does_a_key_that_has_no_stamp),
+        CASE(a_long_overlap_ends_when_the_clock_is_set_back_by_five_minutes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -234,12 +234,39 @@ TEST(the_next_rekey_completes_a_removal_that_made_none)
     assert_int_equal(status_at_gms(next, NOW + 1000), MCX_KEY_ACTIVE);
 }
 
+TEST(so_does_a_revocation_that_makes_a_key_and_each_type_is_completed_by_itself)
+{
+    uint32_t mkfc;
+    set_up();
+    OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, MCX_GROUP_MKFC), NOW,
+                       &failure));
+    assert_true(mcx_group_current_key(the.group, the.gms, MCX_MKFC, NOW, &mkfc));
+    OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, MCX_GROUP_GMK), NOW,
+                       &failure));
+    assert_false(mcx_group_owes_cut_off(the.group, the.gms));
+    OK(mcx_group_remove(the.group, the.gms, RECIPIENTS({BOB}), MCX_REKEY_NEVER, NOW + 5, &failure));
+    OK(mcx_group_revoke(the.group, the.gms, newest_key(the.group, the.gms), NOW + 10, &failure));
+    assert_int_equal(status_at_gms(the.first, NOW + 10 + OVERLAP), MCX_KEY_REVOKED);
+    assert_int_equal(status_at_gms(mkfc, NOW + 10 + OVERLAP), MCX_KEY_ACTIVE);
+    assert_true(mcx_group_owes_cut_off(the.group, the.gms));
+    OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, MCX_GROUP_MKFC), NOW + 50,
+                       &failure));
+    assert_int_equal(status_at_gms(mkfc, NOW + 50 + OVERLAP), MCX_KEY_REVOKED);
+    assert_int_equal(status_at_gms(newest_key(the.group, the.gms), NOW + 1000), MCX_KEY_ACTIVE);
+    assert_false(mcx_group_owes_cut_off(the.group, the.gms));
+}
+
 TEST(a_rekey_can_cut_off_a_member_that_a_relay_has_removed)
 {
     set_up();
     REFUSED(mcx_group_rekey(the.group, the.gms,
                             OPTIONS(mcx_group_options, .activates = NOW + 1, .cut_off = true), NOW,
                             &failure),
+            MCX_E_ARGUMENT, "at once");
+    REFUSED(mcx_group_rekey(
+                the.group, the.gms,
+                OPTIONS(mcx_group_options, .activates = NOW - 9, .expires = NOW, .cut_off = true),
+                NOW, &failure),
             MCX_E_ARGUMENT, "at once");
     OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, .cut_off = true), NOW,
                        &failure));
@@ -262,6 +289,7 @@ int main(void)
         CASE(a_session_refresh_may_repeat_the_pck_that_is_held_but_not_one_that_has_ended),
         CASE(a_second_removal_can_shorten_an_overlap_and_never_prolongs_it),
         CASE(the_next_rekey_completes_a_removal_that_made_none),
+        CASE(so_does_a_revocation_that_makes_a_key_and_each_type_is_completed_by_itself),
         CASE(a_rekey_can_cut_off_a_member_that_a_relay_has_removed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

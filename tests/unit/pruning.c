@@ -62,6 +62,21 @@ TEST(a_revoked_key_is_wiped_and_its_message_cannot_bring_it_back)
     assert_int_equal(current_gmk(alice, NOW + 2 * DAY), next);
 }
 
+TEST(so_is_a_key_whose_overlap_has_ended_if_the_revocation_never_comes)
+{
+    mcx_keyring *const gms = party(GMS);
+    mcx_keyring *const alice = party(ALICE);
+    mcx_group *const group = new_group(gms, RECIPIENTS({ALICE}, {BOB}));
+    const uint32_t old = newest_key(group, gms);
+    hand_key(group, gms, remove_member(group, gms, BOB, NOW + 1), alice, NOW + 1);
+    hand_key(group, gms, old, alice, NOW + 1);
+    OK(mcx_keyring_erase_ended(alice, OPTIONS(mcx_erase_options, 0, is_in_no_group, NULL, true),
+                               NOW + 2 * DAY, NULL, &failure));
+    assert_true(stores(alice, secret_of(gms, old)));
+    assert_int_equal(prune(alice, 0, NOW + 2 * DAY).keys, 1);
+    assert_false(stores(alice, secret_of(gms, old)));
+}
+
 /* Its record is all that keeps its predecessors out of use. */
 TEST(the_record_of_a_groups_last_key_stays)
 {
@@ -113,6 +128,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(old_identity_keys_go_and_the_keys_that_they_opened_stay),
         CASE(a_revoked_key_is_wiped_and_its_message_cannot_bring_it_back),
+        CASE(so_is_a_key_whose_overlap_has_ended_if_the_revocation_never_comes),
         CASE(the_record_of_a_groups_last_key_stays),
         CASE(a_pruned_call_leaves_eight_octets_and_cannot_repeat_a_nonce),
         CASE(a_gms_drops_a_forgotten_key_and_the_others_keep_their_places),

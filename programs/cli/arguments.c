@@ -15,6 +15,7 @@ struct given_option {
     given_option *next;
     option id;
     word_list values;
+    size_t words_before; /* the operands before its first use, with the command's name */
 };
 
 static mcx_status append(invocation *cli, word_list *list, const char *word, size_t most)
@@ -47,6 +48,12 @@ const char *value_of(const invocation *cli, option id)
     return values.count > 0 ? values.items[values.count - 1] : NULL;
 }
 
+bool precedes_operands(const invocation *cli, option id)
+{
+    const given_option *const found = find_given(cli, id);
+    return found && found->words_before <= (strchr(cli->chosen->name, ' ') ? 2U : 1U);
+}
+
 mcx_status add_option(invocation *cli, option id, const char *value, size_t most)
 {
     given_option *entry = find_given(cli, id);
@@ -54,7 +61,7 @@ mcx_status add_option(invocation *cli, option id, const char *value, size_t most
         entry = own(cli, sizeof *entry, NULL);
         if (!entry)
             return MCX_E_MEMORY;
-        *entry = (given_option){cli->options, id};
+        *entry = (given_option){cli->options, id, .words_before = cli->operands.count};
         cli->options = entry;
     }
     return append(cli, &entry->values, value, most);

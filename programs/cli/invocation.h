@@ -61,6 +61,9 @@ void invocation_end(invocation *cli);
 /* A flag has one item for each time that it was given. */
 word_list values_of(const invocation *cli, option id);
 
+/* Whether the option was first given before any of the command's operands. */
+bool precedes_operands(const invocation *cli, option id);
+
 /* The last value given, or NULL. */
 const char *value_of(const invocation *cli, option id);
 

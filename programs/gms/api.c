@@ -155,7 +155,7 @@ static mcx_status rekey(party *p, call *c)
     TRY(read_key_options(c->body, &options, p->error));
     TRY(read_flag(c->body, "cut_off", &options.cut_off, p->error));
     TRY(change_open(p, group_named(c), &c->change));
-    TRY(mcx_group_rekey(c->change.group, p->ring, &options, p->now, p->error));
+    TRY(change_rekey(p, &c->change, &options));
     return conclude(p, c);
 }
 

@@ -146,6 +146,8 @@ mcx_status apply_policy(const party *p, const json_t *object, mcx_group *group)
 {
     mcx_group_info info = group_info(group);
     key_schedule schedule;
+    if (json_object_get(object, "overlap") || json_object_get(object, "retain"))
+        TRY(group_check_revokes_here(p, group));
     TRY(read_flag(object, "rekey_on_add", &info.rekey_on_add, p->error));
     TRY(read_flag(object, "rekey_on_remove", &info.rekey_on_remove, p->error));
     TRY(schedule_get(p, info.uri, &schedule));

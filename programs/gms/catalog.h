@@ -31,6 +31,8 @@ typedef struct {
     size_t confirmed; /* subscriptions that have */
     size_t key_count; /* of the group when `ready_at` was set */
     int64_t ready_at; /* since when no server has been waiting for a subscriber; or 0 */
+    size_t revoked;   /* by the transaction that is under way, for the log once it has committed */
+    const char *reason;
 } overlap_state;
 
 /* It lasts as long as the catalog, so others may point to it. */

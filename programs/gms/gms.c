@@ -63,15 +63,16 @@ static mcx_time next_activation(const party *p, const mcx_group *group, int64_t 
 }
 
 typedef struct {
-    gms *server;
     const char *uri;
     int64_t interval;
+    uint32_t made; /* the new key's ID */
+    bool is_done;
 } rotation;
 
 /* Another node may have got there first. */
 static mcx_status rotate(party *p, void *context)
 {
-    const rotation *const due = context;
+    rotation *const due = context;
     mcx_group *group;
     TRY(group_load(p, due->uri, &group));
     const mcx_group_options options = {.size = sizeof options,
@@ -80,9 +81,8 @@ static mcx_status rotate(party *p, void *context)
         options.activates ? mcx_group_rekey(group, p->ring, &options, p->now, p->error) : MCX_OK;
     if (status == MCX_OK)
         status = group_save(p, group);
-    if (status == MCX_OK && options.activates)
-        LOG(due->server->base.options.host->log, "rotated", {"group", due->uri},
-            {"key_id", name_key(group_newest(p, group)).text});
+    due->is_done = options.activates != 0;
+    due->made = group_newest(p, group);
     mcx_group_free(group);
     return status;
 }
@@ -94,9 +94,13 @@ static void rotate_all(gms *g)
     SLIST_FOREACH(each, &g->groups.all, link)
     {
         const int64_t own = each->schedule.rotate;
-        rotation due = {g, each->uri, own == SCHEDULE_UNSET ? g->options.schedule.rotate : own};
-        if (each->group && next_activation(p, each->group, due.interval))
-            node_report(&g->base, "rotation_failed", party_run(p, WRITING, rotate, &due));
+        rotation due = {each->uri, own == SCHEDULE_UNSET ? g->options.schedule.rotate : own};
+        if (!each->group || !next_activation(p, each->group, due.interval))
+            continue;
+        const mcx_status status = party_run(p, WRITING, rotate, &due);
+        if (node_report(&g->base, "rotation_failed", status) == MCX_OK && due.is_done)
+            LOG(g->base.options.host->log, "rotated", {"group", each->uri},
+                {"key_id", name_key(due.made).text});
     }
 }
 

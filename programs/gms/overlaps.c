@@ -182,7 +182,7 @@ static mcx_status forget_silent_servers(const gms *g, const party *p, const char
 }
 
 /* The group is read again, since there may have been another removal before we got the lock. */
-static mcx_status revoke_in(gms *g, party *p, const listing *entry)
+static mcx_status revoke_in(gms *g, party *p, listing *entry)
 {
     mcx_group *group;
     TRY(group_find(p, entry->uri, &group));
@@ -191,27 +191,39 @@ static mcx_status revoke_in(gms *g, party *p, const listing *entry)
     const size_t key_count = group_info(group).key_count;
     const mcx_revocation_options terms = terms_for(g, entry, key_count);
     const bool has_run_out = mcx_group_count_due(group, p->ring, NULL, p->now) > 0;
-    const size_t count = mcx_group_revoke_due(group, p->ring, &terms, p->now);
+    entry->overlap.revoked = mcx_group_revoke_due(group, p->ring, &terms, p->now);
+    entry->overlap.reason = has_run_out       ? "the overlap has ended"
+                            : terms.confirmed ? "all subscribers have the new key"
+                                              : "they were replaced long ago";
     const mcx_status status = group_rescue(p, group);
     mcx_group_free(group);
     TRY(status);
-    if (count > 0)
-        LOG(g->base.options.host->log, "revoked", {"group", entry->uri},
-            {"keys", .number = (int64_t)count},
-            {"reason", has_run_out       ? "the overlap has ended"
-                       : terms.confirmed ? "all subscribers have the new key"
-                                         : "they were replaced long ago"});
     return has_run_out ? forget_silent_servers(g, p, entry->uri, key_count) : MCX_OK;
 }
 
 static mcx_status revoke_due(party *p, void *context)
 {
     gms *const g = context;
-    const listing *each;
+    listing *each;
     SLIST_FOREACH(each, &g->groups.all, link)
     {
+        each->overlap.revoked = 0;
         if (is_due_now(g, each, true))
             TRY(revoke_in(g, p, each));
+    }
+    return MCX_OK;
+}
+
+static mcx_status revoke_and_log(gms *g)
+{
+    const listing *each;
+    TRY(party_run(&g->base.home, WRITING, revoke_due, g));
+    SLIST_FOREACH(each, &g->groups.all, link)
+    {
+        if (each->overlap.revoked > 0)
+            LOG(g->base.options.host->log, "revoked", {"group", each->uri},
+                {"keys", .number = (int64_t)each->overlap.revoked},
+                {"reason", each->overlap.reason});
     }
     return MCX_OK;
 }
@@ -236,8 +248,7 @@ void overlaps_tend(gms *g, bool all)
         any_due = any_due || is_due_now(g, each, all);
     }
     if (any_due)
-        node_report(&g->base, "revocation_failed",
-                    party_run(&g->base.home, WRITING, revoke_due, g));
+        node_report(&g->base, "revocation_failed", revoke_and_log(g));
 }
 
 static mcx_status withdraw(party *p, void *context)

@@ -2,12 +2,12 @@
 
 #include "common/files.h"
 #include "custody/renewal.h"
-#include "party/prune.h"
 
 #include <string.h>
 
 #define LOOK_INTERVAL (20 * MILLISECOND)
 #define PRUNING_INTERVAL (3600 * SECOND)
+#define VOUCHED_FOR 86400 /* seconds */
 #define AHEAD 2 /* seconds; so that a KMS in the same home has issued before the boundary */
 
 typedef struct {
@@ -98,6 +98,7 @@ static bool find_identity(const party *p, const char *wanted, mcx_credential *cr
 }
 
 typedef struct {
+    pruning_scope scope;
     uint32_t past_periods;
     mcx_erased erased;
 } pruning;
@@ -105,7 +106,7 @@ typedef struct {
 static mcx_status erase_ended(party *p, void *context)
 {
     pruning *const job = context;
-    return party_prune(p, job->past_periods, &job->erased);
+    return party_prune(p, job->scope, job->past_periods, &job->erased);
 }
 
 void node_vouch(node *n, mcx_time time)
@@ -124,30 +125,37 @@ static bool holds_keys_far_ahead(const party *p, const mcx_credential *present)
     return false;
 }
 
-/* On a clock that is far ahead, pruning would erase the very key sets that are needed. Having a key
- * set for the present rules that out, unless key sets were imported for many periods in advance.
+/* On a clock that is far ahead, pruning would erase the very keys that are needed. Keys cannot be
+ * had again, so they go only if a peer has lately agreed on the time. Key sets can. For those it is
+ * enough that we hold one for the present, unless they were imported for many periods in advance.
  * Then a peer must agree on the period, or we must have seen it begin. */
-static bool believes_clock(node *n, const party *p, const mcx_credential *present)
+static pruning_scope safe_to_prune(node *n, const party *p, const mcx_credential *present)
 {
+    const mcx_time vouched = n->vouched;
     if (n->upkeep.period_seen && present->period_number == n->upkeep.period_seen + 1)
-        node_vouch(n, p->now);
+        n->upkeep.saw_begin = present->period_number;
     n->upkeep.period_seen = present->period_number;
-    return n->vouched >= present->valid_from || !holds_keys_far_ahead(p, present);
+    if (vouched < present->valid_from && n->upkeep.saw_begin != present->period_number &&
+        holds_keys_far_ahead(p, present))
+        return PRUNE_NOTHING;
+    return vouched > p->now - VOUCHED_FOR ? PRUNE_ALL : PRUNE_KEY_SETS;
 }
 
-/* Every hour, and when a key period begins. */
+/* Every hour, when a key period begins, and when more has become safe. */
 static void prune(node *n, party *p)
 {
-    pruning job = {n->options.past_periods, MCX_INIT(mcx_erased)};
+    pruning job = {PRUNE_NOTHING, n->options.past_periods, MCX_INIT(mcx_erased)};
     const mcx_erased *const erased = &job.erased;
     mcx_credential ours;
     p->now = service_now(n->options.host);
-    if (!find_identity(p, n->options.place.settings.identity, &ours) ||
-        !believes_clock(n, p, &ours) ||
+    if (find_identity(p, n->options.place.settings.identity, &ours))
+        job.scope = safe_to_prune(n, p, &ours);
+    if (job.scope == PRUNE_NOTHING ||
         (!is_due(&n->upkeep.next_pruning, PRUNING_INTERVAL) &&
-         n->upkeep.pruned_in == ours.period_number))
+         n->upkeep.pruned_in == ours.period_number && job.scope <= n->upkeep.pruned))
         return;
     n->upkeep.pruned_in = ours.period_number;
+    n->upkeep.pruned = job.scope;
     if (party_run(p, RECORDING, erase_ended, &job) != MCX_OK)
         LOG(n->options.host->log, "prune_failed", {"reason", p->error->text});
     else if (erased->key_sets + erased->keys + erased->records > 0)

@@ -5,6 +5,7 @@
 
 #include "enrolment/enrolment.h"
 #include "node/worker.h"
+#include "party/prune.h"
 #include "service/http_server.h"
 #include "sip/link.h"
 
@@ -33,7 +34,9 @@ typedef struct {
         mcx_time renewal_due;
         int64_t next_pruning;
         uint64_t pruned_in;   /* the key period of the last pruning */
+        pruning_scope pruned; /* then */
         uint64_t period_seen; /* at the last look, or 0 */
+        uint64_t saw_begin;   /* the last period whose start we have seen, or 0 */
     } upkeep;
     _Atomic mcx_time vouched; /* see node_vouch() */
     int64_t next_look;

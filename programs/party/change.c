@@ -44,17 +44,43 @@ mcx_status change_members(const party *p, group_change *change, membership_call 
     return change_spread(p, change, rekey);
 }
 
+/* A partner's temporary group is not here before its first key. */
+static mcx_status open_temporary(const party *p, group_change *change, char uri[MCX_URI_MAX + 1])
+{
+    TRY(group_regrouped_into(p, group_info(change->group).uri, uri));
+    if (*uri && !change->temporary)
+        TRY(group_find(p, uri, &change->temporary));
+    if (change->temporary)
+        change->temporary_keys_before = group_info(change->temporary).key_count;
+    return MCX_OK;
+}
+
+mcx_status change_rekey(const party *p, group_change *change, const mcx_group_options *options)
+{
+    char uri[MCX_URI_MAX + 1];
+    TRY(mcx_group_rekey(change->group, p->ring, options, p->now, p->error));
+    if (options->activates > p->now)
+        return MCX_OK;
+    TRY(open_temporary(p, change, uri));
+    mcx_group *const temporary = change->temporary;
+    if (temporary && !group_info(temporary).relayed &&
+        (options->cut_off || mcx_group_owes_cut_off(temporary, p->ring))) {
+        const mcx_group_options cut_off = {.size = sizeof cut_off, .cut_off = true};
+        return mcx_group_rekey(temporary, p->ring, &cut_off, p->now, p->error);
+    }
+    mcx_group_free(temporary);
+    change->temporary = NULL;
+    return MCX_OK;
+}
+
 mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey)
 {
     char uri[MCX_URI_MAX + 1];
     group_list parts;
-    TRY(group_regrouped_into(p, group_info(change->group).uri, uri));
-    if (*uri && !change->temporary) /* a partner's has none before its first key */
-        TRY(group_find(p, uri, &change->temporary));
+    TRY(open_temporary(p, change, uri));
     if (!change->temporary)
         return MCX_OK;
     const mcx_group_info info = group_info(change->temporary);
-    change->temporary_keys_before = info.key_count;
     TRY(group_save(p, change->group)); /* so that it loads as it now is */
     if (info.relayed)
         return relay_key(p, uri, group_newest(p, change->temporary), &change->temporary);

@@ -36,6 +36,10 @@ MCX_CHECKED mcx_status change_members(const party *p, group_change *change, memb
 /* Carries a change of members over to the temporary group, if there is one. */
 MCX_CHECKED mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey);
 
+/* A rekey that cuts off, or can complete a removal, does so in the temporary group too. */
+MCX_CHECKED mcx_status change_rekey(const party *p, group_change *change,
+                                    const mcx_group_options *options);
+
 MCX_CHECKED mcx_status change_dissolve(const party *p, group_change *change);
 
 /* As group_delete(), and it first ends a relay. */

@@ -115,20 +115,29 @@ static mcx_status trim_group(const party *p, mcx_group *group, void *context)
     return MCX_OK;
 }
 
-static mcx_status prune(party *p, uint32_t past_periods, findings *found, mcx_erased *erased)
+static mcx_status prune_groups(party *p, findings *found, size_t *wiped)
 {
-    const mcx_erase_options options = {sizeof options, past_periods + 1, list_has, &found->listed};
-    size_t wiped = 0;
     TRY(group_each(p, survey_group, found));
     list_sort(&found->needed);
     for (size_t i = 0; i < found->done_with.count; i++) {
         if (list_has(&found->needed, found->done_with.ids[i]))
             continue;
         p->access = WRITING;
-        wiped += mcx_key_forget(p->ring, found->done_with.ids[i], NULL) == MCX_OK;
+        *wiped += mcx_key_forget(p->ring, found->done_with.ids[i], NULL) == MCX_OK;
     }
     TRY(group_each(p, trim_group, found));
     list_sort(&found->listed);
+    return MCX_OK;
+}
+
+static mcx_status prune(party *p, pruning_scope scope, uint32_t past_periods, findings *found,
+                        mcx_erased *erased)
+{
+    const mcx_erase_options options = {sizeof options, past_periods + 1, list_has, &found->listed,
+                                       scope != PRUNE_ALL};
+    size_t wiped = 0;
+    if (scope == PRUNE_ALL)
+        TRY(prune_groups(p, found, &wiped));
     TRY(mcx_keyring_erase_ended(p->ring, &options, p->now, erased, p->error));
     erased->keys += wiped;
     if (erased->key_sets + erased->keys + erased->records > 0)
@@ -136,10 +145,10 @@ static mcx_status prune(party *p, uint32_t past_periods, findings *found, mcx_er
     return MCX_OK;
 }
 
-mcx_status party_prune(party *p, uint32_t past_periods, mcx_erased *erased)
+mcx_status party_prune(party *p, pruning_scope scope, uint32_t past_periods, mcx_erased *erased)
 {
     findings found = {0};
-    const mcx_status status = prune(p, past_periods, &found, erased);
+    const mcx_status status = prune(p, scope, past_periods, &found, erased);
     free(found.needed.ids);
     free(found.done_with.ids);
     free(found.listed.ids);

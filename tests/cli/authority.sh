@@ -38,6 +38,7 @@ same "$(field .status alice key receive example.org)" active
 fails 1 "certain groups only" alice key receive county.example
 as alice trust gms $partner --kms $county --group "$GROUP" sip:rescue@county.example >/dev/null
 same "$(field .status alice key receive county.example)" active
+fails 2 "put that before --group" alice trust gms --group "$GROUP" sip:rescue@county.example $partner
 fails 2 "name its groups with --group" alice trust gms $partner "$GROUP"
 as alice trust gms $partner --kms $county >/dev/null 2>note
 has "that limit is now gone" note

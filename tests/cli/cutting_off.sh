@@ -77,3 +77,10 @@ AT=2027-01-21T00:00:00Z as gms group messages "$GROUP" >/dev/null
 rescue=$(live)
 [[ -n $rescue && $rescue != "$last" ]] || die "the group has no key to send under"
 has "$rescue" <(rtp 9 | as bob media protect --group "$GROUP")
+
+# So it does for the MKFC alone.
+as gms group rekey "$GROUP" --type mkfc >/dev/null 2>&1
+as gms group rekey "$GROUP" --type mkfc --activate 2027-01-20 >/dev/null 2>&1
+AT=2027-01-20T02:00:00Z as gms group messages "$GROUP" >/dev/null
+as gms group messages "$GROUP" --all | as bob key receive - >/dev/null
+same "$(rtcp 1 | as gms media protect --rtcp --group "$GROUP" --type mkfc | as bob media unprotect --rtcp)" "$(rtcp 1)"

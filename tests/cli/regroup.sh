@@ -44,6 +44,7 @@ as partner group add "$incident" sip:erin@b.example >/dev/null 2>&1
 as partner group remove "$incident" sip:erin@b.example >/dev/null 2>note
 has "group rekey --cut-off" note
 fails 1 "only the primary" partner group rekey "$incident"
+fails 1 "its primary GMS sets the overlap" partner group policy "$incident" --overlap 0
 
 same "$(field '.groups[0]' gms group remove "$police" "$(uri carol)" | xargs)" "$police $incident"
 pass_on
@@ -60,3 +61,14 @@ rtp 2 | fails 1 "revoked" dave media protect --group "$incident"
 as gms group delete "$incident" 2>/dev/null
 as gms group regroup "$incident" "$GROUP" >/dev/null 2>&1
 same "$(field .member_count gms group list | xargs)" "1 1 1"
+
+# A removal that makes no key names each group that still needs one, and one rekey does for both.
+as gms group add "$GROUP" "$(uri bob)" "$(uri carol)" >/dev/null 2>&1
+as gms group remove "$GROUP" "$(uri bob)" --no-rekey >/dev/null 2>note
+for group in "$GROUP" "$incident"; do has "cut off only by: mcxsec group rekey $group" note; done
+same "$(field '.groups[0]' gms group rekey "$GROUP" | uniq | xargs)" "$GROUP $incident"
+same "$(field '.groups[0]' gms group rekey "$GROUP" | uniq | xargs)" "$GROUP"
+same "$(field '.groups[0]' gms group rekey "$GROUP" --cut-off | uniq | xargs)" "$GROUP $incident"
+as gms group policy "$incident" --on-remove keep >/dev/null
+as gms group remove "$GROUP" "$(uri carol)" >/dev/null 2>note
+has "cut off only by: mcxsec group rekey $incident" note

@@ -52,3 +52,18 @@ eventually holds bob "$brief" revoked
 same "$(reasons "$GROUP" gms | uniq)" "all subscribers have the new key"
 same "$(as bob media unprotect <<<"$reply")" "$(rtp 1 2)"
 stop alice bob gms
+
+# A revocation that the store cannot take is reported as failed, and logged only once it is made.
+# A process may write to a pipe whatever its limit on the size of files.
+trap '' XFSZ
+# shellcheck disable=SC2016 # the inner shell expands it
+spawn full bash -c 'exec "$@" 2> >(cat >&2)' _ "$MCXSEC" --home gms gms serve --insecure --jwks jwks.json \
+    --listen 127.0.0.1:0 --sip 127.0.0.1:0
+address full sip >/dev/null
+prlimit --pid "${pids[full]}" --fsize=0:unlimited
+as gms group remove "$hasty" "$(uri bob)" >/dev/null 2>&1
+eventually logged full '"event":"revocation_failed"'
+lacks '"event":"revoked"' full.log
+prlimit --pid "${pids[full]}" --fsize=unlimited
+eventually logged full '"event":"revoked"'
+stop full

@@ -55,3 +55,24 @@ serve_gms 127.0.0.1:0 --at "$(moment $((start + 4 * period)))" --keep-periods 0
 eventually logged gms '"event":"pruned"' 2
 stop gms
 same "$(periods gms)" "$(tail -n 2 issued)"
+
+# A GMS that is its own KMS has a key set for any clock. Without a witness it erases only key sets,
+# which it can issue again, and no group's key.
+rm -r gms
+as gms kms init --uri "$KMS" --period "$period" >/dev/null
+as gms kms cert >cert.xml
+as gms kms jwks >jwks.json
+as gms kms issue "$(uri gms)" | as gms import cert.xml - >/dev/null
+needed=$(uri alice | field .key_id gms group create "$GROUP" --members - --expire "$(moment $((start + 9 * period)))")
+as gms group rekey "$GROUP" --activate "$(moment $((start + 8 * period)))" >/dev/null 2>&1
+: >gms.log
+serve_gms 127.0.0.1:0 --at "$(moment $((start + 400 * period)))"
+eventually logged gms '"event":"pruned"'
+holds gms "$needed" active || die "the key in use was erased"
+
+# A token that is valid by that clock is a witness.
+dial "$(address gms sip)"
+subscription "$(as gms kms token "$(uri alice)" --at "$(moment $((start + 400 * period)))")" "$GROUP" >wanted
+ask 200 SUBSCRIBE multipart wanted "Event: xcap-diff"
+eventually is "" "select(.key_id == \"$needed\")" gms key list
+stop gms

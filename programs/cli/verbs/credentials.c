@@ -75,6 +75,8 @@ static mcx_status read_groups(invocation *cli, word_list *groups)
     const word_list named = values_of(cli, OPT_GROUP);
     if (named.count == 0 && cli->operands.count > 1)
         return MISUSE(cli, "'trust gms' takes one URI; name its groups with --group");
+    if (cli->operands.count > 1 && precedes_operands(cli, OPT_GROUP))
+        return MISUSE(cli, "it is unclear which URI is the GMS's: put that before --group");
     *groups = (word_list){own(cli, (named.count + cli->operands.count) * sizeof(char *), NULL)};
     if (!groups->items)
         return MCX_E_MEMORY;
@@ -164,7 +166,7 @@ static mcx_status prune(invocation *cli)
     TRY(read_past_periods(cli, &past_periods));
     TRY(home_begin(cli, WRITING));
     TRY(home_renew_identities(cli));
-    TRY(party_prune(PARTY(cli), past_periods, &erased));
+    TRY(party_prune(PARTY(cli), PRUNE_ALL, past_periods, &erased));
     TRY(home_commit(cli));
     if (given(cli, OPT_JSON))
         return print_json(cli, json_pack("{sI sI sI}", "key_sets", (json_int_t)erased.key_sets,

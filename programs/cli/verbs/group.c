@@ -39,8 +39,7 @@ static mcx_status create(invocation *cli)
 }
 
 /* A temporary group keeps its key while the members stay in it through another constituent. */
-static void advise_on_removal(invocation *cli, const mcx_group *group, size_t keys_before,
-                              bool surely_left)
+static void advise_on_removal(invocation *cli, const mcx_group *group, size_t keys_before)
 {
     const mcx_group_info info = group_info(group);
     if (info.relayed)
@@ -50,13 +49,13 @@ static void advise_on_removal(invocation *cli, const mcx_group *group, size_t ke
              info.uri);
     else if (given(cli, OPT_JSON))
         return;
+    else if (mcx_group_owes_cut_off(group, cli->ring))
+        note(cli, "the removed members are cut off only by: mcxsec group rekey %s", info.uri);
     else if (info.key_count > keys_before)
         note(cli,
              "the old keys are revoked within %u s. Without 'gms serve', members learn of it from: "
              "mcxsec group messages %s --all",
              (unsigned)info.overlap, info.uri);
-    else if (surely_left || given(cli, OPT_NO_REKEY))
-        note(cli, "the removed members are cut off only by: mcxsec group rekey %s", info.uri);
 }
 
 static mcx_status alter_members(invocation *cli, membership_call *call)
@@ -76,9 +75,9 @@ static mcx_status alter_members(invocation *cli, membership_call *call)
     TRY(change_commit(cli, change));
     TRY(change_report(cli, change));
     if (call == mcx_group_remove)
-        advise_on_removal(cli, change->group, change->keys_before, true);
+        advise_on_removal(cli, change->group, change->keys_before);
     if (call == mcx_group_remove && change->temporary)
-        advise_on_removal(cli, change->temporary, change->temporary_keys_before, false);
+        advise_on_removal(cli, change->temporary, change->temporary_keys_before);
     return MCX_OK;
 }
 
@@ -99,7 +98,7 @@ static mcx_status rekey(invocation *cli)
     TRY(read_group_options(cli, &options));
     options.cut_off = given(cli, OPT_CUT_OFF);
     TRY(change_begin_on(cli, WRITING, &change));
-    TRY(mcx_group_rekey(change->group, cli->ring, &options, cli->now, &cli->error));
+    TRY(change_rekey(PARTY(cli), change, &options));
     TRY(change_commit(cli, change));
     return change_report(cli, change);
 }
@@ -189,6 +188,8 @@ static mcx_status set_times(invocation *cli, mcx_group *group)
     const mcx_group_info info = group_info(group);
     uint64_t overlap = info.overlap;
     key_schedule schedule;
+    if (given(cli, OPT_OVERLAP) || given(cli, OPT_RETAIN))
+        TRY(group_check_revokes_here(PARTY(cli), group));
     TRY(schedule_get(PARTY(cli), info.uri, &schedule));
     TRY(read_interval(cli, OPT_ROTATE, &schedule.rotate));
     TRY(read_interval(cli, OPT_RETAIN, &schedule.retain));

@@ -48,7 +48,7 @@ fails 1 "its primary GMS sets the overlap" partner group policy "$incident" --ov
 
 same "$(field '.groups[0]' gms group remove "$police" "$(uri carol)" | xargs)" "$police $incident"
 pass_on
-lacks carol messages
+lacks "$(uri carol)" messages
 rtp 1 | as alice media protect --group "$incident" >srtp
 lacks "$first" srtp
 same "$(as dave media unprotect <srtp)" "$(rtp 1)"

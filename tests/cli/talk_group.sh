@@ -40,7 +40,7 @@ same "$(cut -c1 out | xargs)" "! ! 8"
 second=$(field .key_id gms group remove "$GROUP" "$(uri carol)")
 as gms group add "$GROUP" "$(uri dave)" 2>/dev/null
 as gms group messages "$GROUP" >rekeyed
-lacks carol rekeyed
+lacks "$(uri carol)" rekeyed
 for name in alice bob dave; do as "$name" key receive rekeyed >/dev/null; done
 rtp 4 | as alice media protect --group "$GROUP" >srtp
 has "$second" srtp

@@ -152,7 +152,7 @@ multipart "$INFO" info.xml "$LISTS" list.xml application/mikey csk.bin "$SIGNED"
 FROM=$(uri alice) ask 200 SUBSCRIBE multipart wanted "$keys"
 notified 200
 has "$SIGNED" body
-lacks fire body
+for name in fire@ fire%40; do lacks $name body; done # base64 has neither sign
 sed -n '/<xcap-diff/,/^--/p' body | grep -v '^--' | as alice xml unprotect - >clear.xml
 same "$(xmllint --xpath 'string(//@sel)' clear.xml)" "$(selector "$GROUP")"
 read_messages clear.xml

@@ -37,7 +37,7 @@ mcx_status change_begin_on(invocation *cli, party_access access, group_change **
     /* The end of an overlap is on record already. */
     const size_t overdue = mcx_group_count_due(group, cli->ring, NULL, cli->now);
     (*change)->needs_writing = mcx_group_revoke_due(group, cli->ring, &terms, cli->now) > overdue ||
-                               group_is_stranded(PARTY(cli), group);
+                               mcx_group_stranded_types(group, cli->ring, cli->now) != 0;
     return access == WRITING ? group_rescue(PARTY(cli), group) : MCX_OK;
 }
 

@@ -27,6 +27,7 @@ typedef struct {
 /* How far this server has got with the overlap that follows a removal. */
 typedef struct {
     bool is_on;
+    bool is_sound;    /* it was not stranded, and neither it nor the clock has been altered since */
     bool is_awaited;  /* a subscriber of ours has yet to confirm the key in use */
     size_t confirmed; /* subscriptions that have */
     size_t key_count; /* of the group when `ready_at` was set */

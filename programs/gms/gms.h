@@ -112,6 +112,7 @@ typedef struct {
     json_t *servers;                                  /* all the records, by name */
     int64_t started;
     int64_t next_look;
+    mcx_time looked_at; /* by the clock that can be set */
 } overlap_watch;
 
 struct gms {

@@ -162,9 +162,9 @@ static bool is_due_now(const gms *g, const listing *entry, bool all)
         return false;
     const mcx_revocation_options terms = terms_for(g, entry, group_info(entry->group).key_count);
     const party *const p = &g->base.home;
-    return (entry->overlap.is_on || terms.retain > 0) &&
-           (mcx_group_count_due(entry->group, p->ring, &terms, p->now) > 0 ||
-            group_is_stranded(p, entry->group));
+    return !entry->overlap.is_sound ||
+           ((entry->overlap.is_on || terms.retain > 0) &&
+            mcx_group_count_due(entry->group, p->ring, &terms, p->now) > 0);
 }
 
 /* A server that let a whole overlap pass may have died. If it lives, it writes its record again. */
@@ -234,6 +234,9 @@ void overlaps_tend(gms *g, bool all)
     bool any_due = false;
     if (!is_due(&g->overlaps.next_look, LOOK_INTERVAL) && !all)
         return;
+    const party *const p = &g->base.home;
+    const bool was_set_back = p->now < g->overlaps.looked_at;
+    g->overlaps.looked_at = p->now;
     json_auto_t *record = survey(g);
     publish(g, record);
     SLIST_FOREACH(each, &g->groups.all, link)
@@ -245,6 +248,10 @@ void overlaps_tend(gms *g, bool all)
         else if (!state->ready_at)
             state->ready_at = clock_microseconds();
         state->key_count = key_count;
+        /* Another process, on a wrong clock, may have revoked by the policy to retain keys. */
+        if (each->group &&
+            (was_set_back || !state->is_sound || (all && terms_for(g, each, key_count).retain > 0)))
+            state->is_sound = !mcx_group_stranded_types(each->group, p->ring, p->now);
         any_due = any_due || is_due_now(g, each, all);
     }
     if (any_due)

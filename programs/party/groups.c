@@ -170,31 +170,10 @@ mcx_status group_check_revokes_here(const party *p, const mcx_group *group)
                 info.uri);
 }
 
-static bool current_is_revoked(const party *p, const mcx_group *group, mcx_key_type type)
-{
-    mcx_key_info key = MCX_INIT(mcx_key_info);
-    return mcx_group_current_key(group, p->ring, type, p->now, &key.id) &&
-           mcx_key_describe(p->ring, key.id, p->now, &key, NULL) == MCX_OK &&
-           key.status == MCX_KEY_REVOKED;
-}
-
-static uint32_t stranded_types(const party *p, const mcx_group *group)
-{
-    const mcx_group_info info = group_info(group);
-    if (info.relayed || info.dissolved)
-        return 0;
-    return (current_is_revoked(p, group, MCX_GMK) ? MCX_GROUP_GMK : 0U) |
-           (current_is_revoked(p, group, MCX_MKFC) ? MCX_GROUP_MKFC : 0U);
-}
-
-bool group_is_stranded(const party *p, const mcx_group *group)
-{
-    return stranded_types(p, group) != 0;
-}
-
 mcx_status group_rescue(const party *p, mcx_group *group)
 {
-    const mcx_group_options options = {.size = sizeof options, .types = stranded_types(p, group)};
+    const mcx_group_options options = {.size = sizeof options,
+                                       .types = mcx_group_stranded_types(group, p->ring, p->now)};
     if (!options.types)
         return MCX_OK;
     TRY(mcx_group_rekey(group, p->ring, &options, p->now, p->error));

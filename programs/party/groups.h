@@ -65,10 +65,7 @@ MCX_CHECKED mcx_status group_revocation_terms(const party *p, const mcx_group *g
 /* Refuses a relayed group, for which an overlap or a time to retain keys would have no effect. */
 MCX_CHECKED mcx_status group_check_revokes_here(const party *p, const mcx_group *group);
 
-/* Whether a key in use is revoked, and no other has taken over. That happens when a clock that
- * was ahead took a scheduled key for active, and the retain policy revoked its predecessor. The
- * second makes a new key for such a group, and saves the group. */
-bool group_is_stranded(const party *p, const mcx_group *group);
+/* Rekeys the types that mcx_group_stranded_types() gives, if any, and then saves the group. */
 MCX_CHECKED mcx_status group_rescue(const party *p, mcx_group *group);
 
 /* Erases the group, its keys and all that is recorded about it. */

@@ -18,7 +18,7 @@ new=$(field .key_id gms group remove "$GROUP" "$(uri lost)")
 same "$(field '[.keys[].overlap_ends | values] | "\(length) \(unique[])"' gms group show "$GROUP")" \
     "20 2027-01-15T09:00:30Z"
 as gms group messages "$GROUP" --all >during
-lacks lost during
+lacks "$(uri lost)" during
 as alice key receive during >/dev/null
 AT=2027-01-15T09:00:29Z
 same "$(rtp 1 | as bob media protect --group "$GROUP" | as alice media unprotect)" "$(rtp 1)"
@@ -79,8 +79,20 @@ rescue=$(live)
 has "$rescue" <(rtp 9 | as bob media protect --group "$GROUP")
 
 # So it does for the MKFC alone.
-as gms group rekey "$GROUP" --type mkfc >/dev/null 2>&1
-as gms group rekey "$GROUP" --type mkfc --activate 2027-01-20 >/dev/null 2>&1
-AT=2027-01-20T02:00:00Z as gms group messages "$GROUP" >/dev/null
-as gms group messages "$GROUP" --all | as bob key receive - >/dev/null
-same "$(rtcp 1 | as gms media protect --rtcp --group "$GROUP" --type mkfc | as bob media unprotect --rtcp)" "$(rtcp 1)"
+both=sip:both@example.org
+uri bob | as gms group create $both --members - --type both >/dev/null 2>&1
+as gms group policy $both --retain 60 >/dev/null
+as gms group rekey $both --type mkfc --activate 2027-01-20 >/dev/null 2>&1
+AT=2027-01-21T00:00:00Z as gms group messages $both >/dev/null
+as gms group messages $both --all | as bob key receive - >/dev/null
+same "$(rtcp 1 | as gms media protect --rtcp --group $both --type mkfc | as bob media unprotect --rtcp)" "$(rtcp 1)"
+
+# So it does if that clock has made it withhold the key in use from a newcomer.
+joined=sip:joined@example.org
+uri bob | as gms group create $joined --members - >/dev/null 2>&1
+as gms group rekey $joined --activate 2027-01-20 >/dev/null 2>&1
+AT=2027-01-21T00:00:00Z as gms group add $joined "$(uri alice)" >/dev/null 2>&1
+as gms group messages $joined --all >messages
+for name in alice bob; do as $name key receive messages >/dev/null; done
+same "$(rtp 1 20 | as alice media protect --group $joined | as bob media unprotect)" "$(rtp 1 20)"
+same "$(rtp 1 21 | as bob media protect --group $joined | as alice media unprotect)" "$(rtp 1 21)"

@@ -230,6 +230,18 @@ void step_rekey(void)
     note_new_keys(g, lead > 0, false);
 }
 
+/* As a server does, before it sends anything. */
+void rescue(group_id g)
+{
+    mcx_group *const group = world.groups[g].at_gms;
+    if (!mcx_group_stranded_types(group, ring_of(P_GMS), clock_of(P_GMS)))
+        return;
+    tell("%s is stranded, and rekeyed", group_names[g]);
+    OK(mcx_group_rekey(group, ring_of(P_GMS), NULL, clock_of(P_GMS), &failure));
+    REQUIRE(!mcx_group_stranded_types(group, ring_of(P_GMS), clock_of(P_GMS)));
+    note_new_keys(g, false, false);
+}
+
 void step_revoke(void)
 {
     const key_record *const k = &world.keys[world.key_count - 1 - pick(3)];

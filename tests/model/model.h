@@ -123,6 +123,7 @@ void step_prune(void);
 
 /* groups.c */
 void start_groups(void);
+void rescue(group_id g);
 key_record *record_of(uint32_t key_id);
 void step_join(void);
 void step_remove(void);

@@ -125,6 +125,7 @@ static void catch_up(party_id who, group_id g)
 void step_catch_up(void)
 {
     const group_id g = (group_id)pick(GROUPS);
+    rescue(g);
     for (party_id who = 0; who < RADIOS; who++)
         if ((world.groups[g].members & BIT(who)) && pick(3) > 0)
             catch_up(who, g);

@@ -55,3 +55,15 @@ eventually holds alice "$first" active
 as gms group policy "$live" --rotate 1 >/dev/null
 eventually holds alice "$first" revoked
 stop alice gms
+
+# A command on a clock that is ahead withholds the key in use from a newcomer, so the server makes
+# another.
+joined=sip:joined@example.org
+make_group gms "$joined" bob >/dev/null
+scheduled=$(new_key gms group rekey "$joined" --activate "$(moment $(($(date +%s) + 86400)))")
+serve_gms 127.0.0.1:0
+as gms group add "$joined" "$(uri alice)" --at "$(moment $(($(date +%s) + 90000)))" >/dev/null 2>&1
+follow alice "$(address gms sip)" "$joined"
+eventually holds alice "$scheduled" pending
+eventually is active "select(.groups[0] == \"$joined\" and .key_id != \"$scheduled\").status" alice key list
+stop alice gms

@@ -46,6 +46,7 @@ typedef struct {
     const char *from;         /* the sender, as the SIP message names it; checked if given */
     const char *from_kms_uri; /* likewise its KMS; a partner's needs it to speak for our own URIs */
     const char *sip_identity; /* for an uploaded CSK: the device to bind it to (TS 33.180 5.4) */
+    mcx_time *sent;           /* if not NULL, it gets the timestamp when the message is accepted */
 } mcx_receive_options;
 
 MCX_API MCX_CHECKED mcx_status mcx_keyring_new(mcx_keyring **ring, mcx_error *error);

@@ -17,13 +17,13 @@ mcx_status agent_receive(agent *a, const uint8_t *message, size_t size, const ch
                          const char *from_kms, mcx_error *error)
 {
     const party *const p = &a->base.home;
+    mcx_time sent;
     const mcx_receive_options options = {
-        .size = sizeof options, .from = from, .from_kms_uri = from_kms};
+        .size = sizeof options, .from = from, .from_kms_uri = from_kms, .sent = &sent};
     mcx_key_info key = MCX_INIT(mcx_key_info);
     TRY(mcx_keyring_receive(p->ring, message, size, &options, p->now, &key.id, error));
     TRY(mcx_key_describe(p->ring, key.id, p->now, &key, error));
-    if (key.status == MCX_KEY_ACTIVE)
-        node_vouch(&a->base, key.activates);
+    node_vouch(&a->base, sent);
     LOG(a->base.options.host->log, "key_received", {"type", mcx_key_type_name(key.type)},
         {"key_id", name_key(key.id).text}, {"status", mcx_key_status_name(key.status)},
         {"group", key.group_count > 0 ? key.groups[0] : NULL});

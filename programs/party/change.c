@@ -59,12 +59,11 @@ mcx_status change_rekey(const party *p, group_change *change, const mcx_group_op
 {
     char uri[MCX_URI_MAX + 1];
     TRY(mcx_group_rekey(change->group, p->ring, options, p->now, p->error));
-    if (options->activates > p->now)
+    if (!options->cut_off)
         return MCX_OK;
     TRY(open_temporary(p, change, uri));
     mcx_group *const temporary = change->temporary;
-    if (temporary && !group_info(temporary).relayed &&
-        (options->cut_off || mcx_group_owes_cut_off(temporary, p->ring))) {
+    if (temporary && !group_info(temporary).relayed) {
         const mcx_group_options cut_off = {.size = sizeof cut_off, .cut_off = true};
         return mcx_group_rekey(temporary, p->ring, &cut_off, p->now, p->error);
     }

@@ -36,7 +36,7 @@ MCX_CHECKED mcx_status change_members(const party *p, group_change *change, memb
 /* Carries a change of members over to the temporary group, if there is one. */
 MCX_CHECKED mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey);
 
-/* A rekey that cuts off, or can complete a removal, does so in the temporary group too. */
+/* A rekey that is asked to cut off does so in the temporary group too. */
 MCX_CHECKED mcx_status change_rekey(const party *p, group_change *change,
                                     const mcx_group_options *options);
 

@@ -97,7 +97,7 @@ static mcx_status start_item(mcx_keyring *ring, item *each, size_t size,
     const mcx_status status =
         arrival_read(&each->steps, (span){each->octets, size}, &each->verdict);
     note_verdict(each, status);
-    *given = (mcx_receive_options){.from_kms_uri = each->from_kms_uri};
+    *given = (mcx_receive_options){.from_kms_uri = each->from_kms_uri, .sent = given->sent};
     return status == MCX_OK ? consider_tables(ring, each->steps.who.ours, error) : MCX_OK;
 }
 
@@ -246,6 +246,8 @@ mcx_status mcx_reception_accept(mcx_reception *reception, size_t index, const ch
     TRY(store_key(reception, &each->steps, sip_identity ? sip_identity : each->sip_identity,
                   error));
     *key_id = id;
+    if (each->steps.options.sent)
+        *each->steps.options.sent = each->steps.sent;
     return MCX_OK;
 }
 

@@ -62,11 +62,10 @@ as gms group delete "$incident" 2>/dev/null
 as gms group regroup "$incident" "$GROUP" >/dev/null 2>&1
 same "$(field .member_count gms group list | xargs)" "1 1 1"
 
-# A removal that makes no key names each group that still needs one, and one rekey does for both.
+# A removal that makes no key names each group that still needs one. --cut-off does for both.
 as gms group add "$GROUP" "$(uri bob)" "$(uri carol)" >/dev/null 2>&1
 as gms group remove "$GROUP" "$(uri bob)" --no-rekey >/dev/null 2>note
 for group in "$GROUP" "$incident"; do has "cut off only by: mcxsec group rekey $group" note; done
-same "$(field '.groups[0]' gms group rekey "$GROUP" | uniq | xargs)" "$GROUP $incident"
 same "$(field '.groups[0]' gms group rekey "$GROUP" | uniq | xargs)" "$GROUP"
 same "$(field '.groups[0]' gms group rekey "$GROUP" --cut-off | uniq | xargs)" "$GROUP $incident"
 as gms group policy "$incident" --on-remove keep >/dev/null

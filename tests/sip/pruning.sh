@@ -50,9 +50,27 @@ for name in "${parties[@]}"; do
     same "$(periods "$name")" "$(tail -n 4 issued)"
 done
 
+# The agent takes the GMS's word from the date of its messages. A key that only the agent's clock takes
+# for active is no sign.
+cp -r alice hasty
+as kms kms issue "$(uri alice)" --periods 9 --at "$(moment $((start + 3 * period)))" | as hasty import - >/dev/null
+periods hasty >held
+as hasty trust gms "$(uri gms)" >/dev/null
+right=(--at "$(moment $((start + 3 * period)))")
+uri alice | as gms group create "$GROUP" --members - "${right[@]}" >/dev/null 2>&1
+as gms group rekey "$GROUP" "${right[@]}" --activate "$(moment $((start + 7 * period)))" >/dev/null 2>&1
+serve_gms 127.0.0.1:0 "${right[@]}"
+start hasty hasty agent --insecure --token-file alice.token --gms "$(address gms sip)" --group "$GROUP" \
+    --keep-periods 0 --at "$(moment $((start + 7 * period)))"
+eventually logged hasty '"event":"key_received"' 2
+sleep 1 # its worker looks ten times in that time
+stop hasty gms
+same "$(periods hasty)" "$(cat held)"
+
 # With no key set beyond the next period, the clock needs no witness.
+: >gms.log
 serve_gms 127.0.0.1:0 --at "$(moment $((start + 4 * period)))" --keep-periods 0
-eventually logged gms '"event":"pruned"' 2
+eventually logged gms '"event":"pruned"'
 stop gms
 same "$(periods gms)" "$(tail -n 2 issued)"
 

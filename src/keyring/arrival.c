@@ -120,9 +120,7 @@ static void set_times(const arrival *r, key *k)
 {
     key_parameters *const parameters = &k->parameters;
     k->dated = r->sent;
-    k->order = r->message.fraction;
-    if (key_is_stamped(k) && (!parameters->created || parameters->created > LAST_SECOND))
-        k->order = 0;
+    k->order = order_from_fraction(r->message.fraction, parameters->created);
     if (key_is_stamped(k)) {
         k->issued = parameters->created;
         return;

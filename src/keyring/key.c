@@ -66,20 +66,25 @@ bool key_is_pending(const key *k, mcx_time now)
            (!(k->flags & KEY_ACTIVATED) && now < key_start(k));
 }
 
+static bool has_expired(const key *k, mcx_time now)
+{
+    return k->parameters.expires && now >= k->parameters.expires;
+}
+
 /* A clock that is set back well before the overlap's start must not prolong it, so that too ends
- * it.
- */
+ * it. So does the key's expiry, which another party's clock may not have reached. */
 static bool overlap_has_passed(const key *k, mcx_time now)
 {
     const mcx_time step_back = k->overlap < SMALL_STEP_BACK ? k->overlap : SMALL_STEP_BACK;
-    return k->retired && (now - k->overlap >= k->retired || now + step_back <= k->retired);
+    return k->retired &&
+           (now - k->overlap >= k->retired || now + step_back <= k->retired || has_expired(k, now));
 }
 
 mcx_key_status key_status(const key *k, mcx_time now)
 {
     if (k->parameters.revoked || overlap_has_passed(k, now))
         return MCX_KEY_REVOKED;
-    if (k->parameters.expires && now >= k->parameters.expires)
+    if (has_expired(k, now))
         return MCX_KEY_EXPIRED;
     return key_is_pending(k, now) ? MCX_KEY_PENDING : MCX_KEY_ACTIVE;
 }

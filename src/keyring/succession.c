@@ -20,11 +20,27 @@ static bool has_flag(const key *k, uint32_t flag)
     return key_is_stamped(k) && (k->order & flag);
 }
 
+/* On the wire the mark depends on the stamp. A relay of release 0.1.0 copies the fraction but may
+ * lower the date, and such a date must not pass for a stamp. */
+static uint16_t mark_for(mcx_time stamp)
+{
+    return (uint16_t)(STAMP_MARK >> 16 ^ (uint64_t)stamp);
+}
+
+/* The counter leads, since that release settles a tie by the fraction. */
 uint32_t key_fraction(const key *k)
 {
-    if (!k->retired)
-        return k->order;
-    return key_is_stamped(k) ? k->order | STAMP_RETIRED : RETIRED_WITHOUT_STAMP;
+    if (!key_is_stamped(k))
+        return k->retired ? RETIRED_WITHOUT_STAMP : k->order;
+    return (k->order | (k->retired ? STAMP_RETIRED : 0)) << 16 | mark_for(k->issued);
+}
+
+uint32_t order_from_fraction(uint32_t fraction, mcx_time created)
+{
+    if (fraction != RETIRED_WITHOUT_STAMP && created > 0 && created <= LAST_SECOND &&
+        (uint16_t)fraction == mark_for(created))
+        return STAMP_MARK | fraction >> 16;
+    return (fraction & STAMP_MARK_MASK) == STAMP_MARK ? 0 : fraction;
 }
 
 bool key_announces_overlap(const key *fresh)

@@ -12,7 +12,9 @@
 
 #include "keyring/keyring.h"
 
-/* The fraction: 16 bits of mark, 13 of a counter for keys with one stamp, and three flags. */
+/* A stamped key's `order`: 16 bits of mark, 13 of a counter for keys with one stamp, and three
+ * flags.
+ */
 #define STAMP_MARK UINT32_C(0x6d630000)
 #define STAMP_MARK_MASK UINT32_C(0xffff0000)
 #define STAMP_COUNTER_MAX UINT32_C(0x1fff)
@@ -22,7 +24,7 @@
 #define STAMP_AT_ONCE UINT32_C(0x1)  /* it was active when it was made */
 
 /* The whole fraction, in place of STAMP_RETIRED, for a key that has no stamp. */
-#define RETIRED_WITHOUT_STAMP UINT32_C(0x6d620004)
+#define RETIRED_WITHOUT_STAMP UINT32_C(0x00046d62)
 
 static inline bool key_is_stamped(const key *k)
 {
@@ -32,8 +34,10 @@ static inline bool key_is_stamped(const key *k)
 /* For a key made here. `flags` is 0 or STAMP_CUTS_OFF. */
 void key_stamp(key *k, mcx_time stamp, size_t counter, uint32_t flags);
 
-/* The fraction of the timestamp of a message that carries the key. */
+/* The fraction of the timestamp of a message that carries the key; and the way back, from that and
+ * the date of the message's key parameters. */
 uint32_t key_fraction(const key *k);
+uint32_t order_from_fraction(uint32_t fraction, mcx_time created);
 
 /* For a key just read from a message: whether its expiry is the end of an overlap. */
 bool key_announces_overlap(const key *fresh);

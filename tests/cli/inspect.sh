@@ -24,7 +24,7 @@ messages='select(.kind == "message").key_id'
 inspects 0 nobody binary
 shows "$grades" "note note"
 shows '.fields[] | select(.name == "ID") | .offset, .value' "43 $(uri gms) 67 $(uri alice) 93 $KMS 113 $KMS"
-grep -qE '^ +12 +timestamp +eef450806d630001 +2027-01-15T08:00:00Z$' out || die "no timestamp in: $(cat out)"
+grep -qE '^ +12 +timestamp +eef450800001bf63 +2027-01-15T08:00:00Z$' out || die "no timestamp in: $(cat out)"
 mkdir empty
 inspects 0 empty binary
 inspects 0 witness binary

@@ -1,4 +1,5 @@
 /* Which key is used, whatever the clocks of the GMS and of the radio say. */
+#include "keyring/succession.h"
 #include "support/forge.h"
 #include "support/packets.h"
 
@@ -290,6 +291,50 @@ TEST(a_long_overlap_ends_when_the_clock_is_set_back_by_five_minutes)
     assert_int_equal(describe(the.gms, the.first, NOW + HOUR - 300).status, MCX_KEY_REVOKED);
 }
 
+/* A relay of release 0.1.0 passes the fraction on, but dates the parameters by its own clock. */
+TEST(a_date_that_a_relay_has_lowered_does_not_pass_for_a_stamp)
+{
+    set_up();
+    const key *const k = keyring_find(the.gms, rekey(the.group, the.gms, NOW + HOUR));
+    const uint32_t fraction = fields_of(message_with(k->id, NOW + HOUR))->fraction;
+    assert_int_equal(order_from_fraction(fraction, k->issued), k->order);
+    for (mcx_time lower = k->issued - HOUR; lower < k->issued; lower++)
+        assert_false(key_is_stamped(&(key){.order = order_from_fraction(fraction, lower)}));
+}
+
+/* That release ranks a key by the earliest of its dates, and then by the fraction. */
+TEST(the_ended_keys_of_a_burst_rank_below_the_key_in_use_by_their_dates_alone)
+{
+    uint32_t keys[4];
+    set_up();
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, .cut_off = true), NOW + 5,
+                           &failure));
+        keys[i] = newest_key(the.group, the.gms);
+    }
+    const uint32_t last = fields_of(message_with(keys[3], NOW + 5))->fraction;
+    for (mcx_time now = NOW + 10; now <= NOW + 50; now += 40) {
+        mcx_keyring *const radio = party(ALICE);
+        for (size_t i = 0; i < 3; i++) {
+            const span message = message_with(keys[i], now);
+            assert_true(describe(radio, receive(radio, message, now), now).activates <= NOW + 5);
+            assert_true(fields_of(message)->fraction < last);
+        }
+    }
+}
+
+TEST(a_key_that_has_expired_by_the_clock_of_the_gms_gets_no_overlap)
+{
+    set_up();
+    OK(mcx_group_rekey(the.group, the.gms, OPTIONS(mcx_group_options, .expires = NOW + HOUR), NOW,
+                       &failure));
+    const uint32_t brief = newest_key(the.group, the.gms);
+    receive(the.alice, message_with(brief, NOW), NOW);
+    remove_member(the.group, the.gms, BOB, NOW + 10 * HOUR);
+    receive(the.alice, message_with(brief, NOW + 10 * HOUR), NOW + 10);
+    assert_int_equal(describe(the.alice, brief, NOW + 10).status, MCX_KEY_REVOKED);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -310,6 +355,9 @@ int main(void)
         CASE(nor_does_a_slow_relay),
         CASE(nor_does_a_key_that_has_no_stamp),
         CASE(a_long_overlap_ends_when_the_clock_is_set_back_by_five_minutes),
+        CASE(a_date_that_a_relay_has_lowered_does_not_pass_for_a_stamp),
+        CASE(the_ended_keys_of_a_burst_rank_below_the_key_in_use_by_their_dates_alone),
+        CASE(a_key_that_has_expired_by_the_clock_of_the_gms_gets_no_overlap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

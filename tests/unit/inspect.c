@@ -192,7 +192,7 @@ TEST(what_a_signature_was_made_with)
         BLAMES(resign(the.message, cases[i].signer, 0), cases[i].cause, cases[i].words);
         assert_true(seen.opened);
     }
-    BLAMES(replaced(the.message, hex("eef450806d630001"), hex("eef450806d630005")), "bad-signature",
+    BLAMES(replaced(the.message, hex("eef450800001bf63"), hex("eef450800005bf63")), "bad-signature",
            "altered");
     uint8_t *const damaged = writable(the.message);
     damaged[the.message.size - 1] ^= 1;

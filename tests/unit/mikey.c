@@ -66,7 +66,7 @@ TEST(the_standard_form_is_sent)
     uint8_t salt[32];
     const span input = hex("50 7369703a616c696365406578616d706c652e6f7267 0015");
     REQUIRE(HMAC(EVP_sha256(), the.secret.data, 16, input.data, input.size, salt, NULL));
-    (void)snprintf(expected, sizeof expected, "011a0501 %08x 0001 0b00 eef45080 6d630001 0e10",
+    (void)snprintf(expected, sizeof expected, "011a0501 %08x 0001 0b00 eef45080 0001bf63 0e10",
                    the.key_id ^ ((uint32_t)load_be(salt + 28, 4) & 0x0fffffff));
     assert_memory_equal(the.message.data, hex(expected).data, hex(expected).size);
     static const uint8_t identities[] =
@@ -204,7 +204,7 @@ TEST(deviations_of_form)
     accept_as(patched(the.message, "00010b00eef4", "00020b00eef4", the.gms),
               MCX_DEV_EMPTY_GENERIC_MAP);
     accept_as(patched(the.message, "0b00eef4", "0b01eef4", the.gms), MCX_DEV_NTP_TIMESTAMP);
-    accept_as(patched(the.message, "eef450806d630001", "00000000eef45080", the.gms),
+    accept_as(patched(the.message, "eef450800001bf63", "00000000eef45080", the.gms),
               MCX_DEV_SECONDS_IN_FRACTION);
     accept_as(patched(patched(hidden, "0e08010020", "0ef1020020", the.gms), "0e09010020",
                       "0ef0010020", the.gms),

@@ -107,10 +107,12 @@ MCX_API MCX_CHECKED mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ri
                                                const mcx_group_options *options, mcx_time now,
                                                mcx_error *error);
 
-/* The types (MCX_GROUP_*) that need a rekey, because their key in use is revoked or is withheld
- * from a newcomer. That happens once a clock is put right that took a scheduled key for active. */
-MCX_API uint32_t mcx_group_stranded_types(const mcx_group *group, const mcx_keyring *ring,
-                                          mcx_time now);
+/* Whether a key in use is revoked, or is withheld from a newcomer. That happens once a clock is put
+ * right that took a scheduled key for active. The second then makes a key for all members, which
+ * serves until the scheduled one, and otherwise does nothing. */
+MCX_API bool mcx_group_is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_time now);
+MCX_API MCX_CHECKED mcx_status mcx_group_rescue(mcx_group *group, mcx_keyring *ring, mcx_time now,
+                                                mcx_error *error);
 
 /* Revoking the key in use also makes a new one. */
 MCX_API MCX_CHECKED mcx_status mcx_group_revoke(mcx_group *group, mcx_keyring *ring,

@@ -20,7 +20,7 @@ MCX_API MCX_CHECKED mcx_status mcx_reception_new(mcx_keyring *ring, mcx_time now
 MCX_API void mcx_reception_free(mcx_reception *reception);
 
 /* Messages are numbered from 0. Once a key set has had eight, the ring builds its tables, unless
- * they are declined. `options` may be NULL. */
+ * they are declined. `options` may be NULL. Its `sent` must last until the message is accepted. */
 MCX_API MCX_CHECKED mcx_status mcx_reception_add(mcx_reception *reception, const uint8_t *message,
                                                  size_t size, const mcx_receive_options *options,
                                                  mcx_error *error);

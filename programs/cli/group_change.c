@@ -37,14 +37,26 @@ mcx_status change_begin_on(invocation *cli, party_access access, group_change **
     /* The end of an overlap is on record already. */
     const size_t overdue = mcx_group_count_due(group, cli->ring, NULL, cli->now);
     (*change)->needs_writing = mcx_group_revoke_due(group, cli->ring, &terms, cli->now) > overdue ||
-                               mcx_group_stranded_types(group, cli->ring, cli->now) != 0;
-    return access == WRITING ? group_rescue(PARTY(cli), group) : MCX_OK;
+                               mcx_group_is_stranded(group, cli->ring, cli->now);
+    return access == WRITING ? group_rescue(PARTY(cli), group, &(*change)->was_rescued) : MCX_OK;
+}
+
+void change_note_rescue(invocation *cli, const group_change *change)
+{
+    const char *const uri = group_info(change->group).uri;
+    if (change->was_rescued)
+        note(cli,
+             "the clock has gone back, which left %s with no key for all members. Check the "
+             "clock. Every member needs the new key: mcxsec group messages %s --all",
+             uri, uri);
 }
 
 mcx_status change_commit(invocation *cli, const group_change *change)
 {
     TRY(change_save(PARTY(cli), change));
-    return home_commit(cli);
+    TRY(home_commit(cli));
+    change_note_rescue(cli, change);
+    return MCX_OK;
 }
 
 static mcx_status report(invocation *cli, const mcx_group *group, size_t first_key)

@@ -19,6 +19,9 @@ MCX_CHECKED mcx_status change_begin(invocation *cli, party_access access, group_
  * since there may be no server to do that. */
 MCX_CHECKED mcx_status change_begin_on(invocation *cli, party_access access, group_change **change);
 
+/* Tells the operator if that had to rescue the group. change_commit() calls it. */
+void change_note_rescue(invocation *cli, const group_change *change);
+
 /* Saves the change, and commits. */
 MCX_CHECKED mcx_status change_commit(invocation *cli, const group_change *change);
 

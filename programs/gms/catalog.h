@@ -27,13 +27,14 @@ typedef struct {
 /* How far this server has got with the overlap that follows a removal. */
 typedef struct {
     bool is_on;
-    bool is_sound;    /* it was not stranded, and neither it nor the clock has been altered since */
     bool is_awaited;  /* a subscriber of ours has yet to confirm the key in use */
     size_t confirmed; /* subscriptions that have */
     size_t key_count; /* of the group when `ready_at` was set */
     int64_t ready_at; /* since when no server has been waiting for a subscriber; or 0 */
     size_t revoked;   /* by the transaction that is under way, for the log once it has committed */
     const char *reason;
+    bool was_rescued;     /* likewise */
+    mcx_time sound_until; /* it is not stranded before then, unless it or the clock is altered */
 } overlap_state;
 
 /* It lasts as long as the catalog, so others may point to it. */

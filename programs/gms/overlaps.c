@@ -162,7 +162,7 @@ static bool is_due_now(const gms *g, const listing *entry, bool all)
         return false;
     const mcx_revocation_options terms = terms_for(g, entry, group_info(entry->group).key_count);
     const party *const p = &g->base.home;
-    return !entry->overlap.is_sound ||
+    return entry->overlap.sound_until == 0 ||
            ((entry->overlap.is_on || terms.retain > 0) &&
             mcx_group_count_due(entry->group, p->ring, &terms, p->now) > 0);
 }
@@ -195,7 +195,7 @@ static mcx_status revoke_in(gms *g, party *p, listing *entry)
     entry->overlap.reason = has_run_out       ? "the overlap has ended"
                             : terms.confirmed ? "all subscribers have the new key"
                                               : "they were replaced long ago";
-    const mcx_status status = group_rescue(p, group);
+    const mcx_status status = group_rescue(p, group, &entry->overlap.was_rescued);
     mcx_group_free(group);
     TRY(status);
     return has_run_out ? forget_silent_servers(g, p, entry->uri, key_count) : MCX_OK;
@@ -208,6 +208,7 @@ static mcx_status revoke_due(party *p, void *context)
     SLIST_FOREACH(each, &g->groups.all, link)
     {
         each->overlap.revoked = 0;
+        each->overlap.was_rescued = false;
         if (is_due_now(g, each, true))
             TRY(revoke_in(g, p, each));
     }
@@ -224,8 +225,25 @@ static mcx_status revoke_and_log(gms *g)
             LOG(g->base.options.host->log, "revoked", {"group", each->uri},
                 {"keys", .number = (int64_t)each->overlap.revoked},
                 {"reason", each->overlap.reason});
+        if (each->overlap.was_rescued)
+            LOG(g->base.options.host->log, "rescued", {"group", each->uri},
+                {"reason", "the clock has gone back, which left no key for all members"});
     }
     return MCX_OK;
+}
+
+/* When another key next comes into use; 0 if the group is stranded now. */
+static mcx_time sound_until(const party *p, const mcx_group *group)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    mcx_time next = INT64_MAX;
+    if (mcx_group_is_stranded(group, p->ring, p->now))
+        return 0;
+    for (size_t i = 0; mcx_group_key_at(group, i, &key.id); i++)
+        if (mcx_key_describe(p->ring, key.id, p->now, &key, NULL) == MCX_OK &&
+            key.activates > p->now && key.activates < next)
+            next = key.activates;
+    return next;
 }
 
 void overlaps_tend(gms *g, bool all)
@@ -249,9 +267,10 @@ void overlaps_tend(gms *g, bool all)
             state->ready_at = clock_microseconds();
         state->key_count = key_count;
         /* Another process, on a wrong clock, may have revoked by the policy to retain keys. */
-        if (each->group &&
-            (was_set_back || !state->is_sound || (all && terms_for(g, each, key_count).retain > 0)))
-            state->is_sound = !mcx_group_stranded_types(each->group, p->ring, p->now);
+        if (each->group && (was_set_back || p->now >= state->sound_until ||
+                            (all && terms_for(g, each, key_count).retain > 0 &&
+                             mcx_group_is_stranded(each->group, p->ring, p->now))))
+            state->sound_until = sound_until(p, each->group);
         any_due = any_due || is_due_now(g, each, all);
     }
     if (any_due)

@@ -9,6 +9,7 @@ typedef struct {
     mcx_group *group;
     size_t keys_before;
     bool needs_writing; /* a command that only reads has found a revocation or a rekey to be due */
+    bool was_rescued;
     mcx_group *temporary; /* that it is regrouped into, if that has changed too */
     size_t temporary_keys_before;
 } group_change;

@@ -18,11 +18,22 @@ mcx_group_info group_info(const mcx_group *group)
     return info;
 }
 
+mcx_status group_newest_of(const party *p, const mcx_group *group, mcx_key_type type,
+                           uint32_t *key_id, mcx_error *error)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    TRY(mcx_group_newest_key(group, p->ring, type, key_id, error));
+    if (mcx_key_describe(p->ring, *key_id, p->now, &key, NULL) == MCX_OK &&
+        key.status != MCX_KEY_PENDING)
+        mcx_group_current_key(group, p->ring, type, p->now, key_id);
+    return MCX_OK;
+}
+
 uint32_t group_newest(const party *p, const mcx_group *group)
 {
     const mcx_key_type type = group_info(group).types & MCX_GROUP_GMK ? MCX_GMK : MCX_MKFC;
     uint32_t key_id;
-    return mcx_group_newest_key(group, p->ring, type, &key_id, NULL) == MCX_OK ? key_id : 0;
+    return group_newest_of(p, group, type, &key_id, NULL) == MCX_OK ? key_id : 0;
 }
 
 mcx_status group_find(const party *p, const char *uri, mcx_group **group)
@@ -170,13 +181,12 @@ mcx_status group_check_revokes_here(const party *p, const mcx_group *group)
                 info.uri);
 }
 
-mcx_status group_rescue(const party *p, mcx_group *group)
+mcx_status group_rescue(const party *p, mcx_group *group, bool *was_stranded)
 {
-    const mcx_group_options options = {.size = sizeof options,
-                                       .types = mcx_group_stranded_types(group, p->ring, p->now)};
-    if (!options.types)
+    *was_stranded = mcx_group_is_stranded(group, p->ring, p->now);
+    if (!*was_stranded)
         return MCX_OK;
-    TRY(mcx_group_rekey(group, p->ring, &options, p->now, p->error));
+    TRY(mcx_group_rescue(group, p->ring, p->now, p->error));
     return group_save(p, group);
 }
 

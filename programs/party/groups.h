@@ -17,6 +17,10 @@ mcx_group_info group_info(const mcx_group *group);
 /* The newest key of the type that the group mainly uses, or 0. */
 uint32_t group_newest(const party *p, const mcx_group *group);
 
+/* The key made last, unless one that was scheduled before it has since taken over. */
+MCX_CHECKED mcx_status group_newest_of(const party *p, const mcx_group *group, mcx_key_type type,
+                                       uint32_t *key_id, mcx_error *error);
+
 /* group_find() gives NULL if there is no such group, and group_load() fails. */
 MCX_CHECKED mcx_status group_find(const party *p, const char *uri, mcx_group **group);
 MCX_CHECKED mcx_status group_load(const party *p, const char *uri, mcx_group **group);
@@ -65,8 +69,8 @@ MCX_CHECKED mcx_status group_revocation_terms(const party *p, const mcx_group *g
 /* Refuses a relayed group, for which an overlap or a time to retain keys would have no effect. */
 MCX_CHECKED mcx_status group_check_revokes_here(const party *p, const mcx_group *group);
 
-/* Rekeys the types that mcx_group_stranded_types() gives, if any, and then saves the group. */
-MCX_CHECKED mcx_status group_rescue(const party *p, mcx_group *group);
+/* As mcx_group_rescue(), and it saves a group that was stranded. */
+MCX_CHECKED mcx_status group_rescue(const party *p, mcx_group *group, bool *was_stranded);
 
 /* Erases the group, its keys and all that is recorded about it. */
 MCX_CHECKED mcx_status group_delete(const party *p, const char *uri);

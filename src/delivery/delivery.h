@@ -31,7 +31,7 @@ typedef struct {
     const member *(*at)(const void *context, size_t index);
     const void *context;
     const text_set *groups; /* those that their messages name; NULL for all of the key's */
-    mcx_time replaced_by;   /* an ended key is said to activate no later than this; or 0 */
+    mcx_time replaced_by; /* a key that was replaced is said to activate no later than this; or 0 */
 } audience;
 
 /* The caller has decided that the audience may have the key. */

@@ -104,9 +104,9 @@ static mcx_status set_policies(mcx_delivery *d, mcx_error *error)
 /* During an overlap a key goes out with the overlap's end as its expiry. So one delivery cuts the
  * removed member off, even at a radio that the revocation never reaches.
  *
- * A key that is ending may bear a date ahead of the clock. It is then dated back, so that no radio
- * ranks it above the key in use, and so that it does not seem to expire before it activates, which
- * would mean that it was never used. The strings are borrowed. */
+ * A key that was replaced may bear a date ahead of the clock. It is then dated back, so that no
+ * radio ranks it above the key in use, and so that it does not seem to expire before it activates,
+ * which would mean that it was never used. The strings are borrowed. */
 static key_parameters terms_to_send(const key *k, const audience *to, mcx_time now)
 {
     key_parameters terms = k->parameters;

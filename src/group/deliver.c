@@ -46,12 +46,13 @@ static mcx_status find_rule(const mcx_group *group, const mcx_keyring *ring, uin
 }
 
 /* Radios of release 0.1.0 rank the key in use by the date of its message, if that is before its
- * activation time. Gives a time that ranks no higher, or 0 if that key has not replaced `k`. */
+ * activation time. Gives a time that ranks no higher, or 0 if `k` needs none. */
 static mcx_time replaced_by(const mcx_group *group, const mcx_keyring *ring, const key *k,
                             mcx_time now)
 {
     const key *const current = group_current(group, ring, type_of(k->id), now);
-    if (!current || current == k || !key_takes_over(current, k))
+    if (!current || current == k || !key_is_stamped(current) || !(current->order & STAMP_AT_ONCE) ||
+        !key_takes_over(current, k))
         return 0;
     return key_start(current) > current->dated ? current->dated : key_start(current) - 1;
 }
@@ -65,9 +66,8 @@ static mcx_status start(mcx_keyring *ring, const entitlement *rule, size_t count
     char *names[] = {group->primary_group, group->uri};
     const bool renamed = group->primary_group && !text_equal(group->primary_group, group->uri);
     const text_set named = {renamed ? names : names + 1, renamed ? 2 : 1};
-    const bool is_ending = rule->revoked || rule->k->retired;
     const audience to = {count, select_entitled, rule, group->relayed ? &named : NULL,
-                         is_ending ? replaced_by(group, ring, rule->k, now) : 0};
+                         replaced_by(group, ring, rule->k, now)};
     return delivery_start(ring, rule->k, &to, flags, now, delivery, error);
 }
 

@@ -114,10 +114,16 @@ const key *group_current(const mcx_group *group, const mcx_keyring *ring, mcx_ke
 /* Refuses a group that is dissolved, or whose keys another GMS makes. */
 MCX_CHECKED mcx_status group_check_ours(const mcx_group *group, mcx_error *error);
 
-/* Makes a key of each type in `options`: all of them, or none. With `cuts_off`, no earlier key can
- * take over from them. */
+/* How a new key stands to the scheduled keys that were made before it. */
+typedef enum {
+    KEY_FOLLOWS,  /* they take over at their time, unless the clock has been set back since */
+    KEY_CUTS_OFF, /* none takes over */
+    KEY_FILLS_IN  /* they take over in any case */
+} key_role;
+
+/* Makes a key of each type in `options`: all of them, or none. */
 MCX_CHECKED mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring,
-                                       const mcx_group_options *options, bool cuts_off,
+                                       const mcx_group_options *options, key_role role,
                                        mcx_time now, mcx_error *error);
 
 /* revocation.c */

@@ -148,11 +148,13 @@ static mcx_time activation_after(const key *current, const mcx_group *group,
 }
 
 static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
-                           const mcx_group_options *options, bool cuts_off, mcx_time now,
+                           const mcx_group_options *options, key_role role, mcx_time now,
                            key **made, mcx_error *error)
 {
-    const history past =
-        read_history(group, ring, type, cuts_off ? STEP_MAX_AT_CUT_OFF : STEP_MAX, now);
+    bool cuts_off = role == KEY_CUTS_OFF;
+    history past = read_history(group, ring, type, cuts_off ? STEP_MAX_AT_CUT_OFF : STEP_MAX, now);
+    if (role == KEY_FILLS_IN)
+        past = (history){group_current(group, ring, type, now), false, true, past.latest_stamp};
     const char *const uri = group->uri;
     mcx_key_options wanted = {
         .type = type,
@@ -178,7 +180,7 @@ static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_
 }
 
 mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,
-                           bool cuts_off, mcx_time now, mcx_error *error)
+                           key_role role, mcx_time now, mcx_error *error)
 {
     static const mcx_key_type types[] = {MCX_GMK, MCX_MKFC};
     key *made[COUNT_OF(types)] = {NULL};
@@ -189,7 +191,7 @@ mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_
     mcx_status status = MCX_OK;
     for (size_t i = 0; i < COUNT_OF(types) && status == MCX_OK; i++)
         if (options->types & type_bit(types[i]))
-            status = make_key(group, ring, types[i], options, cuts_off, now, &made[i], error);
+            status = make_key(group, ring, types[i], options, role, now, &made[i], error);
     for (size_t i = 0; i < COUNT_OF(types); i++) {
         if (status != MCX_OK || !made[i]) {
             key_free(made[i]);
@@ -219,5 +221,5 @@ mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring, const mcx_group_
                     "group's key types");
     if (given.cut_off || (is_active && group_owes_cut_off(group, ring, given.types)))
         return group_cut_off(group, ring, &given, now, error);
-    return group_make_keys(group, ring, &given, false, now, error);
+    return group_make_keys(group, ring, &given, KEY_FOLLOWS, now, error);
 }

@@ -80,7 +80,7 @@ mcx_status group_begin(mcx_group *group, mcx_keyring *ring, const mcx_group_opti
         given.types = MCX_GROUP_GMK;
     group->rekey_on_add = given.rekey_on_add;
     group->epoch = 1;
-    return group_make_keys(group, ring, &given, true, now, error);
+    return group_make_keys(group, ring, &given, KEY_CUTS_OFF, now, error);
 }
 
 mcx_status mcx_group_create(mcx_keyring *ring, const char *uri, const mcx_recipient *members,

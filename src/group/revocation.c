@@ -24,7 +24,7 @@ mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, const mcx_gro
                               mcx_time now, mcx_error *error)
 {
     const size_t before = group->key_count;
-    TRY(group_make_keys(group, ring, options, true, now, error));
+    TRY(group_make_keys(group, ring, options, KEY_CUTS_OFF, now, error));
     for (size_t i = 0; i < before; i++) {
         const key *const k = group_key_of(group, ring, i);
         if (!is_of(group, i, options->types))
@@ -106,26 +106,6 @@ void group_close_past_keys(mcx_group *group, const mcx_keyring *ring, mcx_time n
             is_replaced(k, present))
             close_key(group, &group->keys[i]);
     }
-}
-
-/* A key that was closed before the last member joined is withheld from that member. */
-static uint32_t stranded_type(const mcx_group *group, const key *current, mcx_time now)
-{
-    if (!current)
-        return 0;
-    const mcx_key_status status = key_status(current, now);
-    const bool is_withheld = group_find_key(group, current->id)->closed < group->epoch;
-    return status == MCX_KEY_REVOKED || (status == MCX_KEY_ACTIVE && is_withheld)
-               ? type_bit(type_of(current->id))
-               : 0;
-}
-
-uint32_t mcx_group_stranded_types(const mcx_group *group, const mcx_keyring *ring, mcx_time now)
-{
-    if (group->relayed || group->dissolved)
-        return 0;
-    const keys_in_use present = find_in_use(group, ring, now);
-    return stranded_type(group, present.gmk, now) | stranded_type(group, present.mkfc, now);
 }
 
 mcx_status mcx_group_revoke(mcx_group *group, mcx_keyring *ring, uint32_t key_id, mcx_time now,

@@ -6,7 +6,8 @@
  * covers any mistake about the time zone. */
 #define PLAUSIBLE_LEAD (INT64_C(26) * 3600)
 #define CLOCKS_AGREE 60 /* seconds, within which a sender's clock counts as the same as ours */
-#define CLOCKS_DIFFER INT64_C(300) /* seconds, beyond which it does not */
+#define CLOCKS_DIFFER INT64_C(300)    /* seconds, beyond which it does not */
+#define STAMP_FIELDS UINT32_C(0x7fff) /* the counter and the flags */
 
 void key_stamp(key *k, mcx_time stamp, size_t counter, uint32_t flags)
 {
@@ -27,19 +28,27 @@ static uint16_t mark_for(mcx_time stamp)
     return (uint16_t)(STAMP_MARK >> 16 ^ (uint64_t)stamp);
 }
 
-/* The counter leads, since that release settles a tie by the fraction. */
+/* That release settles a tie by the fraction. So the fraction starts with whether the key is a
+ * scheduled one, which takes over from the other keys of its stamp, and goes on with the counter.
+ */
+static uint32_t stamped_fraction(uint32_t order, mcx_time stamp)
+{
+    const uint32_t is_scheduled = !(order & STAMP_AT_ONCE);
+    return is_scheduled << 31 | (order & STAMP_FIELDS) << 16 | mark_for(stamp);
+}
+
 uint32_t key_fraction(const key *k)
 {
     if (!key_is_stamped(k))
         return k->retired ? RETIRED_WITHOUT_STAMP : k->order;
-    return (k->order | (k->retired ? STAMP_RETIRED : 0)) << 16 | mark_for(k->issued);
+    return stamped_fraction(k->order | (k->retired ? STAMP_RETIRED : 0), k->issued);
 }
 
 uint32_t order_from_fraction(uint32_t fraction, mcx_time created)
 {
-    if (fraction != RETIRED_WITHOUT_STAMP && created > 0 && created <= LAST_SECOND &&
-        (uint16_t)fraction == mark_for(created))
-        return STAMP_MARK | fraction >> 16;
+    const uint32_t order = STAMP_MARK | (fraction >> 16 & STAMP_FIELDS);
+    if (created > 0 && created <= LAST_SECOND && fraction == stamped_fraction(order, created))
+        return order;
     return (fraction & STAMP_MARK_MASK) == STAMP_MARK ? 0 : fraction;
 }
 

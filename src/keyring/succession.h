@@ -12,12 +12,12 @@
 
 #include "keyring/keyring.h"
 
-/* A stamped key's `order`: 16 bits of mark, 13 of a counter for keys with one stamp, and three
+/* A stamped key's `order`: 16 bits of mark, a 0, 12 of a counter for keys with one stamp, and three
  * flags.
  */
 #define STAMP_MARK UINT32_C(0x6d630000)
 #define STAMP_MARK_MASK UINT32_C(0xffff0000)
-#define STAMP_COUNTER_MAX UINT32_C(0x1fff)
+#define STAMP_COUNTER_MAX UINT32_C(0xfff)
 #define STAMP_COUNTER_SHIFT 3
 #define STAMP_RETIRED UINT32_C(0x4)  /* in one message: its expiry is the end of an overlap */
 #define STAMP_CUTS_OFF UINT32_C(0x2) /* no earlier key may be used any more, or take over later */

@@ -92,7 +92,14 @@ joined=sip:joined@example.org
 uri bob | as gms group create $joined --members - >/dev/null 2>&1
 as gms group rekey $joined --activate 2027-01-20 >/dev/null 2>&1
 AT=2027-01-21T00:00:00Z as gms group add $joined "$(uri alice)" >/dev/null 2>&1
-as gms group messages $joined --all >messages
+as gms group messages $joined --all >messages 2>note
+has "Every member needs the new key" note
 for name in alice bob; do as $name key receive messages >/dev/null; done
 same "$(rtp 1 20 | as alice media protect --group $joined | as bob media unprotect)" "$(rtp 1 20)"
 same "$(rtp 1 21 | as bob media protect --group $joined | as alice media unprotect)" "$(rtp 1 21)"
+
+# The scheduled key still takes over, and is then the one that a newcomer is sent.
+AT=2027-01-20T00:00:00Z
+as gms group add $joined "$(uri carol)" >/dev/null 2>&1
+as gms group messages $joined | as carol key receive - >/dev/null
+same "$(rtp 1 22 | as bob media protect --group $joined | as carol media unprotect)" "$(rtp 1 22)"

@@ -76,7 +76,7 @@ static const key_record *last_cut_off_known(party_id who, group_id g)
 }
 
 /* Such a radio takes a key that no removal made for misdated, and stays on the one that it has. */
-static bool is_far_behind(party_id who)
+bool is_far_behind(party_id who)
 {
     static party_set ever;
     const bool relayed = BIT(who) & COUNTY_RADIOS;

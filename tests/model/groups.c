@@ -43,6 +43,16 @@ static void note_new_keys(group_id g, bool scheduled, bool cuts_off)
     group->up_to_date = 0;
 }
 
+/* Only a clock that is over 26 hours behind ours keeps a key waiting that was active at once. */
+static bool waits_at_county(const key_record *k)
+{
+    mcx_key_info info = MCX_INIT(mcx_key_info);
+    return !k->scheduled && is_far_behind(P_DAVE) &&
+           mcx_key_describe(ring_of(P_COUNTY_GMS), k->id, clock_of(P_COUNTY_GMS), &info, NULL) ==
+               MCX_OK &&
+           info.status == MCX_KEY_PENDING;
+}
+
 /* A newcomer may have the last key that took over at once, and scheduled keys that nothing has cut
  * off. The county's GMS can go only by the keys that have reached it. */
 static void entitle(group_id g, party_id who)
@@ -54,7 +64,7 @@ static void entitle(group_id g, party_id who)
             continue;
         if (!replaced || k->scheduled)
             k->entitled |= BIT(who);
-        if ((BIT(who) & COUNTY_RADIOS) && !k->relayed)
+        if ((BIT(who) & COUNTY_RADIOS) && (!k->relayed || waits_at_county(k)))
             continue;
         replaced |= !k->scheduled;
         if (k->cuts_off)
@@ -234,11 +244,11 @@ void step_rekey(void)
 void rescue(group_id g)
 {
     mcx_group *const group = world.groups[g].at_gms;
-    if (!mcx_group_stranded_types(group, ring_of(P_GMS), clock_of(P_GMS)))
+    if (!mcx_group_is_stranded(group, ring_of(P_GMS), clock_of(P_GMS)))
         return;
     tell("%s is stranded, and rekeyed", group_names[g]);
-    OK(mcx_group_rekey(group, ring_of(P_GMS), NULL, clock_of(P_GMS), &failure));
-    REQUIRE(!mcx_group_stranded_types(group, ring_of(P_GMS), clock_of(P_GMS)));
+    OK(mcx_group_rescue(group, ring_of(P_GMS), clock_of(P_GMS), &failure));
+    REQUIRE(!mcx_group_is_stranded(group, ring_of(P_GMS), clock_of(P_GMS)));
     note_new_keys(g, false, false);
 }
 

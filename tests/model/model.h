@@ -156,5 +156,6 @@ void step_floor_control(void);
 /* `sender` is 0 under a key whose two ends share one master key. */
 void note_nonce(uint32_t key_id, uint32_t sender, uint32_t ssrc, uint64_t index);
 void check_all(void);
+bool is_far_behind(party_id who);
 
 #endif

@@ -84,10 +84,10 @@ void step_deliver(void)
     post(P_ERIN, k);
 }
 
+/* The end of an overlap is not the revocation, which a server offers until it is confirmed. */
 static bool is_revoked_at(party_id who, const key_record *k)
 {
-    return holds_for_its_group(who, k) &&
-           describe(ring_of(who), k->id, clock_of(who)).status == MCX_KEY_REVOKED;
+    return holds_for_its_group(who, k) && keyring_find(ring_of(who), k->id)->parameters.revoked;
 }
 
 /* Everything of one group, in a random order, except revocations that have arrived before. */

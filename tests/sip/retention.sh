@@ -64,6 +64,7 @@ scheduled=$(new_key gms group rekey "$joined" --activate "$(moment $(($(date +%s
 serve_gms 127.0.0.1:0
 as gms group add "$joined" "$(uri alice)" --at "$(moment $(($(date +%s) + 90000)))" >/dev/null 2>&1
 follow alice "$(address gms sip)" "$joined"
+eventually logged gms "\"rescued\",\"group\":\"$joined\""
 eventually holds alice "$scheduled" pending
 eventually is active "select(.groups[0] == \"$joined\" and .key_id != \"$scheduled\").status" alice key list
 stop alice gms

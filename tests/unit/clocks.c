@@ -323,6 +323,45 @@ TEST(the_ended_keys_of_a_burst_rank_below_the_key_in_use_by_their_dates_alone)
     }
 }
 
+TEST(so_do_its_live_keys_and_a_scheduled_key_wins_the_tie_with_one_made_while_it_waited)
+{
+    mcx_keyring *const radio = party(ALICE);
+    set_up();
+    const uint32_t replaced = rekey(the.group, the.gms, NOW);
+    rekey(the.group, the.gms, NOW);
+    assert_int_equal(
+        describe(radio, receive(radio, message_with(replaced, NOW + 5), NOW + 5), NOW + 5)
+            .activates,
+        NOW);
+    const uint32_t scheduled = schedule_key(the.group, the.gms, NOW + 900, NOW + 10);
+    const uint32_t meanwhile = rekey(the.group, the.gms, NOW + 20);
+    assert_true(fields_of(message_with(scheduled, NOW + 20))->fraction >
+                fields_of(message_with(meanwhile, NOW + 20))->fraction);
+}
+
+TEST(the_small_fractions_of_that_release_are_never_a_stamp)
+{
+    for (mcx_time created = NOW; created < NOW + 0x10000; created++)
+        assert_int_equal(order_from_fraction(1, created), 1);
+}
+
+TEST(a_rescue_on_a_clock_that_is_wrongly_behind_changes_nothing)
+{
+    set_up();
+    const uint32_t scheduled =
+        schedule_key(the.group, the.gms, NOW + 4 * HOUR + 60, NOW + 4 * HOUR);
+    OK(mcx_group_add(the.group, the.gms, RECIPIENTS({CAROL}), MCX_REKEY_NEVER, NOW + 5 * HOUR,
+                     &failure));
+    assert_false(mcx_group_is_stranded(the.group, the.gms, NOW + 5 * HOUR));
+    assert_true(mcx_group_is_stranded(the.group, the.gms, NOW + HOUR));
+    OK(mcx_group_rescue(the.group, the.gms, NOW + HOUR, &failure));
+    assert_false(mcx_group_is_stranded(the.group, the.gms, NOW + HOUR));
+    receive(the.alice, message_with(scheduled, NOW + 5 * HOUR), NOW + 5 * HOUR);
+    receive(the.alice, message_with(newest_key(the.group, the.gms), NOW + HOUR), NOW + 5 * HOUR);
+    assert_int_equal(current_gmk(the.alice, NOW + 5 * HOUR), scheduled);
+    assert_int_equal(current_gmk(the.gms, NOW + 5 * HOUR), scheduled);
+}
+
 TEST(a_key_that_has_expired_by_the_clock_of_the_gms_gets_no_overlap)
 {
     set_up();
@@ -357,6 +396,9 @@ int main(void)
         CASE(a_long_overlap_ends_when_the_clock_is_set_back_by_five_minutes),
         CASE(a_date_that_a_relay_has_lowered_does_not_pass_for_a_stamp),
         CASE(the_ended_keys_of_a_burst_rank_below_the_key_in_use_by_their_dates_alone),
+        CASE(so_do_its_live_keys_and_a_scheduled_key_wins_the_tie_with_one_made_while_it_waited),
+        CASE(the_small_fractions_of_that_release_are_never_a_stamp),
+        CASE(a_rescue_on_a_clock_that_is_wrongly_behind_changes_nothing),
         CASE(a_key_that_has_expired_by_the_clock_of_the_gms_gets_no_overlap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -163,11 +163,12 @@ static mcx_status messages(invocation *cli)
     }
     TRY(home_renew_identities(cli));
     TRY(home_commit(cli));
+    change_note_rescue(cli, view);
     const mcx_group *const group = view->group;
     size_t type = group_info(group).types & MCX_GROUP_GMK ? MCX_GMK : MCX_MKFC;
     TRY(option_choice(cli, OPT_TYPE, types, COUNT_OF(types), &type));
     if (!given(cli, OPT_KEY))
-        TRY(mcx_group_newest_key(group, cli->ring, (mcx_key_type)type, &key_id, &cli->error));
+        TRY(group_newest_of(PARTY(cli), group, (mcx_key_type)type, &key_id, &cli->error));
     TRY(given(cli, OPT_ALL) ? deliver_all(cli, group, &printed)
                             : deliver(cli, group, key_id, &printed));
     if (printed == 0)

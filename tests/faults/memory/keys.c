@@ -24,6 +24,9 @@ TEST(a_group_lives_and_ends)
                              &failure));
     EXHAUST(mcx_group_rekey(the.group, the.ring, OPTIONS(mcx_group_options, .activates = NOW + 60),
                             NOW, &failure));
+    EXHAUST(mcx_group_add(the.group, the.ring, RECIPIENTS({"sip:dave@example.org"}),
+                          MCX_REKEY_NEVER, NOW + 60, &failure));
+    EXHAUST(mcx_group_rescue(the.group, the.ring, NOW, &failure));
     EXHAUST(
         mcx_group_add(the.group, the.ring, RECIPIENTS({CAROL}), MCX_REKEY_ALWAYS, NOW, &failure));
     EXHAUST(mcx_group_set_overlap(the.group, 5, &failure));

@@ -154,7 +154,9 @@ static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_
     bool cuts_off = role == KEY_CUTS_OFF;
     history past = read_history(group, ring, type, cuts_off ? STEP_MAX_AT_CUT_OFF : STEP_MAX, now);
     if (role == KEY_FILLS_IN)
-        past = (history){group_current(group, ring, type, now), false, true, past.latest_stamp};
+        past = (history){.current = group_current(group, ring, type, now),
+                         .has_waiting = true,
+                         .latest_stamp = past.latest_stamp};
     const char *const uri = group->uri;
     mcx_key_options wanted = {
         .type = type,

@@ -51,7 +51,7 @@ static mcx_time replaced_by(const mcx_group *group, const mcx_keyring *ring, con
                             mcx_time now)
 {
     const key *const current = group_current(group, ring, type_of(k->id), now);
-    if (!current || current == k || !key_is_stamped(current) || !(current->order & STAMP_AT_ONCE) ||
+    if (!current || current == k || !stamp_has(current, STAMP_AT_ONCE) ||
         !key_takes_over(current, k))
         return 0;
     return key_start(current) > current->dated ? current->dated : key_start(current) - 1;

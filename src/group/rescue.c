@@ -5,8 +5,6 @@
  * the scheduled one, and is never in use if that time has in truth passed. */
 #include "group/group.h"
 
-static const mcx_key_type types[] = {MCX_GMK, MCX_MKFC};
-
 /* A key that was closed before the last member joined is withheld from that member. */
 static bool is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
                         mcx_time now)
@@ -21,10 +19,8 @@ static bool is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_key
 
 static uint32_t stranded_types(const mcx_group *group, const mcx_keyring *ring, mcx_time now)
 {
-    uint32_t found = 0;
-    for (size_t i = 0; i < COUNT_OF(types); i++)
-        found |= is_stranded(group, ring, types[i], now) ? type_bit(types[i]) : 0;
-    return found;
+    return (is_stranded(group, ring, MCX_GMK, now) ? type_bit(MCX_GMK) : 0) |
+           (is_stranded(group, ring, MCX_MKFC, now) ? type_bit(MCX_MKFC) : 0);
 }
 
 bool mcx_group_is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_time now)

@@ -124,13 +124,12 @@ static bool keep_key_set(void *item, void *context)
     return false;
 }
 
-static mcx_status erase_ended(sweep *s, mcx_error *error)
+static mcx_status erase_keys(sweep *s, mcx_error *error)
 {
     mcx_keyring *const ring = s->ring;
     TRY(find_current_keys(s, error));
     TRY(pruned_reserve(&ring->pruned, ring->keys.count, error));
-    table_filter(&ring->known.key_sets, keep_key_set, s);
-    for (size_t i = 0; !s->options.key_sets_only && i < ring->keys.count; i++) {
+    for (size_t i = 0; i < ring->keys.count; i++) {
         key *const k = table_at(&ring->keys, i);
         if (!is_ours_to_judge(s, k))
             continue;
@@ -159,11 +158,12 @@ mcx_status mcx_keyring_erase_ended(mcx_keyring *ring, const mcx_erase_options *o
         return FAIL(error, MCX_E_LIMIT, "the time must lie between 1970 and 9999");
     if (s.options.periods == 0)
         s.options.periods = DEFAULT_PERIODS;
-    const mcx_status status = erase_ended(&s, error);
+    const mcx_status status = s.options.key_sets_only ? MCX_OK : erase_keys(&s, error);
     table_free(&s.current, free);
-    if (status == MCX_OK)
-        sized_write(erased, &s.erased, sizeof s.erased);
-    return status;
+    TRY(status);
+    table_filter(&ring->known.key_sets, keep_key_set, &s);
+    sized_write(erased, &s.erased, sizeof s.erased);
+    return MCX_OK;
 }
 
 /* A record for whose digest there is no memory stays until the next time. */

@@ -16,11 +16,6 @@ void key_stamp(key *k, mcx_time stamp, size_t counter, uint32_t flags)
                (k->flags & KEY_ACTIVATED ? STAMP_AT_ONCE : 0);
 }
 
-static bool has_flag(const key *k, uint32_t flag)
-{
-    return key_is_stamped(k) && (k->order & flag);
-}
-
 /* On the wire the mark depends on the stamp. A relay of release 0.1.0 copies the fraction but may
  * lower the date, and such a date must not pass for a stamp. */
 static uint16_t mark_for(mcx_time stamp)
@@ -55,7 +50,7 @@ uint32_t order_from_fraction(uint32_t fraction, mcx_time created)
 bool key_announces_overlap(const key *fresh)
 {
     const mcx_time rest = fresh->parameters.expires - fresh->dated;
-    return (has_flag(fresh, STAMP_RETIRED) || fresh->order == RETIRED_WITHOUT_STAMP) && rest > 0 &&
+    return (stamp_has(fresh, STAMP_RETIRED) || fresh->order == RETIRED_WITHOUT_STAMP) && rest > 0 &&
            rest <= UINT32_MAX;
 }
 
@@ -176,7 +171,7 @@ const key *succession_current(const mcx_keyring *ring, const mcx_key_query *quer
 
 static bool was_active_at(const key *k, mcx_time date)
 {
-    return has_flag(k, STAMP_AT_ONCE) || key_start(k) <= date;
+    return stamp_has(k, STAMP_AT_ONCE) || key_start(k) <= date;
 }
 
 /* If our clock is slow, the rest of the overlap counts from now. */
@@ -201,7 +196,7 @@ void succession_note_date(key *held, const key *fresh, mcx_time now)
     if (!held->parameters.activates && !fresh->parameters.revoked && fresh->dated < held->dated)
         held->dated = fresh->dated;
     note_overlap(held, fresh, now);
-    const bool believed = fresh->dated <= now + PLAUSIBLE_LEAD || has_flag(held, STAMP_CUTS_OFF);
+    const bool believed = fresh->dated <= now + PLAUSIBLE_LEAD || stamp_has(held, STAMP_CUTS_OFF);
     if (believed && was_active_at(held, fresh->dated) && !key_is_withdrawn(held))
         held->flags |= KEY_ACTIVATED;
 }

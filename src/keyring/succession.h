@@ -13,8 +13,7 @@
 #include "keyring/keyring.h"
 
 /* A stamped key's `order`: 16 bits of mark, a 0, 12 of a counter for keys with one stamp, and three
- * flags.
- */
+ * flags. */
 #define STAMP_MARK UINT32_C(0x6d630000)
 #define STAMP_MARK_MASK UINT32_C(0xffff0000)
 #define STAMP_COUNTER_MAX UINT32_C(0xfff)
@@ -29,6 +28,11 @@
 static inline bool key_is_stamped(const key *k)
 {
     return (k->order & STAMP_MARK_MASK) == STAMP_MARK;
+}
+
+static inline bool stamp_has(const key *k, uint32_t flag)
+{
+    return key_is_stamped(k) && (k->order & flag);
 }
 
 /* For a key made here. `flags` is 0 or STAMP_CUTS_OFF. */

@@ -1,6 +1,7 @@
 /* Making a group's keys, and finding the one in use (TS 33.179 7.3.1, TS 33.180 5.7.1). */
 #include "group/group.h"
 
+#include "base/calendar.h"
 #include "keyring/ownership.h"
 
 /* Activation times increase strictly, so they run ahead of a clock that has been set back. Other
@@ -115,6 +116,23 @@ static history read_history(const mcx_group *group, const mcx_keyring *ring, mcx
     return past;
 }
 
+/* For a rescue, so there is a key in use. The new key repeats the stamp of the first key that is to
+ * take over, since a later stamp would keep that one out of use. */
+static history read_gap(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+                        mcx_time now)
+{
+    const key *const current = group_current(group, ring, type, now);
+    mcx_time first = 0;
+    for (size_t i = 0; i < group->key_count; i++) {
+        const key *const k = key_of_type(group, ring, i, type);
+        if (k && key_status(k, now) == MCX_KEY_PENDING && key_takes_over(k, current))
+            first = earlier(first, k->issued);
+    }
+    return (history){.current = current,
+                     .has_waiting = true,
+                     .latest_stamp = first > current->issued ? first : current->issued};
+}
+
 /* No rule tells a radio which of two keys with one activation time to use. */
 static mcx_time free_activation_time(const mcx_group *group, const mcx_keyring *ring,
                                      mcx_key_type type, mcx_time earliest)
@@ -152,11 +170,10 @@ static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_
                            key **made, mcx_error *error)
 {
     bool cuts_off = role == KEY_CUTS_OFF;
-    history past = read_history(group, ring, type, cuts_off ? STEP_MAX_AT_CUT_OFF : STEP_MAX, now);
-    if (role == KEY_FILLS_IN)
-        past = (history){.current = group_current(group, ring, type, now),
-                         .has_waiting = true,
-                         .latest_stamp = past.latest_stamp};
+    const history past =
+        role == KEY_FILLS_IN
+            ? read_gap(group, ring, type, now)
+            : read_history(group, ring, type, cuts_off ? STEP_MAX_AT_CUT_OFF : STEP_MAX, now);
     const char *const uri = group->uri;
     mcx_key_options wanted = {
         .type = type,
@@ -172,6 +189,7 @@ static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_
     TRY(keyring_make(ring, group->identity, &wanted, now, made, error));
     key *const k = *made;
     k->flags |= at_once ? KEY_ACTIVATED : 0;
+    k->flags |= role == KEY_FILLS_IN ? KEY_STOPGAP : 0;
     if (past.current && past.current->dated > now) /* so that small steps back add up */
         k->dated = past.current->dated;
     cuts_off = (cuts_off && past.latest_stamp > 0) || past.was_set_back;

@@ -5,6 +5,21 @@
  * the scheduled one, and is never in use if that time has in truth passed. */
 #include "group/group.h"
 
+/* A node whose clock is right may revoke each key that a slow one makes. This ends the contest. */
+#define REVOKED_STOPGAPS_MAX 3
+
+static size_t count_revoked_stopgaps(const mcx_group *group, const mcx_keyring *ring,
+                                     const key *current)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < group->key_count; i++) {
+        const key *const k = group_key_of(group, ring, i);
+        count += k && (k->flags & KEY_STOPGAP) && k->parameters.revoked &&
+                 type_of(k->id) == type_of(current->id) && k->issued == current->issued;
+    }
+    return count;
+}
+
 /* A key that was closed before the last member joined is withheld from that member. */
 static bool is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
                         mcx_time now)
@@ -13,8 +28,9 @@ static bool is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_key
     if (!current || group->relayed || group->dissolved)
         return false;
     const mcx_key_status status = key_status(current, now);
-    return status == MCX_KEY_REVOKED ||
-           (status == MCX_KEY_ACTIVE && group_find_key(group, current->id)->closed < group->epoch);
+    if (status == MCX_KEY_REVOKED)
+        return count_revoked_stopgaps(group, ring, current) < REVOKED_STOPGAPS_MAX;
+    return status == MCX_KEY_ACTIVE && group_find_key(group, current->id)->closed < group->epoch;
 }
 
 static uint32_t stranded_types(const mcx_group *group, const mcx_keyring *ring, mcx_time now)

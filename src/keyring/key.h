@@ -20,7 +20,8 @@ enum {
     KEY_PRUNED = 1 << 6,    /* until the next keyring_reindex(), which drops it */
     KEY_ACTIVATED = 1 << 7, /* it is not pending, whatever the clock says from now on */
     KEY_PROVEN = 1 << 8,    /* its parameters were sealed under it, so their author knew it */
-    KEY_MISDATED = 1 << 9   /* it was dated far ahead, and a key with a true date came after it */
+    KEY_MISDATED = 1 << 9,  /* it was dated far ahead, and a key with a true date came after it */
+    KEY_STOPGAP = 1 << 10   /* a rescue made it */
 };
 
 typedef struct key key;

@@ -352,6 +352,7 @@ TEST(a_rescue_on_a_clock_that_is_wrongly_behind_changes_nothing)
         schedule_key(the.group, the.gms, NOW + 4 * HOUR + 60, NOW + 4 * HOUR);
     OK(mcx_group_add(the.group, the.gms, RECIPIENTS({CAROL}), MCX_REKEY_NEVER, NOW + 5 * HOUR,
                      &failure));
+    schedule_key(the.group, the.gms, NOW + 5 * DAY, NOW + 5 * HOUR);
     assert_false(mcx_group_is_stranded(the.group, the.gms, NOW + 5 * HOUR));
     assert_true(mcx_group_is_stranded(the.group, the.gms, NOW + HOUR));
     OK(mcx_group_rescue(the.group, the.gms, NOW + HOUR, &failure));
@@ -360,6 +361,20 @@ TEST(a_rescue_on_a_clock_that_is_wrongly_behind_changes_nothing)
     receive(the.alice, message_with(newest_key(the.group, the.gms), NOW + HOUR), NOW + 5 * HOUR);
     assert_int_equal(current_gmk(the.alice, NOW + 5 * HOUR), scheduled);
     assert_int_equal(current_gmk(the.gms, NOW + 5 * HOUR), scheduled);
+}
+
+TEST(rescues_end_when_a_node_with_another_clock_keeps_revoking_their_keys)
+{
+    const mcx_revocation_options policy = {.size = sizeof policy, .retain = 60};
+    size_t rescues = 0;
+    set_up();
+    schedule_key(the.group, the.gms, NOW + 4 * HOUR, NOW);
+    for (mcx_time step = 1; step <= 10; step++) {
+        mcx_group_revoke_due(the.group, the.gms, &policy, NOW + 5 * HOUR + step);
+        rescues += mcx_group_is_stranded(the.group, the.gms, NOW + step);
+        OK(mcx_group_rescue(the.group, the.gms, NOW + step, &failure));
+    }
+    assert_int_equal(rescues, 3);
 }
 
 TEST(a_key_that_has_expired_by_the_clock_of_the_gms_gets_no_overlap)
@@ -399,6 +414,7 @@ int main(void)
         CASE(so_do_its_live_keys_and_a_scheduled_key_wins_the_tie_with_one_made_while_it_waited),
         CASE(the_small_fractions_of_that_release_are_never_a_stamp),
         CASE(a_rescue_on_a_clock_that_is_wrongly_behind_changes_nothing),
+        CASE(rescues_end_when_a_node_with_another_clock_keeps_revoking_their_keys),
         CASE(a_key_that_has_expired_by_the_clock_of_the_gms_gets_no_overlap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -4,8 +4,8 @@
  * of its own, so that the table of streams overflows. */
 #include "support/process.h"
 
-#include "common/files.h"
-#include "service/clock.h"
+#include "lib/base/clock.h"
+#include "lib/base/files.h"
 
 #include <arpa/inet.h>
 #include <fcntl.h>

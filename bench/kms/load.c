@@ -1,7 +1,7 @@
 #include "load.h"
 
-#include "common/files.h"
-#include "service/clock.h"
+#include "lib/base/clock.h"
+#include "lib/base/files.h"
 
 #include <pthread.h>
 #include <stdio.h>

@@ -4,8 +4,8 @@
  * key set made and an audit line written. */
 #include "load.h"
 
-#include "custody/transport.h"
-#include "service/clock.h"
+#include "lib/base/clock.h"
+#include "lib/enrolment/transport.h"
 
 #include <libxml/parser.h>
 #include <stdio.h>

@@ -1,8 +1,8 @@
 #include "crowd.h"
 
-#include "common/files.h"
-#include "service/udp.h"
-#include "sip/wire.h"
+#include "lib/base/files.h"
+#include "lib/base/udp.h"
+#include "lib/sip/wire.h"
 
 #include <netinet/tcp.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_BENCH_SIP_CROWD_H
 #define MCXSEC_BENCH_SIP_CROWD_H
 
-#include "sip/endpoint.h"
+#include "lib/sip/endpoint.h"
 #include "support/server.h"
 #include <openssl/ssl.h>
 

@@ -5,8 +5,8 @@
  * answer at once, and the messages are checked after the clock has stopped. */
 #include "crowd.h"
 
-#include "common/files.h"
-#include "service/clock.h"
+#include "lib/base/clock.h"
+#include "lib/base/files.h"
 
 #include <signal.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "support/server.h"
 
-#include "common/files.h"
-#include "service/clock.h"
-#include "service/lab_issuer.h"
+#include "lib/base/clock.h"
+#include "lib/base/files.h"
+#include "lib/tokens/lab_issuer.h"
 
 #include <fcntl.h>
 #include <signal.h>

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_BENCH_SUPPORT_SERVER_H
 #define MCXSEC_BENCH_SUPPORT_SERVER_H
 
-#include "service/http_client.h"
+#include "lib/http/client.h"
 #include "support/process.h"
 
 #define KMS_URI "kms.example.org"

@@ -1,6 +1,6 @@
 #include "agent/agent.h"
 
-#include "common/json.h"
+#include "lib/base/json.h"
 
 #include <openssl/rand.h>
 #include <string.h>

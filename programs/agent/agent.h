@@ -2,8 +2,8 @@
 #ifndef MCXSEC_AGENT_AGENT_H
 #define MCXSEC_AGENT_AGENT_H
 
-#include "node/node.h"
-#include "sip/subscriber.h"
+#include "lib/sip/subscriber.h"
+#include "lib/sip_daemon/node.h"
 
 #define CLIENT_ID_SIZE sizeof "urn:uuid:00000000-0000-4000-8000-000000000000"
 

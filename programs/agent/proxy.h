@@ -3,7 +3,7 @@
 #ifndef MCXSEC_AGENT_PROXY_H
 #define MCXSEC_AGENT_PROXY_H
 
-#include "node/packets.h"
+#include "lib/sip_daemon/packets.h"
 
 #define TARGETS_MAX 64
 

@@ -2,7 +2,7 @@
  * download (5.8). */
 #include "agent/agent.h"
 
-#include "common/files.h"
+#include "lib/base/files.h"
 
 #include <string.h>
 

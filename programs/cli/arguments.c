@@ -2,7 +2,7 @@
 #include "cli/invocation.h"
 
 #include "cli/config.h"
-#include "service/clock.h"
+#include "lib/base/clock.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

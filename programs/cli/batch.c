@@ -1,7 +1,7 @@
 #include "cli/batch.h"
 
 #include "cli/output.h"
-#include "common/cores.h"
+#include "lib/base/cores.h"
 
 #include <pthread.h>
 #include <stdlib.h>

@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_COMMAND_H
 
 #include "cli/options.h"
-#include "common/failure.h"
+#include "lib/base/failure.h"
 #include <stdio.h>
 
 #define COMMAND_OPTIONS_MAX 40

@@ -2,7 +2,7 @@
 
 #include "cli/home_kms.h"
 #include "cli/input.h"
-#include "common/json.h"
+#include "lib/base/json.h"
 
 #include <string.h>
 

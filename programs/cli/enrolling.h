@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_ENROLLING_H
 
 #include "cli/serving.h"
-#include "enrolment/enrolment.h"
+#include "lib/enrolment/enrolment.h"
 
 extern const option_spec OPT_TRANSPORT_KEY[], OPT_ATTEMPTS[];
 

@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_GROUP_CHANGE_H
 
 #include "cli/home.h"
-#include "party/change.h"
+#include "lib/home/change.h"
 
 /* clang-format off */
 #define NEW_KEY_OPTIONS \

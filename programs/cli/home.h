@@ -5,7 +5,7 @@
 #define MCXSEC_CLI_HOME_H
 
 #include "cli/invocation.h"
-#include "party/party.h"
+#include "lib/home/party.h"
 
 /* The invocation's ring and store, as the shared procedures take them. */
 #define PARTY(cli) \

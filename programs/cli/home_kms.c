@@ -1,7 +1,7 @@
 #include "cli/home_kms.h"
 
 #include "cli/input.h"
-#include "custody/renewal.h"
+#include "lib/enrolment/own_kms.h"
 
 #include <string.h>
 

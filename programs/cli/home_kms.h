@@ -3,8 +3,8 @@
 #define MCXSEC_CLI_HOME_KMS_H
 
 #include "cli/home.h"
-#include "custody/transport.h"
-#include "custody/vault.h"
+#include "lib/enrolment/transport.h"
+#include "lib/home/kms_vault.h"
 
 extern const option_spec OPT_SEAL_FILE[];
 

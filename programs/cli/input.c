@@ -1,7 +1,7 @@
 #include "cli/input.h"
 
-#include "common/charset.h"
-#include "common/files.h"
+#include "lib/base/charset.h"
+#include "lib/base/files.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_INPUT_H
 
 #include "cli/invocation.h"
-#include "common/text.h"
+#include "lib/base/text.h"
 
 #define INPUT_MAX ((size_t)256 << 20)
 

@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_INVOCATION_H
 
 #include "cli/command.h"
-#include "store/store.h"
+#include "lib/store/store.h"
 
 typedef struct {
     const char **items;

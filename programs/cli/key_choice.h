@@ -4,7 +4,7 @@
 #define MCXSEC_CLI_KEY_CHOICE_H
 
 #include "cli/invocation.h"
-#include "party/key_choice.h"
+#include "lib/home/key_choice.h"
 
 /* clang-format off */
 #define PEER_KMS_OPTION {OPT_KMS, "with --peer: only a key of that party in this domain"}

@@ -1,5 +1,5 @@
 #include "cli/command.h"
-#include "common/wiping.h"
+#include "lib/base/wiping.h"
 
 #include <sys/resource.h>
 

@@ -1,8 +1,8 @@
 #include "cli/node_options.h"
 
 #include "cli/home.h"
-#include "common/files.h"
-#include "party/prune.h"
+#include "lib/base/files.h"
+#include "lib/home/prune.h"
 
 #include <string.h>
 #include <sys/stat.h>

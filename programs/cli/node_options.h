@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_NODE_OPTIONS_H
 
 #include "cli/enrolling.h"
-#include "node/node.h"
+#include "lib/sip_daemon/node.h"
 
 extern const option_spec OPT_SIP[], OPT_KMS_URL[], OPT_KEEP_PERIODS[], OPT_CLIENT_KMS[];
 

@@ -4,8 +4,8 @@
 #define MCXSEC_CLI_OUTPUT_H
 
 #include "cli/invocation.h"
-#include "common/json.h"
-#include "party/describe.h"
+#include "lib/base/json.h"
+#include "lib/home/describe.h"
 
 /* Prints the object on one line and frees it. NULL stands for running out of memory. */
 MCX_CHECKED mcx_status print_json(invocation *cli, json_t *object);

@@ -1,6 +1,6 @@
 #include "cli/receiving.h"
 
-#include "common/cores.h"
+#include "lib/base/cores.h"
 
 #include <stdatomic.h>
 #include <unistd.h>

@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_SERVING_H
 
 #include "cli/invocation.h"
-#include "service/http_server.h"
+#include "lib/http/server/server.h"
 
 extern const option_spec OPT_LISTEN[], OPT_TLS_CERT[], OPT_TLS_KEY[], OPT_INSECURE[], OPT_CA[],
     OPT_JWKS[], OPT_JWKS_REFRESH[], OPT_ISSUER[], OPT_AUDIENCE[], OPT_LOG[], OPT_MAX_BODY[],

@@ -2,8 +2,8 @@
 #include "gms/gms.h"
 
 #include "gms/api_input.h"
-#include "party/describe.h"
-#include "party/partners.h"
+#include "lib/home/describe.h"
+#include "lib/home/partners.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "gms/api_input.h"
 
-#include "common/text.h"
+#include "lib/base/text.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,8 +2,8 @@
 #ifndef MCXSEC_GMS_API_INPUT_H
 #define MCXSEC_GMS_API_INPUT_H
 
-#include "common/json.h"
-#include "party/change.h"
+#include "lib/base/json.h"
+#include "lib/home/change.h"
 
 #define KEY_FIELDS "type text activates expires"
 #define POLICY_FIELDS "rekey_on_add rekey_on_remove rotate overlap retain"

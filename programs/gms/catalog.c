@@ -1,7 +1,7 @@
 #include "gms/catalog.h"
 
-#include "common/json.h"
-#include "party/partners.h"
+#include "lib/base/json.h"
+#include "lib/home/partners.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,8 +2,8 @@
 #ifndef MCXSEC_GMS_CATALOG_H
 #define MCXSEC_GMS_CATALOG_H
 
-#include "common/index.h"
-#include "party/groups.h"
+#include "lib/base/index.h"
+#include "lib/home/groups.h"
 #include <sys/queue.h>
 
 typedef struct listing listing;

@@ -7,9 +7,9 @@
 
 #include "gms/catalog.h"
 #include "gms/partners.h"
-#include "node/node.h"
-#include "party/receipts.h"
-#include "sip/gate.h"
+#include "lib/home/confirmations.h"
+#include "lib/sip/authorisation.h"
+#include "lib/sip_daemon/node.h"
 #include <limits.h>
 
 /* One key, as it is listed for one subscriber. */

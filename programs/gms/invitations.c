@@ -2,9 +2,9 @@
  */
 #include "gms/partners.h"
 
-#include "common/files.h"
-#include "common/json.h"
-#include "party/partners.h"
+#include "lib/base/files.h"
+#include "lib/base/json.h"
+#include "lib/home/partners.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* A partner's side of GMOP: the primary checks, places and removes the mark on a group of ours. */
 #include "gms/partners.h"
 
-#include "common/json.h"
-#include "party/partners.h"
+#include "lib/base/json.h"
+#include "lib/home/partners.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
  * key by key, and each that has news is sent the whole of the entries concerned (RFC 5875 4.7). */
 #include "gms/gms.h"
 
-#include "node/sealing.h"
+#include "lib/sip_daemon/sealing.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -6,9 +6,9 @@
 #ifndef MCXSEC_GMS_PARTNERS_H
 #define MCXSEC_GMS_PARTNERS_H
 
-#include "node/node.h"
-#include "service/http_request.h"
-#include "sip/subscriber.h"
+#include "lib/http/server/request.h"
+#include "lib/sip/subscriber.h"
+#include "lib/sip_daemon/node.h"
 
 typedef struct {
     const char *uri;

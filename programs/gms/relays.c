@@ -1,8 +1,8 @@
 /* A partner's subscriptions to the primaries' temporary groups. */
 #include "gms/partners.h"
 
-#include "common/json.h"
-#include "party/partners.h"
+#include "lib/base/json.h"
+#include "lib/home/partners.h"
 
 #include <stdlib.h>
 #include <string.h>

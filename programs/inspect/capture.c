@@ -1,11 +1,11 @@
 #include "inspect/capture.h"
 
-#include "common/lazy.h"
 #include "inspect/fragments.h"
 #include "inspect/framing.h"
 #include "inspect/segments.h"
 #include "inspect/signalling.h"
 #include "inspect/summary.h"
+#include "lib/base/lazy.h"
 
 #include <errno.h>
 #include <inttypes.h>

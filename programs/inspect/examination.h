@@ -3,9 +3,9 @@
 #ifndef MCXSEC_INSPECT_EXAMINATION_H
 #define MCXSEC_INSPECT_EXAMINATION_H
 
-#include "common/json.h"
 #include "inspect/layers.h"
 #include "inspect/page.h"
+#include "lib/base/json.h"
 
 #define CAUSES_MAX 96
 #define CAUSE_SIZE 32

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_INSPECT_OCTETS_H
 #define MCXSEC_INSPECT_OCTETS_H
 
-#include "common/failure.h"
+#include "lib/base/failure.h"
 #include <string.h>
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_INSPECT_PAGE_H
 #define MCXSEC_INSPECT_PAGE_H
 
-#include "common/failure.h"
+#include "lib/base/failure.h"
 #include <stdio.h>
 
 #define PHRASE_SIZE 2048

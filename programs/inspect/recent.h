@@ -2,7 +2,7 @@
 #ifndef MCXSEC_INSPECT_RECENT_H
 #define MCXSEC_INSPECT_RECENT_H
 
-#include "common/failure.h"
+#include "lib/base/failure.h"
 
 typedef struct recent_entry recent_entry;
 

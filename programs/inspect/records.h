@@ -2,7 +2,7 @@
 #ifndef MCXSEC_INSPECT_RECORDS_H
 #define MCXSEC_INSPECT_RECORDS_H
 
-#include "common/json.h"
+#include "lib/base/json.h"
 
 const char *grade_name(mcx_grade grade);
 

@@ -1,8 +1,8 @@
 #include "inspect/segments.h"
 
-#include "common/files.h"
-#include "common/wiping.h"
 #include "inspect/framing.h"
+#include "lib/base/files.h"
+#include "lib/base/wiping.h"
 
 #include <netinet/tcp.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "inspect/signalling.h"
 
-#include "common/files.h"
 #include "inspect/framing.h"
-#include "sip/parts.h"
+#include "lib/base/files.h"
+#include "lib/sip/parts.h"
 
 #define ATTRIBUTE "a=key-mgmt:"
 #define NESTED_MAX 8 /* message/sip bodies in one message, however they nest */

@@ -1,9 +1,9 @@
 #include "kms/bulk.h"
 
-#include "common/cores.h"
-#include "common/files.h"
-#include "common/wiping.h"
-#include "service/http_client.h"
+#include "lib/base/cores.h"
+#include "lib/base/files.h"
+#include "lib/base/wiping.h"
+#include "lib/http/client.h"
 
 #include <dirent.h>
 #include <errno.h>

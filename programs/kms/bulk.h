@@ -2,7 +2,7 @@
 #ifndef MCXSEC_KMS_BULK_H
 #define MCXSEC_KMS_BULK_H
 
-#include "common/failure.h"
+#include "lib/base/failure.h"
 
 typedef struct {
     const mcx_kms *kms;

@@ -3,7 +3,7 @@
 #ifndef MCXSEC_KMS_PARTNERS_H
 #define MCXSEC_KMS_PARTNERS_H
 
-#include "custody/vault.h"
+#include "lib/home/kms_vault.h"
 
 #define PARTNERS_MAX 1000
 

@@ -1,9 +1,9 @@
 /* What the KMS does at each path. */
 #include "kms/server.h"
 
-#include "common/ntp.h"
 #include "kms/call.h"
 #include "kms/partners.h"
+#include "lib/base/ntp.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -2,8 +2,8 @@
 #ifndef MCXSEC_KMS_SERVER_H
 #define MCXSEC_KMS_SERVER_H
 
-#include "custody/vault.h"
-#include "service/http_server.h"
+#include "lib/home/kms_vault.h"
+#include "lib/http/server/server.h"
 
 #include <pthread.h>
 

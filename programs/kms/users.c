@@ -1,6 +1,6 @@
 #include "kms/users.h"
 
-#include "common/json_bytes.h"
+#include "lib/base/json_bytes.h"
 
 #include <stdio.h>
 

@@ -3,8 +3,8 @@
 #ifndef MCXSEC_KMS_USERS_H
 #define MCXSEC_KMS_USERS_H
 
-#include "custody/transport.h"
-#include "custody/vault.h"
+#include "lib/enrolment/transport.h"
+#include "lib/home/kms_vault.h"
 
 #define REASON_MAX 200
 

@@ -1,6 +1,6 @@
 /* The times in KMS requests, and when a client comes back. */
-#include "common/ntp.h"
-#include "enrolment/enrolment.h"
+#include "lib/base/ntp.h"
+#include "lib/enrolment/enrolment.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -3,8 +3,8 @@
  *
  * The file is named by the request: "jwks", "init", "keyprov", "keyprov-at" (with a time) or
  * "certcache". The status is 200, or that in NAME.status, or 404 if there is no file. */
-#include "common/files.h"
-#include "service/http_server.h"
+#include "lib/base/files.h"
+#include "lib/http/server/server.h"
 
 #include <poll.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* What store.h promises: on SQLite, or on the database that $MCXSEC_TEST_DATABASE names. */
-#include "store/store.h"
+#include "lib/store/store.h"
 
 #include <pthread.h>
 #include <setjmp.h>

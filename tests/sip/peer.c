@@ -7,9 +7,9 @@
  *     peer join            joins the first two TCP connections, so that a shell can play a server
  *     peer routes          prints the routes of the GMS's HTTP server
  */
-#include "common/files.h"
 #include "gms/gms.h"
-#include "service/udp.h"
+#include "lib/base/files.h"
+#include "lib/base/udp.h"
 
 #include <fcntl.h>
 #include <poll.h>

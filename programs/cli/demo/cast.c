@@ -1,7 +1,7 @@
 #include "cli/demo/cast.h"
 
-#include "common/files.h"
-#include "service/clock.h"
+#include "lib/base/clock.h"
+#include "lib/base/files.h"
 
 #include <fcntl.h>
 #include <openssl/pem.h>

@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_DEMO_CAST_H
 
 #include "cli/demo/story.h"
-#include "service/udp.h"
+#include "lib/base/udp.h"
 #include <sys/types.h>
 
 #define LOOPBACK "127.0.0.1"

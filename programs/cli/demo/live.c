@@ -1,6 +1,6 @@
 #include "cli/demo/cast.h"
 
-#include "service/clock.h"
+#include "lib/base/clock.h"
 
 #include <signal.h>
 #include <string.h>

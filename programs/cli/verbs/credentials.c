@@ -4,7 +4,7 @@
 #include "cli/input.h"
 #include "cli/node_options.h"
 #include "cli/output.h"
-#include "party/prune.h"
+#include "lib/home/prune.h"
 
 /* Certificates go first, so the files may be named in any order. */
 static mcx_status import_files(invocation *cli, const input *files, mcx_import_options *options)

@@ -3,11 +3,11 @@
 #include "cli/home_kms.h"
 #include "cli/messages.h"
 #include "cli/output.h"
-#include "common/files.h"
 #include "inspect/capture.h"
 #include "inspect/framing.h"
 #include "inspect/signalling.h"
-#include "party/groups.h"
+#include "lib/base/files.h"
+#include "lib/home/groups.h"
 
 #include <errno.h>
 #include <fcntl.h>

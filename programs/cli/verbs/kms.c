@@ -2,9 +2,9 @@
 #include "cli/members.h"
 #include "cli/output.h"
 #include "cli/serving.h"
-#include "common/wiping.h"
 #include "kms/bulk.h"
 #include "kms/users.h"
+#include "lib/base/wiping.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #include "cli/home_kms.h"
 #include "cli/input.h"
 #include "cli/output.h"
-#include "custody/backup.h"
+#include "kms/backup.h"
 
 static const option_spec OPT_BACKUP_KEY[] = {
     {"backup-key", "FILE", "the backup's key or passphrase (default: that of --seal-file)"}};

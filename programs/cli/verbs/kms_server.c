@@ -2,9 +2,9 @@
 #include "cli/home_kms.h"
 #include "cli/output.h"
 #include "cli/serving.h"
-#include "common/cores.h"
 #include "kms/server.h"
-#include "service/lab_issuer.h"
+#include "lib/base/cores.h"
+#include "lib/tokens/lab_issuer.h"
 
 #include <string.h>
 

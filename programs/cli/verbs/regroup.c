@@ -4,7 +4,7 @@
 #include "cli/members.h"
 #include "cli/messages.h"
 #include "cli/output.h"
-#include "party/partners.h"
+#include "lib/home/partners.h"
 
 static const option_spec OPT_PARTNER[] = {
     {"partner", "URI", "the GMS of another system, to be invited by 'gms serve'"}};

@@ -1,6 +1,6 @@
-#include "server/server.h"
+#include "signalling/server.h"
 #include "cli/node_options.h"
-#include "party/groups.h"
+#include "lib/home/groups.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Captures: whole files, and runs of frames that get a well-formed file around them. */
 #include "fuzz/as_file.h"
 
-#include "common/files.h"
+#include "lib/base/files.h"
 
 #define WHOLE_FILE 0x80U
 

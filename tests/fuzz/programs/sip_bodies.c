@@ -1,7 +1,7 @@
 /* A SIP message's bodies, each read for what its type says, and XML bodies by themselves. */
-#include "common/files.h"
 #include "fuzz/fuzz.h"
-#include "sip/parts.h"
+#include "lib/base/files.h"
+#include "lib/sip/parts.h"
 
 enum {
     MESSAGE,

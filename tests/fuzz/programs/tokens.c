@@ -1,7 +1,7 @@
 /* Access tokens: as they come, with claims that the issuer has signed, and the issuer's keys. */
-#include "common/files.h"
 #include "fuzz/fuzz.h"
-#include "service/lab_issuer.h"
+#include "lib/base/files.h"
+#include "lib/tokens/lab_issuer.h"
 
 #define NOW 1800000000
 

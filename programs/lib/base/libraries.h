@@ -1,0 +1,59 @@
+/* The libraries that only servers and network clients need. Load each before using its table. */
+#ifndef MCXSEC_LIB_BASE_LIBRARIES_H
+#define MCXSEC_LIB_BASE_LIBRARIES_H
+
+#include "lib/base/lazy.h"
+
+#include <curl/curl.h>
+#include <jose/jose.h>
+#include <jose/openssl.h>
+#include <microhttpd.h>
+
+/* clang-format off */
+#define CURL_FUNCTIONS(F) \
+    F(curl_, easy_cleanup) \
+    F(curl_, easy_getinfo) \
+    F(curl_, easy_header) \
+    F(curl_, easy_init) \
+    F(curl_, easy_perform) \
+    F(curl_, easy_setopt) \
+    F(curl_, easy_strerror) \
+    F(curl_, global_init_mem) \
+    F(curl_, slist_append) \
+    F(curl_, slist_free_all)
+
+#define MHD_FUNCTIONS(F) \
+    F(MHD_, add_response_header) \
+    F(MHD_, create_response_from_buffer_with_free_callback) \
+    F(MHD_, destroy_response) \
+    F(MHD_, get_connection_info) \
+    F(MHD_, get_connection_values) \
+    F(MHD_, get_daemon_info) \
+    F(MHD_, get_timeout) \
+    F(MHD_, lookup_connection_value) \
+    F(MHD_, queue_response) \
+    F(MHD_, quiesce_daemon) \
+    F(MHD_, run) \
+    F(MHD_, start_daemon) \
+    F(MHD_, stop_daemon)
+
+#define JOSE_FUNCTIONS(F) \
+    F(jose_, b64_dec_buf) \
+    F(jose_, b64_enc_dump) \
+    F(jose_, jwk_gen) \
+    F(jose_, jwk_prm) \
+    F(jose_, jwk_pub) \
+    F(jose_, jwk_thp) \
+    F(jose_, jws_sig) \
+    F(jose_, openssl_jwk_to_EVP_PKEY)
+
+extern struct curl_table { CURL_FUNCTIONS(LAZY_POINTER) } curl;
+extern struct mhd_table { MHD_FUNCTIONS(LAZY_POINTER) } mhd;
+extern struct jose_table { JOSE_FUNCTIONS(LAZY_POINTER) } jose;
+/* clang-format on */
+
+MCX_CHECKED mcx_status load_curl(mcx_error *error);
+MCX_CHECKED mcx_status load_mhd(mcx_error *error);
+MCX_CHECKED mcx_status load_jose(mcx_error *error);
+
+#endif

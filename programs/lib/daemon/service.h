@@ -1,0 +1,61 @@
+/* What every long-running command has: a log, metrics, limits, token checks and signals. */
+#ifndef MCXSEC_LIB_DAEMON_SERVICE_H
+#define MCXSEC_LIB_DAEMON_SERVICE_H
+
+#include "lib/base/clock.h"
+#include "lib/daemon/metrics.h"
+#include "lib/daemon/rate.h"
+#include "lib/tokens/token.h"
+
+#define METRIC_GROUPS_MAX 8
+
+/* The strings must outlast the service. */
+typedef struct {
+    mcx_time stand_in;    /* for the date, which then stands still; or 0 */
+    const char *log_file; /* NULL means standard error */
+    const char *tls_certificate_file;
+    const char *tls_key_file;
+    bool insecure; /* clear transports are allowed */
+    size_t body_max;
+    unsigned idle_seconds;
+    unsigned connections_max;
+    unsigned rate;       /* requests a second from one address */
+    issuer_options keys; /* with neither location nor text, no token can be checked */
+    const char *issuer_name;
+    const char *audience;
+} service_options;
+
+typedef struct {
+    service_options options;
+    event_log *log;
+    rate_limit *rate;
+    token_policy tokens;
+    mcx_buffer tls_certificate; /* PEM, checked to be a pair; empty without TLS */
+    mcx_buffer tls_key;
+    int signals; /* readable when service_wait() has something to do */
+    atomic_bool stopping;
+    struct {
+        const metric *items;
+        size_t count;
+    } metrics[METRIC_GROUPS_MAX];
+} service;
+
+/* Call it before any thread starts: it takes over SIGTERM, SIGINT, SIGHUP and SIGPIPE for good,
+ * forbids core dumps and tracing, and raises the limit on open files. */
+MCX_CHECKED mcx_status service_start(const service_options *options, service **started,
+                                     mcx_error *error);
+void service_free(service *host);
+
+static inline mcx_time service_now(const service *host)
+{
+    return clock_date(host->options.stand_in);
+}
+
+/* Waits that long for a signal. SIGHUP reopens the log. False once the service is to stop. */
+bool service_wait(service *host, int milliseconds);
+
+/* Before serving starts. The metrics must outlast the serving. */
+void service_add_metrics(service *host, const metric *items, size_t count);
+void service_print_metrics(const service *host, FILE *out);
+
+#endif

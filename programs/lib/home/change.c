@@ -1,0 +1,121 @@
+#include "lib/home/change.h"
+
+#include "lib/home/partners.h"
+
+mcx_status change_open(const party *p, const char *uri, group_change *change)
+{
+    TRY(group_load(p, uri, &change->group));
+    change->keys_before = group_info(change->group).key_count;
+    return MCX_OK;
+}
+
+mcx_status change_create(const party *p, const char *uri, const member_list *members,
+                         const mcx_group_options *options, group_change *change)
+{
+    TRY(group_check_absent(p, uri));
+    return mcx_group_create(p->ring, uri, members->items, members->count, options, p->now,
+                            &change->group, p->error);
+}
+
+mcx_status change_regroup(const party *p, const char *uri, const char *const *constituents,
+                          size_t count, const mcx_group_options *options, group_change *change)
+{
+    group_list parts;
+    TRY(group_check_absent(p, uri));
+    for (size_t i = 0; i < count; i++)
+        TRY(group_check_not_regrouped(p, constituents[i]));
+    mcx_status status = groups_load(p, constituents, count, &parts);
+    if (status == MCX_OK)
+        status = mcx_group_regroup(p->ring, uri, (const mcx_group *const *)parts.items, count,
+                                   options, p->now, &change->group, p->error);
+    groups_free(&parts);
+    TRY(status);
+    return groups_mark(p, constituents, count, uri);
+}
+
+/* A temporary group of format 1 may not know that a member came with this group, if the member was
+ * also added by name. It learns so by following before the member leaves. */
+mcx_status change_members(const party *p, group_change *change, membership_call *call,
+                          const member_list *members, mcx_rekey rekey)
+{
+    if (call == mcx_group_remove)
+        TRY(change_spread(p, change, MCX_REKEY_NEVER));
+    TRY(call(change->group, p->ring, members->items, members->count, rekey, p->now, p->error));
+    return change_spread(p, change, rekey);
+}
+
+/* A partner's temporary group is not here before its first key. */
+static mcx_status open_temporary(const party *p, group_change *change, char uri[MCX_URI_MAX + 1])
+{
+    TRY(group_regrouped_into(p, group_info(change->group).uri, uri));
+    if (*uri && !change->temporary)
+        TRY(group_find(p, uri, &change->temporary));
+    if (change->temporary)
+        change->temporary_keys_before = group_info(change->temporary).key_count;
+    return MCX_OK;
+}
+
+mcx_status change_rekey(const party *p, group_change *change, const mcx_group_options *options)
+{
+    char uri[MCX_URI_MAX + 1];
+    TRY(mcx_group_rekey(change->group, p->ring, options, p->now, p->error));
+    if (!options->cut_off)
+        return MCX_OK;
+    TRY(open_temporary(p, change, uri));
+    mcx_group *const temporary = change->temporary;
+    if (temporary && !group_info(temporary).relayed) {
+        const mcx_group_options cut_off = {.size = sizeof cut_off, .cut_off = true};
+        return mcx_group_rekey(temporary, p->ring, &cut_off, p->now, p->error);
+    }
+    mcx_group_free(temporary);
+    change->temporary = NULL;
+    return MCX_OK;
+}
+
+mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey)
+{
+    char uri[MCX_URI_MAX + 1];
+    group_list parts;
+    TRY(open_temporary(p, change, uri));
+    if (!change->temporary)
+        return MCX_OK;
+    const mcx_group_info info = group_info(change->temporary);
+    TRY(group_save(p, change->group)); /* so that it loads as it now is */
+    if (info.relayed)
+        return relay_key(p, uri, group_newest(p, change->temporary), &change->temporary);
+    mcx_status status = groups_load(p, info.constituents, info.constituent_count, &parts);
+    if (status == MCX_OK)
+        status = mcx_group_follow(change->temporary, p->ring, (const mcx_group *const *)parts.items,
+                                  parts.count, rekey, p->now, p->error);
+    groups_free(&parts);
+    return status;
+}
+
+mcx_status change_dissolve(const party *p, group_change *change)
+{
+    const mcx_group_info info = group_info(change->group);
+    TRY(group_check_not_regrouped(p, info.uri));
+    TRY(mcx_group_dissolve(change->group, p->ring, p->now, p->error));
+    change->keys_before = 0;
+    return groups_mark(p, info.constituents, info.constituent_count, NULL);
+}
+
+mcx_status change_save(const party *p, const group_change *change)
+{
+    TRY(group_save(p, change->group));
+    return change->temporary ? group_save(p, change->temporary) : MCX_OK;
+}
+
+void change_free(group_change *change)
+{
+    mcx_group_free(change->group);
+    mcx_group_free(change->temporary);
+    *change = (group_change){0};
+}
+
+mcx_status change_delete(const party *p, const char *uri)
+{
+    TRY(relay_end(p, uri));
+    TRY(record_delete(p, KIND_RELAY, uri));
+    return group_delete(p, uri);
+}

@@ -1,0 +1,218 @@
+#include "lib/home/groups.h"
+
+#include "lib/home/confirmations.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define KIND_REGROUPED "regrouped" /* a constituent's URI, to that of its temporary group */
+#define KIND_ROTATION "rotation"   /* {"seconds": ..., "retain": ...}; the second may be absent */
+
+const char *const group_type_names[GROUP_TYPE_NAMES] = {
+    [MCX_GROUP_GMK] = "gmk", [MCX_GROUP_MKFC] = "mkfc", [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
+
+mcx_group_info group_info(const mcx_group *group)
+{
+    mcx_group_info info = MCX_INIT(mcx_group_info);
+    mcx_group_describe(group, &info);
+    return info;
+}
+
+mcx_status group_newest_of(const party *p, const mcx_group *group, mcx_key_type type,
+                           uint32_t *key_id, mcx_error *error)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    TRY(mcx_group_newest_key(group, p->ring, type, key_id, error));
+    if (mcx_key_describe(p->ring, *key_id, p->now, &key, NULL) == MCX_OK &&
+        key.status != MCX_KEY_PENDING)
+        mcx_group_current_key(group, p->ring, type, p->now, key_id);
+    return MCX_OK;
+}
+
+uint32_t group_newest(const party *p, const mcx_group *group)
+{
+    const mcx_key_type type = group_info(group).types & MCX_GROUP_GMK ? MCX_GMK : MCX_MKFC;
+    uint32_t key_id;
+    return group_newest_of(p, group, type, &key_id, NULL) == MCX_OK ? key_id : 0;
+}
+
+mcx_status group_find(const party *p, const char *uri, mcx_group **group)
+{
+    mcx_buffer state;
+    *group = NULL;
+    TRY(store_get(p->db, KIND_GROUP, uri, &state, p->error));
+    const mcx_status status =
+        state.data ? mcx_group_restore(state.data, state.size, group, p->error) : MCX_OK;
+    bytes_release(&state);
+    return status;
+}
+
+mcx_status group_load(const party *p, const char *uri, mcx_group **group)
+{
+    TRY(group_find(p, uri, group));
+    return *group ? MCX_OK
+                  : FAIL(p->error, MCX_E_NOT_FOUND,
+                         "there is no group %s; 'mcxsec group list' shows those here", uri);
+}
+
+mcx_status group_save(const party *p, const mcx_group *group)
+{
+    mcx_buffer state;
+    TRY(mcx_group_save(group, &state, p->error));
+    return party_put(p, KIND_GROUP, group_info(group).uri, &state);
+}
+
+mcx_status group_each(const party *p, group_visit *visit, void *context)
+{
+    for (char uri[MCX_URI_MAX + 1] = "";;) {
+        mcx_group *group;
+        TRY(store_next_name(p->db, KIND_GROUP, uri, p->error));
+        if (!*uri)
+            return MCX_OK;
+        TRY(group_load(p, uri, &group));
+        const mcx_status status = visit(p, group, context);
+        mcx_group_free(group);
+        TRY(status);
+    }
+}
+
+mcx_status groups_load(const party *p, const char *const *uris, size_t count, group_list *list)
+{
+    *list = (group_list){calloc(count + 1, sizeof(mcx_group *)), 0};
+    if (!list->items)
+        return FAIL_MEMORY(p->error);
+    for (; list->count < count; list->count++)
+        TRY(group_load(p, uris[list->count], &list->items[list->count]));
+    return MCX_OK;
+}
+
+void groups_free(group_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        mcx_group_free(list->items[i]);
+    free(list->items);
+    *list = (group_list){0};
+}
+
+mcx_status group_check_absent(const party *p, const char *uri)
+{
+    mcx_group *group;
+    TRY(group_find(p, uri, &group));
+    if (!group)
+        return MCX_OK;
+    const bool dissolved = group_info(group).dissolved;
+    mcx_group_free(group);
+    return FAIL(p->error, MCX_E_CONFLICT, "the group %s already exists%s", uri,
+                dissolved ? ", dissolved: deliver its revocations, then use 'mcxsec group delete'"
+                          : "");
+}
+
+mcx_status group_regrouped_into(const party *p, const char *uri, char temporary[MCX_URI_MAX + 1])
+{
+    mcx_buffer mark;
+    TRY(store_get(p->db, KIND_REGROUPED, uri, &mark, p->error));
+    (void)snprintf(temporary, MCX_URI_MAX + 1, "%.*s", (int)mark.size,
+                   mark.data ? (const char *)mark.data : "");
+    bytes_release(&mark);
+    return MCX_OK;
+}
+
+mcx_status group_check_not_regrouped(const party *p, const char *uri)
+{
+    char temporary[MCX_URI_MAX + 1];
+    TRY(group_regrouped_into(p, uri, temporary));
+    if (*temporary)
+        return FAIL(p->error, MCX_E_CONFLICT, "%s is regrouped into %s: dissolve that first", uri,
+                    temporary);
+    return MCX_OK;
+}
+
+mcx_status groups_mark(const party *p, const char *const *uris, size_t count, const char *temporary)
+{
+    char name[MCX_URI_MAX + 1];
+    (void)snprintf(name, sizeof name, "%s", temporary ? temporary : "");
+    const mcx_buffer mark = {(uint8_t *)name, strlen(name)};
+    for (size_t i = 0; i < count; i++)
+        TRY(store_put(p->db, KIND_REGROUPED, uris[i], temporary ? &mark : NULL, p->error));
+    return MCX_OK;
+}
+
+static int64_t seconds_in(const json_t *record, const char *field)
+{
+    const json_t *const value = json_object_get(record, field);
+    return json_is_integer(value) ? json_integer_value(value) : SCHEDULE_UNSET;
+}
+
+mcx_status schedule_get(const party *p, const char *uri, key_schedule *schedule)
+{
+    json_t *record;
+    TRY(record_get(p, KIND_ROTATION, uri, &record));
+    *schedule = (key_schedule){seconds_in(record, "seconds"), seconds_in(record, "retain")};
+    json_decref(record);
+    return MCX_OK;
+}
+
+mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule)
+{
+    if (schedule.rotate == SCHEDULE_UNSET && schedule.retain == SCHEDULE_UNSET)
+        return record_delete(p, KIND_ROTATION, uri);
+    return record_put(p, KIND_ROTATION, uri,
+                      json_pack("{sI sI}", "seconds", (json_int_t)schedule.rotate, "retain",
+                                (json_int_t)schedule.retain));
+}
+
+mcx_status group_revocation_terms(const party *p, const mcx_group *group,
+                                  mcx_revocation_options *terms)
+{
+    key_schedule schedule;
+    TRY(schedule_get(p, group_info(group).uri, &schedule));
+    *terms = (mcx_revocation_options){
+        .size = sizeof *terms, .retain = schedule.retain > 0 ? (uint32_t)schedule.retain : 0};
+    return MCX_OK;
+}
+
+mcx_status group_check_revokes_here(const party *p, const mcx_group *group)
+{
+    const mcx_group_info info = group_info(group);
+    if (!info.relayed)
+        return MCX_OK;
+    return FAIL(p->error, MCX_E_WRONG_USE,
+                "%s is relayed: its primary GMS sets the overlap, and how long keys are retained",
+                info.uri);
+}
+
+mcx_status group_rescue(const party *p, mcx_group *group, bool *was_stranded)
+{
+    *was_stranded = mcx_group_is_stranded(group, p->ring, p->now);
+    if (!*was_stranded)
+        return MCX_OK;
+    TRY(mcx_group_rescue(group, p->ring, p->now, p->error));
+    return group_save(p, group);
+}
+
+static mcx_status forget_keys(const party *p, const mcx_group *group)
+{
+    const mcx_group_info info = group_info(group);
+    uint32_t key_id;
+    if (info.constituent_count > 0 && !info.dissolved)
+        return FAIL(p->error, MCX_E_CONFLICT,
+                    "%s is a temporary group that is still in use: dissolve it first", info.uri);
+    /* Either call fails only for keys that are already gone. */
+    mcx_status status = info.relayed ? mcx_key_forget_group(p->ring, info.uri, p->error) : MCX_OK;
+    for (size_t i = 0; !info.relayed && mcx_group_key_at(group, i, &key_id); i++)
+        status = mcx_key_forget(p->ring, key_id, p->error);
+    return status == MCX_E_NO_KEY ? MCX_OK : status;
+}
+
+mcx_status group_delete(const party *p, const char *uri)
+{
+    mcx_group *group;
+    TRY(group_check_not_regrouped(p, uri));
+    TRY(group_load(p, uri, &group));
+    const mcx_status status = forget_keys(p, group);
+    mcx_group_free(group);
+    TRY(status);
+    TRY(receipts_delete(p, uri));
+    TRY(record_delete(p, KIND_ROTATION, uri));
+    return record_delete(p, KIND_GROUP, uri);
+}

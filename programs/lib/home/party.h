@@ -1,0 +1,77 @@
+/* One party's ring and store, for commands and servers alike.
+ *
+ * The store is the truth. The ring in memory is a copy, which each transaction brings up to date
+ * first; so servers, agents and commands can all work on one home at once. */
+#ifndef MCXSEC_LIB_HOME_PARTY_H
+#define MCXSEC_LIB_HOME_PARTY_H
+
+#include "lib/store/store.h"
+#include <jansson.h>
+
+#define PARTY_DIGEST_SIZE 32
+
+typedef enum {
+    READING,
+    WRITING,
+    RECORDING /* writing, but not to the ring; a step may still raise `access` to WRITING */
+} party_access;
+
+/* Belongs to one thread at a time. */
+typedef struct {
+    store *db;
+    mcx_keyring *ring;
+    mcx_error *error;
+    mcx_time stand_in; /* as for clock_date() */
+    mcx_time now;      /* when the last transaction began */
+    party_access access;
+    bool in_step;                      /* the ring is as the store last had it */
+    uint8_t digest[PARTY_DIGEST_SIZE]; /* of what that was */
+    uint64_t changes;                  /* rises when the ring is reloaded or saved */
+} party;
+
+/* What a long-running command needs to open its home, once for each thread. */
+typedef struct {
+    store_place store;
+    mcx_settings settings;
+    mcx_time stand_in;
+} party_place;
+
+/* Open all of a process's parties before any of them begins a transaction in another thread.
+ * party_close() takes one that failed to open, or is zeroed. */
+MCX_CHECKED mcx_status party_open(party *p, const party_place *place, mcx_error *error);
+void party_close(party *p);
+
+MCX_CHECKED mcx_status party_begin(party *p, party_access access);
+MCX_CHECKED mcx_status party_commit(party *p);
+
+/* Runs `step`, which may be NULL, in a transaction. On failure neither store nor ring keeps any of
+ * its changes. */
+typedef mcx_status party_step(party *p, void *context);
+MCX_CHECKED mcx_status party_run(party *p, party_access access, party_step *step, void *context);
+
+/* Runs `step` in a transaction for reading, if anyone else has written since the last time. */
+MCX_CHECKED mcx_status party_follow(party *p, party_step *step, void *context);
+
+/* Makes the next party_follow() run its step, whether or not anyone has written. */
+static inline void party_look_again(party *p)
+{
+    p->in_step = false;
+}
+
+/* Stores a value from the library, and frees it. */
+MCX_CHECKED mcx_status party_put(const party *p, const char *kind, const char *name,
+                                 mcx_buffer *state);
+
+/* A record is a JSON object with a "version". `*record` is NULL if there is none. Putting takes the
+ * record over, and NULL stands for running out of memory. */
+MCX_CHECKED mcx_status record_get(const party *p, const char *kind, const char *name,
+                                  json_t **record);
+MCX_CHECKED mcx_status record_put(const party *p, const char *kind, const char *name,
+                                  json_t *record);
+MCX_CHECKED mcx_status record_delete(const party *p, const char *kind, const char *name);
+
+/* The record lasts only for the call, which may put or delete it. */
+typedef mcx_status record_visit(party *p, const char *name, json_t *record, void *context);
+MCX_CHECKED mcx_status record_each(party *p, const char *kind, record_visit *visit, void *context);
+
+#endif

@@ -1,0 +1,176 @@
+#include "lib/http/client.h"
+
+#include "lib/base/files.h"
+#include "lib/base/libraries.h"
+#include "lib/base/wiping.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define DEFAULT_TIMEOUT 10
+
+struct http_client {
+    CURL *handle;
+    http_client_options options;
+    char problem[CURL_ERROR_SIZE];
+    mcx_buffer *body; /* of the reply that is coming */
+    size_t limit;
+};
+
+static size_t on_data(char *data, size_t unit, size_t size, void *context)
+{
+    const http_client *const client = context;
+    (void)unit; /* always 1 */
+    return size <= client->limit - client->body->size && bytes_append(client->body, data, size)
+               ? size
+               : 0;
+}
+
+static int on_progress(void *context, curl_off_t to_get, curl_off_t got, curl_off_t to_send,
+                       curl_off_t sent)
+{
+    const http_client *const client = context;
+    (void)to_get, (void)got, (void)to_send, (void)sent;
+    return client->options.cancel && *client->options.cancel;
+}
+
+#define SET(option, value) (curl.easy_setopt(client->handle, CURLOPT_##option, value) == CURLE_OK)
+
+static bool configure(http_client *client)
+{
+    const http_client_options *const options = &client->options;
+    return SET(PROTOCOLS_STR, "http,https") && SET(NOSIGNAL, 1L) &&
+           SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) &&
+           SET(TIMEOUT, (long)(options->timeout ? options->timeout : DEFAULT_TIMEOUT)) &&
+           SET(USERAGENT, "mcxsec") && SET(ERRORBUFFER, client->problem) && SET(PATH_AS_IS, 1L) &&
+           SET(WRITEFUNCTION, on_data) && SET(WRITEDATA, client) && SET(NOPROGRESS, 0L) &&
+           SET(XFERINFOFUNCTION, on_progress) && SET(XFERINFODATA, client) &&
+           SET(HTTPAUTH, (long)CURLAUTH_BEARER) &&
+           (!options->ca_file || (SET(CAINFO, options->ca_file) && SET(CAPATH, NULL)));
+}
+
+mcx_status http_client_new(const http_client_options *options, http_client **client,
+                           mcx_error *error)
+{
+    if (options->ca_file && access(options->ca_file, R_OK) != 0)
+        return FAIL(error, E_ENVIRONMENT, "cannot read %s: %s", options->ca_file, strerror(errno));
+    TRY(load_curl(error));
+    /* Tokens and keys pass through its buffers. */
+    if (curl.global_init_mem(CURL_GLOBAL_DEFAULT, malloc, wiping_free, wiping_realloc, strdup,
+                             calloc) != CURLE_OK)
+        return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
+    *client = calloc(1, sizeof **client);
+    if (!*client)
+        return FAIL_MEMORY(error);
+    (*client)->options = *options;
+    (*client)->handle = curl.easy_init();
+    if ((*client)->handle && configure(*client))
+        return MCX_OK;
+    http_client_free(*client);
+    *client = NULL;
+    return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
+}
+
+void http_client_free(http_client *client)
+{
+    if (client)
+        curl.easy_cleanup(client->handle);
+    free(client);
+}
+
+static mcx_status check_call(const http_client *client, const http_call *call, mcx_error *error)
+{
+    const bool clear = strncasecmp(call->url, "http://", strlen("http://")) == 0;
+    if (!clear && strncasecmp(call->url, "https://", strlen("https://")) != 0)
+        return FAIL(error, MCX_E_ARGUMENT, "the URL %.200s does not start with https://",
+                    call->url);
+    if (clear && !client->options.insecure)
+        return FAIL(error, MCX_E_ARGUMENT,
+                    "%.200s is clear HTTP: use https://, or --insecure in a lab", call->url);
+    for (const char *c = call->token; c && *c; c++)
+        if (!isgraph((unsigned char)*c))
+            return FAIL(error, MCX_E_MALFORMED, "the access token is not one word of ASCII");
+    return MCX_OK;
+}
+
+static CURLcode perform(http_client *client, const http_call *call)
+{
+    char type[128];
+    (void)snprintf(type, sizeof type, "Content-Type: %s",
+                   call->content_type ? call->content_type : "");
+    struct curl_slist *const headers = curl.slist_append(NULL, type);
+    const bool ready =
+        headers && curl.slist_append(headers, "Expect:") && SET(HTTPHEADER, headers) &&
+        SET(URL, call->url) && SET(XOAUTH2_BEARER, call->token) &&
+        SET(CUSTOMREQUEST, call->method) &&
+        (strcmp(call->method, "GET") == 0 ? SET(HTTPGET, 1L)
+                                          : SET(POSTFIELDSIZE_LARGE, (curl_off_t)call->size) &&
+                                                SET(POSTFIELDS, call->body ? call->body : ""));
+    const CURLcode result = ready ? curl.easy_perform(client->handle) : CURLE_OUT_OF_MEMORY;
+    curl.slist_free_all(headers);
+    return result;
+}
+
+static mcx_status explain(const http_client *client, const http_call *call, CURLcode result,
+                          mcx_error *error)
+{
+    const char *const problem = *client->problem ? client->problem : curl.easy_strerror(result);
+    switch (result) {
+    case CURLE_PEER_FAILED_VERIFICATION:
+        return FAIL(error, MCX_E_UNTRUSTED,
+                    "%.200s: the TLS certificate does not verify (%s); --ca names the authority "
+                    "to trust",
+                    call->url, problem);
+    case CURLE_SSL_CACERT_BADFILE:
+        return FAIL(error, MCX_E_MALFORMED, "the CA file holds no certificate in PEM (%s)",
+                    problem);
+    case CURLE_WRITE_ERROR:
+        return FAIL(error, MCX_E_LIMIT, "%.200s: the answer is over the limit of %zu octets",
+                    call->url, call->reply_limit);
+    default:
+        return FAIL(error, result == CURLE_URL_MALFORMAT ? MCX_E_ARGUMENT : E_ENVIRONMENT,
+                    "%.200s: %s", call->url, problem);
+    }
+}
+
+mcx_status http_client_send(http_client *client, const http_call *call, http_reply *reply,
+                            mcx_error *error)
+{
+    long status = 0;
+    curl_off_t delay = 0;
+    struct curl_header *challenge;
+    *reply = (http_reply){0};
+    TRY(check_call(client, call, error));
+    if (!bytes_append(&reply->body, "", 0))
+        return FAIL_MEMORY(error);
+    client->body = &reply->body;
+    client->limit = call->reply_limit;
+    const CURLcode result = perform(client, call);
+    if (result != CURLE_OK) {
+        bytes_release(&reply->body);
+        return explain(client, call, result, error);
+    }
+    curl.easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
+    curl.easy_getinfo(client->handle, CURLINFO_RETRY_AFTER, &delay);
+    reply->status = (unsigned)status;
+    reply->retry_after = delay < 0 ? 0 : delay < UINT16_MAX ? (unsigned)delay : UINT16_MAX;
+    if (curl.easy_header(client->handle, "WWW-Authenticate", 0, CURLH_HEADER, -1, &challenge) ==
+        CURLHE_OK)
+        (void)snprintf(reply->challenge, sizeof reply->challenge, "%s", challenge->value);
+    return MCX_OK;
+}
+
+void http_encode_segment(const char *uri, char segment[HTTP_SEGMENT_SIZE])
+{
+    for (size_t i = 0; uri[i] && i < MCX_URI_MAX; i++) {
+        const unsigned char c = (unsigned char)uri[i];
+        if (isalnum(c) || strchr("-._~", c))
+            *segment++ = (char)c;
+        else
+            segment += sprintf(segment, "%%%02X", c);
+    }
+    *segment = '\0';
+}

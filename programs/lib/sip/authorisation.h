@@ -1,0 +1,92 @@
+/* Service authorisation, for both servers (TS 33.180 9.2.1.3, TS 24.379 7.3): the token, and any
+ * CSK that comes with it and protects it.
+ *
+ * Whatever can be refused cheaply is refused on arrival. The rest wait, a bounded number, and are
+ * examined together, since CSKs open far faster in a batch. A CSK's signature is checked before its
+ * pairing, so only a holder of identity keys can cause one. */
+#ifndef MCXSEC_LIB_SIP_AUTHORISATION_H
+#define MCXSEC_LIB_SIP_AUTHORISATION_H
+
+#include "lib/home/party.h"
+#include "lib/sip/request.h"
+
+#define GATE_BATCH 256
+
+typedef struct applicant applicant;
+
+struct applicant {
+    STAILQ_ENTRY(applicant) link;
+    sip_request *request;
+    size_t octets;           /* that it holds, with whatever was read behind it */
+    mcx_body_contents *info; /* with the token and the client's ID */
+    mcx_body_contents *list; /* the resources asked for, or NULL */
+    token_grant grant;       /* `count` is 0 until the token has passed */
+    const char *user;        /* the identity that the CSK belongs to, else the token's first */
+    xml_key key;             /* `key_id` is 0 if there is no CSK */
+    bool has_upload;
+    size_t upload;        /* its number in the reception */
+    mcx_keyring *preview; /* holds it alone; the caller may take it over */
+    bool is_protected;    /* the token was encrypted, and the bodies signed */
+    bool is_deferred;     /* it came by gate_defer(), and is not examined */
+    void *outcome;        /* the caller's */
+    sip_refusal refusal;  /* `status` is 0 while all is well */
+    mcx_error error;
+};
+
+typedef struct {
+    const service *host;
+    unsigned purposes;
+    bool needs_protection;
+    const char *const *client_kms;
+    /* Where an earlier CSK is, if not in the party's ring. It may be NULL, and may give NULL. */
+    mcx_keyring *(*ring_for)(const sip_request *request);
+    STAILQ_HEAD(, applicant) waiting;
+    size_t count;
+    size_t octets;
+} gate;
+
+typedef struct {
+    applicant *items[GATE_BATCH];
+    size_t count;
+    mcx_reception *reception;
+} gate_batch;
+
+/* `client_kms` ends with NULL. It names the partner KMSs whose clients have URIs of our domain. */
+void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection,
+               const char *const *client_kms);
+
+/* Refuses all who wait. */
+void gate_close(gate *g);
+
+/* Whether a request may hold a token or a CSK, itself or in the REGISTER that it wraps. */
+bool gate_applies(const sip_request *request);
+
+/* Refuses the request, or keeps it for a batch. */
+void gate_submit(gate *g, sip_request *request);
+
+/* Keeps it for a batch unchecked: for a request that the caller authorises from the store. */
+void gate_defer(gate *g, sip_request *request);
+
+/* False if nobody waits. */
+bool gate_take(gate *g, gate_batch *batch);
+
+/* Sets each applicant's `refusal` or its results. It keeps no key: the caller may then accept from
+ * the reception, provided that the ring is not reloaded first. */
+MCX_CHECKED mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p);
+
+/* Whether any applicant's token was good by our clock. */
+bool gate_any_passed(const gate_batch *batch);
+
+static inline mcx_status applicant_refuse(applicant *a, sip_refusal refusal, mcx_status status)
+{
+    if (status != MCX_OK)
+        a->refusal = refusal;
+    return status;
+}
+
+/* Answers those that are refused and, if `failure` is not NULL, all others too. `admit` must answer
+ * the rest, or refuse them and return the failure. Then it frees the batch. */
+typedef mcx_status gate_admit(void *context, applicant *a);
+void gate_finish(gate_batch *batch, const mcx_error *failure, gate_admit *admit, void *context);
+
+#endif

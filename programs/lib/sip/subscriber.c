@@ -1,0 +1,156 @@
+#include "lib/sip/subscriber.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define REFUSAL_WAIT_MAX (300 * SECOND)
+
+static mcx_status send_subscribe(subscriber *s, unsigned seconds, const sip_bodies *bodies,
+                                 mcx_error *error)
+{
+    char contact[CONTACT_SIZE];
+    char headers[CONTACT_SIZE + 256];
+    endpoint_contact(&s->link.dialog.flow, NULL, contact);
+    (void)snprintf(headers, sizeof headers,
+                   "Event: " EVENT_KEYS "\r\nAccept: " TYPE_DIFF
+                   "\r\nExpires: %u\r\n" CLIENT_HEADERS "%s",
+                   seconds, contact);
+    return dialog_send(&s->link.dialog, "SUBSCRIBE", headers, bodies, error);
+}
+
+static mcx_status subscribe_with(subscriber *s, mcx_xcap_entry *entries, sip_bodies *bodies,
+                                 mcx_error *error)
+{
+    const mcx_body_contents list = {.size = sizeof list,
+                                    .kind = MCX_BODY_RESOURCE_LIST,
+                                    .entries = entries,
+                                    .entry_count = s->options.group_count};
+    for (size_t i = 0; i < list.entry_count; i++)
+        entries[i].group = s->options.groups[i];
+    TRY(link_add_info(&s->link, bodies, error));
+    TRY(bodies_write(bodies, TYPE_LISTS, &list, error));
+    return send_subscribe(s, SUBSCRIPTION_SECONDS, bodies, error);
+}
+
+static mcx_status subscribe(void *context, mcx_error *error)
+{
+    subscriber *const s = context;
+    sip_bodies bodies = {0};
+    mcx_xcap_entry *const entries = calloc(s->options.group_count, sizeof *entries);
+    const mcx_status status =
+        entries ? subscribe_with(s, entries, &bodies, error) : FAIL_MEMORY(error);
+    bodies_free(&bodies);
+    free(entries);
+    return status;
+}
+
+/* Only this one refusal means that we have left: a bad token must not cost us our keys. */
+static void on_answer(void *context, int status, const sip_t *response)
+{
+    subscriber *const s = context;
+    mcx_error cause;
+    if (status < 300) {
+        dialog_establish(&s->link.dialog, response);
+        link_succeed(&s->link, message_expires(response, SUBSCRIPTION_SECONDS));
+        return;
+    }
+    for (size_t i = 0; answer_is(status, response, REFUSAL_NO_MEMBER) && i < s->options.group_count;
+         i++)
+        (void)s->options.deliver(
+            s->options.context,
+            &(mcx_xcap_entry){.group = s->options.groups[i], .state = MCX_XCAP_ABSENT}, &cause);
+    describe_answer(status, response, &cause);
+    link_fail(&s->link, &cause);
+}
+
+static bool is_ours(const subscriber *s, const char *group)
+{
+    for (size_t i = 0; group && i < s->options.group_count; i++)
+        if (strcmp(s->options.groups[i], group) == 0)
+            return true;
+    return false;
+}
+
+/* One group's failure does not keep the others' keys out. */
+static mcx_status deliver_all(const subscriber *s, const sip_part *diff, sip_refusal *refusal,
+                              mcx_error *error)
+{
+    mcx_body_contents *contents;
+    mcx_status status = MCX_OK;
+    TRY(mcx_body_contents_read(diff->data, diff->size, &contents, error));
+    *refusal = REFUSAL_DOWNLOAD;
+    for (size_t i = 0; i < contents->entry_count; i++) {
+        const mcx_xcap_entry *const entry = &contents->entries[i];
+        mcx_error cause;
+        if (is_ours(s, entry->group) && entry->state != MCX_XCAP_WITHHELD &&
+            s->options.deliver(s->options.context, entry, &cause) != MCX_OK) {
+            *error = cause;
+            status = cause.status;
+        }
+    }
+    mcx_body_contents_free(contents);
+    return status;
+}
+
+static void on_notify(subscriber *s, sip_request *request)
+{
+    const sip_subscription_state_t *const state = request->sip->sip_subscription_state;
+    sip_refusal refusal = REFUSAL(400);
+    sip_parts parts;
+    mcx_error error;
+    dialog_establish(&s->link.dialog, request->sip);
+    if (state && strcasecmp(state->ss_substate, "terminated") == 0 && !s->link.failed) {
+        failure_set(&error, E_ENVIRONMENT, "the subscription was ended: %s",
+                    state->ss_reason ? state->ss_reason : "no reason is given");
+        link_fail(&s->link, &error);
+    }
+    mcx_status status = message_parts(request->sip, &parts, &error);
+    const sip_part *const diff = status == MCX_OK ? parts_find(&parts, TYPE_DIFF) : NULL;
+    if (diff)
+        status = deliver_all(s, diff, &refusal, &error);
+    if (status == MCX_OK) {
+        s->refusals = s->ask_again ? s->refusals : 0;
+        request_accept(request, NULL, NULL);
+    } else {
+        s->ask_again = clock_microseconds() + back_off(++s->refusals, REFUSAL_WAIT_MAX);
+        request_fail(request, refusal, &error);
+    }
+}
+
+static void on_request(void *context, sip_request *request)
+{
+    subscriber *const s = context;
+    const bool of_keys =
+        request_method(request) == sip_method_notify && request_has_event(request, EVENT_KEYS);
+    if (of_keys && request->transaction)
+        on_notify(s, request);
+    else if (!of_keys && s->options.download)
+        s->options.download(s->options.context, request);
+    else
+        request_refuse(request, REFUSAL(481), "there is no such subscription");
+}
+
+void subscriber_init(subscriber *s, const link_options *link, const subscriber_options *options)
+{
+    *s = (subscriber){.options = *options};
+    link_init(&s->link, link, &(link_owner){on_request, subscribe, on_answer, s});
+}
+
+/* A refresh brings the whole state again. */
+void subscriber_tend(subscriber *s)
+{
+    if (s->ask_again && s->ask_again <= clock_microseconds() && !s->link.dialog.outgoing) {
+        s->ask_again = 0;
+        if (s->link.established && !s->link.failed)
+            s->link.next_request = 0;
+    }
+    link_tend(&s->link);
+}
+
+void subscriber_leave(subscriber *s)
+{
+    mcx_error ignored;
+    if (s->link.established && !s->link.dialog.outgoing && !flow_has_broken(&s->link.dialog.flow))
+        (void)send_subscribe(s, 0, NULL, &ignored);
+    link_close(&s->link);
+}

@@ -1,0 +1,32 @@
+/* The subscribing end of the GKTP document (RFC 5875, TS 24.481 6.3.13): a member's, or a partner
+ * GMS's. */
+#ifndef MCXSEC_LIB_SIP_SUBSCRIBER_H
+#define MCXSEC_LIB_SIP_SUBSCRIBER_H
+
+#include "lib/sip/link.h"
+
+typedef struct {
+    const char *const *groups; /* they must outlast the subscriber */
+    size_t group_count;
+    /* Stores what the GMS says of one of those groups. Only then is the NOTIFY confirmed. A group
+     * that we are told we are not in comes as MCX_XCAP_ABSENT. */
+    mcx_status (*deliver)(void *context, const mcx_xcap_entry *entry, mcx_error *error);
+    sip_handler *download; /* for a key that comes by itself; may be NULL */
+    void *context;
+} subscriber_options;
+
+/* Must not move. Tend and close its link. */
+typedef struct {
+    sip_link link;
+    subscriber_options options;
+    unsigned refusals; /* of NOTIFYs, in a row */
+    int64_t ask_again; /* for the keys that were refused; 0 if none was */
+} subscriber;
+
+void subscriber_init(subscriber *s, const link_options *link, const subscriber_options *options);
+void subscriber_tend(subscriber *s);
+
+/* Ends the subscription, without waiting for the answer. */
+void subscriber_leave(subscriber *s);
+
+#endif

@@ -1,0 +1,229 @@
+#include "lib/sip_daemon/node.h"
+
+#include "lib/base/files.h"
+#include "lib/enrolment/own_kms.h"
+
+#include <string.h>
+
+#define LOOK_INTERVAL (20 * MILLISECOND)
+#define PRUNING_INTERVAL (3600 * SECOND)
+#define VOUCHED_FOR 86400 /* seconds */
+#define AHEAD 2 /* seconds; so that a KMS in the same home has issued before the boundary */
+
+typedef struct {
+    enrolment_options options;
+    enrolment *job;
+} renewal;
+
+static mcx_status prepare(party *p, void *context)
+{
+    renewal *const r = context;
+    return enrolment_new(p->db, &r->options, &r->job, p->error);
+}
+
+static mcx_status apply(party *p, void *context)
+{
+    const renewal *const r = context;
+    return enrolment_apply(r->job, p->db, p->ring, NULL, p->error);
+}
+
+static mcx_status enrol_with(party *p, renewal *r)
+{
+    TRY(party_run(p, READING, prepare, r));
+    TRY(enrolment_fetch(r->job, p->error));
+    return party_run(p, WRITING, apply, r);
+}
+
+static mcx_status enrol(node *n, party *p)
+{
+    renewal r = {n->options.enrolment};
+    mcx_buffer token;
+    TRY(n->options.token.read(n->options.token.path, &token, p->error));
+    r.options.token = (const char *)token.data;
+    r.options.attempts = 1;
+    r.options.client.cancel = &n->options.host->stopping;
+    const mcx_status status = enrol_with(p, &r);
+    enrolment_free(r.job);
+    bytes_release(&token);
+    TRY(status);
+    char next[MCX_TIME_SIZE];
+    n->upkeep.renewal_due = enrolment_due(p->ring, r.options.user, p->now);
+    mcx_time_format(n->upkeep.renewal_due, next);
+    LOG(n->options.host->log, "enrolled", {"url", r.options.url}, {"next", next});
+    return MCX_OK;
+}
+
+static mcx_status issue_here(party *p, void *context)
+{
+    (void)context;
+    TRY(renew_identities(p->db, p->ring, p->now, p->error));
+    return renew_identities(p->db, p->ring, p->now + AHEAD, p->error);
+}
+
+static bool has_keys_for(const party *p, const char *user, mcx_time time)
+{
+    return enrolment_due(p->ring, user, time) != time;
+}
+
+static mcx_status renew(worker *self)
+{
+    node *const n = self->context;
+    party *const p = &self->home;
+    const char *const user = n->options.place.settings.identity;
+    const mcx_time now = service_now(self->host);
+    if (now < n->upkeep.renewal_due && now >= n->upkeep.renewed_at) /* else the clock went back */
+        return MCX_OK;
+    TRY(party_follow(p, NULL, NULL));
+    if (n->options.enrolment.url)
+        TRY(enrol(n, p));
+    else if (!has_keys_for(p, user, now) || !has_keys_for(p, user, now + AHEAD))
+        TRY(party_run(p, WRITING, issue_here, NULL));
+    if (n->upkeep.renewal_due <= now || !n->options.enrolment.url)
+        n->upkeep.renewal_due = now + 1;
+    n->upkeep.renewed_at = now;
+    if (has_keys_for(p, user, now))
+        return MCX_OK;
+    return FAIL(p->error, MCX_E_NO_IDENTITY,
+                "no identity keys are held for this key period: import some, or use --kms-url");
+}
+
+static bool find_identity(const party *p, const char *wanted, mcx_credential *credential)
+{
+    *credential = (mcx_credential)MCX_INIT(mcx_credential);
+    for (size_t i = 0; mcx_keyring_credential_at(p->ring, i, credential); i++)
+        if (credential->uri && !credential->revoked && credential->valid_from <= p->now &&
+            p->now <= credential->valid_to && (!wanted || strcmp(wanted, credential->uri) == 0))
+            return true;
+    return false;
+}
+
+typedef struct {
+    pruning_scope scope;
+    uint32_t past_periods;
+    mcx_erased erased;
+} pruning;
+
+static mcx_status erase_ended(party *p, void *context)
+{
+    pruning *const job = context;
+    return party_prune(p, job->scope, job->past_periods, &job->erased);
+}
+
+void node_vouch(node *n, mcx_time time)
+{
+    if (time > n->vouched)
+        n->vouched = time;
+}
+
+static bool holds_keys_far_ahead(const party *p, const mcx_credential *present)
+{
+    mcx_credential each = MCX_INIT(mcx_credential);
+    for (size_t i = 0; mcx_keyring_credential_at(p->ring, i, &each); i++)
+        if (each.uri && strcmp(each.uri, present->uri) == 0 &&
+            each.period_number > present->period_number + 1)
+            return true;
+    return false;
+}
+
+/* On a clock that is far ahead, pruning would erase the very keys that are needed. Keys cannot be
+ * had again, so they go only if a peer has lately agreed on the time. Key sets can. For those it is
+ * enough that we hold one for the present, unless they were imported for many periods in advance.
+ * Then a peer must agree on the period, or we must have seen it begin. */
+static pruning_scope safe_to_prune(node *n, const party *p, const mcx_credential *present)
+{
+    const mcx_time vouched = n->vouched;
+    if (n->upkeep.period_seen && present->period_number == n->upkeep.period_seen + 1)
+        n->upkeep.saw_begin = present->period_number;
+    n->upkeep.period_seen = present->period_number;
+    if (vouched < present->valid_from && n->upkeep.saw_begin != present->period_number &&
+        holds_keys_far_ahead(p, present))
+        return PRUNE_NOTHING;
+    return vouched > p->now - VOUCHED_FOR ? PRUNE_ALL : PRUNE_KEY_SETS;
+}
+
+/* Every hour, when a key period begins, and when more has become safe. */
+static void prune(node *n, party *p)
+{
+    pruning job = {PRUNE_NOTHING, n->options.past_periods, MCX_INIT(mcx_erased)};
+    const mcx_erased *const erased = &job.erased;
+    mcx_credential ours;
+    p->now = service_now(n->options.host);
+    if (find_identity(p, n->options.place.settings.identity, &ours))
+        job.scope = safe_to_prune(n, p, &ours);
+    if (job.scope == PRUNE_NOTHING ||
+        (!is_due(&n->upkeep.next_pruning, PRUNING_INTERVAL) &&
+         n->upkeep.pruned_in == ours.period_number && job.scope <= n->upkeep.pruned))
+        return;
+    n->upkeep.pruned_in = ours.period_number;
+    n->upkeep.pruned = job.scope;
+    if (party_run(p, RECORDING, erase_ended, &job) != MCX_OK)
+        LOG(n->options.host->log, "prune_failed", {"reason", p->error->text});
+    else if (erased->key_sets + erased->keys + erased->records > 0)
+        LOG(n->options.host->log, "pruned", {"key_sets", .number = (int64_t)erased->key_sets},
+            {"keys", .number = (int64_t)erased->keys},
+            {"records", .number = (int64_t)erased->records});
+}
+
+static mcx_status keep_up(worker *self)
+{
+    prune(self->context, &self->home);
+    return renew(self);
+}
+
+mcx_status node_open(node *n, const node_options *options)
+{
+    n->options = *options;
+    n->renewal = (worker){options->host, "renewal_failed", keep_up, n};
+    TRY(party_open(&n->home, &options->place, &n->error));
+    TRY(party_open(&n->renewal.home, &options->place, &n->error));
+    return loop_open(&n->loop, options->host, &n->error);
+}
+
+mcx_status node_run(node *n, loop_turn *turn, void *context)
+{
+    TRY(worker_start(&n->renewal, &n->error));
+    loop_run(&n->loop, turn, context);
+    return MCX_OK;
+}
+
+void node_close(node *n)
+{
+    worker_close(&n->renewal);
+    loop_close(&n->loop);
+    party_close(&n->home);
+}
+
+void node_follow(node *n, bool at_once, party_step *step, void *context)
+{
+    if (is_due(&n->next_look, LOOK_INTERVAL) || at_once)
+        n->store_fails =
+            node_report(n, "store_failed", party_follow(&n->home, step, context)) != MCX_OK;
+    if (n->http && is_due(&n->next_http, SECOND))
+        http_server_run(n->http);
+    n->home.now = service_now(n->options.host);
+}
+
+mcx_status node_check_health(void *context, mcx_error *error)
+{
+    const node *const n = context;
+    return n->store_fails ? FAIL(error, MCX_E_STORAGE, "the store fails") : MCX_OK;
+}
+
+mcx_status node_report(node *n, const char *event, mcx_status status)
+{
+    if (status != MCX_OK && is_due(&n->next_report, SECOND))
+        LOG(n->options.host->log, event, {"reason", n->error.text});
+    return status;
+}
+
+bool node_identity(const node *n, mcx_credential *credential)
+{
+    return find_identity(&n->home, n->options.place.settings.identity, credential);
+}
+
+key_name name_key(uint32_t key_id)
+{
+    key_name name;
+    (void)snprintf(name.text, sizeof name.text, "%08x", key_id);
+    return name;
+}

@@ -5,7 +5,8 @@ if(MCXSEC_XML)
   list(APPEND requires libxml-2.0)
   list(APPEND installed_needs LibXml2::LibXml2)
 else()
-  list(FILTER sources EXCLUDE REGEX "/src/xml/")
+  list(FILTER sources EXCLUDE REGEX "/src/(documents|xmlsec|inspect/xml|xml)/")
+  list(APPEND sources ${CMAKE_CURRENT_SOURCE_DIR}/xml/markup.c) # it writes XML without libxml2
 endif()
 pkg_check_modules(mcxsec_needs REQUIRED IMPORTED_TARGET GLOBAL ${requires})
 
@@ -19,7 +20,7 @@ set_target_properties(mcxsec_internals PROPERTIES INTERPROCEDURAL_OPTIMIZATION O
 
 # The arithmetic has no branch for a fuzzer to find, and would take all its time.
 if(MCXSEC_FUZZ)
-  list(FILTER sources INCLUDE REGEX "/crypto/(bignum|field.*|inverse|cyclic|edwards|miller|p[af].*)\\.c$")
+  list(FILTER sources INCLUDE REGEX "/crypto/(backends/.*|bignum|field|inverse|cyclic|edwards|miller|p[af].*)\\.c$")
   set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
 endif()
 

@@ -3,7 +3,7 @@
 #ifndef MCXSEC_INSPECT_INQUIRY_H
 #define MCXSEC_INSPECT_INQUIRY_H
 
-#include "inspect/persona.h"
+#include "inspect/identifier_parts.h"
 #include "keyring/arrival.h"
 
 /* A party, as far as the message and our credentials tell. */

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_KMS_EXCHANGE_H
 #define MCXSEC_KMS_EXCHANGE_H
 
-#include "markup/markup.h"
+#include "xml/markup.h"
 #include <mcxsec/provisioning.h>
 
 #define KEY_WRAP_URI XMLENC_NAMESPACE "kw-aes256"

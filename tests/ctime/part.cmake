@@ -6,7 +6,8 @@ endif()
 
 set(here ${CMAKE_CURRENT_LIST_DIR})
 get_target_property(whole mcxsec_internals SOURCES)
-list(FILTER whole EXCLUDE REGEX "/src/(xml|inspect)/")
+list(FILTER whole EXCLUDE REGEX "/src/(documents|xmlsec|inspect|xml)/")
+list(APPEND whole ${PROJECT_SOURCE_DIR}/src/xml/markup.c)
 set(arithmetic ${whole})
 list(FILTER arithmetic INCLUDE REGEX "/src/(base|crypto)/")
 

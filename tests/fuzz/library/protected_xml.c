@@ -1,7 +1,7 @@
 /* XML bodies under a CSK. In a body to be opened, what stands between { and } is first encrypted,
  * and a signature's MAC is made to match: so the input is what a holder of the key could send. */
 #include "fuzz/rigging.h"
-#include "xml/xpk.h"
+#include "xmlsec/xpk.h"
 
 enum {
     PROTECT,

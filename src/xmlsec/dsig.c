@@ -1,4 +1,4 @@
-#include "xml/dsig.h"
+#include "xmlsec/dsig.h"
 
 #include "base/secret.h"
 #include "base/text.h"

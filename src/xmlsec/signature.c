@@ -2,8 +2,8 @@
  *
  * The profile is fixed here and not by the sender: HMAC-SHA-256 at full length, one reference to a
  * whole body, no transforms. So there is no part of a body that a signature could leave out. */
-#include "xml/dsig.h"
-#include "xml/uri.h"
+#include "xmlsec/dsig.h"
+#include "xmlsec/uri.h"
 
 #define SIGNATURES_NAMESPACE "urn:3gpp:ns:mcpttSignedDoc:1.0"
 #define CID "cid:"

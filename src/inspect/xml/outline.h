@@ -1,6 +1,6 @@
 /* An XML document as the fields of an inspection. */
-#ifndef MCXSEC_XML_OUTLINE_H
-#define MCXSEC_XML_OUTLINE_H
+#ifndef MCXSEC_INSPECT_XML_OUTLINE_H
+#define MCXSEC_INSPECT_XML_OUTLINE_H
 
 #include "inspect/inspector.h"
 #include "xml/document.h"

@@ -2,8 +2,8 @@
  *
  * All comes out in its canonical form (C14N 1.0), so the octets sent are the octets signed. For
  * that, callers declare namespaces first, sort attributes, and spell every end tag out. */
-#ifndef MCXSEC_MARKUP_MARKUP_H
-#define MCXSEC_MARKUP_MARKUP_H
+#ifndef MCXSEC_XML_MARKUP_H
+#define MCXSEC_XML_MARKUP_H
 
 #include "base/bytes.h"
 

@@ -1,6 +1,6 @@
 /* The key that protects one XML body or message (TS 33.180 9.3.3, F.1.4). */
-#ifndef MCXSEC_XML_XPK_H
-#define MCXSEC_XML_XPK_H
+#ifndef MCXSEC_XMLSEC_XPK_H
+#define MCXSEC_XMLSEC_XPK_H
 
 #include "crypto/kdf.h"
 #include "keyring/keyring.h"

@@ -1,7 +1,7 @@
 /* All that goes into an ECCSI or SAKKE identifier, and the ways in which senders get it wrong. A
  * diagnosis tries each wrong way until one fits. */
-#ifndef MCXSEC_INSPECT_PERSONA_H
-#define MCXSEC_INSPECT_PERSONA_H
+#ifndef MCXSEC_INSPECT_IDENTIFIER_PARTS_H
+#define MCXSEC_INSPECT_IDENTIFIER_PARTS_H
 
 #include "inspect/inspector.h"
 

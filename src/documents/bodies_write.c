@@ -1,8 +1,8 @@
 /* Writing the bodies. A GMS writes one for each subscriber at a rekey, so no tree is built. */
-#include "xml/bodies.h"
+#include "documents/bodies.h"
 
 #include "base/calendar.h"
-#include "xml/uri.h"
+#include "xmlsec/uri.h"
 
 typedef struct {
     writer out;

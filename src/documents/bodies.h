@@ -1,7 +1,7 @@
 /* The names in the bodies of TS 24.379 and TS 24.481, which their reader and writer share. The
  * selectors and the outer elements are known only from other implementations. */
-#ifndef MCXSEC_XML_BODIES_H
-#define MCXSEC_XML_BODIES_H
+#ifndef MCXSEC_DOCUMENTS_BODIES_H
+#define MCXSEC_DOCUMENTS_BODIES_H
 
 #include <mcxsec/bodies.h>
 

@@ -1,7 +1,7 @@
 /* Confidentiality of XML bodies (TS 33.180 9.3.4). */
 #include "crypto/aes.h"
-#include "xml/items.h"
-#include "xml/uri.h"
+#include "xmlsec/items.h"
+#include "xmlsec/uri.h"
 
 #include <mcxsec/encoding.h>
 

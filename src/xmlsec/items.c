@@ -1,4 +1,4 @@
-#include "xml/items.h"
+#include "xmlsec/items.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "xml/xpk.h"
+#include "xmlsec/xpk.h"
 
 #include "base/secret.h"
 #include "crypto/aes.h"

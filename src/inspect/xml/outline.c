@@ -1,6 +1,6 @@
-#include "xml/outline.h"
+#include "inspect/xml/outline.h"
 
-#include "xml/uri.h"
+#include "xmlsec/uri.h"
 
 #define FIELDS_MAX 5000
 

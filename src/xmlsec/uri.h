@@ -1,8 +1,8 @@
 /* URIs inside XML: encrypted attribute values (TS 33.180 9.3.4.3), and percent-encoding. */
-#ifndef MCXSEC_XML_URI_H
-#define MCXSEC_XML_URI_H
+#ifndef MCXSEC_XMLSEC_URI_H
+#define MCXSEC_XMLSEC_URI_H
 
-#include "xml/xpk.h"
+#include "xmlsec/xpk.h"
 
 bool uri_is_encrypted(const char *value);
 MCX_CHECKED mcx_status uri_encrypt(const xpk *x, const char *value, mcx_buffer *result,

@@ -1,6 +1,6 @@
 /* Which elements and attributes are sensitive (TS 33.180 9.3.2, TS 24.379 4.8). */
-#ifndef MCXSEC_XML_ITEMS_H
-#define MCXSEC_XML_ITEMS_H
+#ifndef MCXSEC_XMLSEC_ITEMS_H
+#define MCXSEC_XMLSEC_ITEMS_H
 
 #include "base/error.h"
 #include <mcxsec/xml.h>

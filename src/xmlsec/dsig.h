@@ -1,10 +1,10 @@
 /* Reading a ds:Signature. The profile is fixed here and not by the sender: HMAC-SHA-256 at full
  * length, and one reference with a SHA-256 digest. */
-#ifndef MCXSEC_XML_DSIG_H
-#define MCXSEC_XML_DSIG_H
+#ifndef MCXSEC_XMLSEC_DSIG_H
+#define MCXSEC_XMLSEC_DSIG_H
 
-#include "markup/markup.h"
 #include "xml/document.h"
+#include "xml/markup.h"
 
 #define INTEGRITY_FAILED "integrity protection check failed: "
 

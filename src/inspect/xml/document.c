@@ -1,9 +1,9 @@
 /* Inspecting a document: importing it, opening it or verifying it on the inspector's own ring. */
-#include "xml/outline.h"
+#include "inspect/xml/outline.h"
 
 #include "base/calendar.h"
 #include "base/secret.h"
-#include "xml/uri.h"
+#include "xmlsec/uri.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

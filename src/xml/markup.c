@@ -1,4 +1,4 @@
-#include "markup/markup.h"
+#include "xml/markup.h"
 
 #include "crypto/hash.h"
 

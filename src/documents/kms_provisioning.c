@@ -3,7 +3,7 @@
 #include "base/secret.h"
 #include "kms/exchange.h"
 #include "kms/kms.h"
-#include "xml/dsig.h"
+#include "xmlsec/dsig.h"
 
 #include <libxml/c14n.h>
 

@@ -1,5 +1,5 @@
 /* sip:<ciphertext and tag>;iv=<IV>;key-id=<ID>;alg=128-aes-gcm@mc1-encryption.3gppnetwork.org */
-#include "xml/uri.h"
+#include "xmlsec/uri.h"
 
 #include "crypto/aes.h"
 

@@ -1,4 +1,4 @@
-#include "inspect/persona.h"
+#include "inspect/identifier_parts.h"
 
 #include "base/calendar.h"
 

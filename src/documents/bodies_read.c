@@ -1,9 +1,9 @@
 /* Reading the bodies. Few of them could be checked against the standard's own text, so elements are
  * matched by their local names, wherever they stand. */
-#include "xml/bodies.h"
+#include "documents/bodies.h"
 
 #include "base/secret.h"
-#include "xml/uri.h"
+#include "xmlsec/uri.h"
 
 #include <mcxsec/encoding.h>
 #include <stdlib.h>

@@ -131,25 +131,25 @@ static void expire(gms *g)
 }
 
 typedef struct {
-    const gate *entrance;
-    gate_batch batch;
+    const authoriser *authorisation;
+    applicant_batch batch;
 } examination;
 
 static mcx_status examine(party *p, void *context)
 {
     examination *const work = context;
-    return gate_examine(work->entrance, &work->batch, p);
+    return authoriser_examine(work->authorisation, &work->batch, p);
 }
 
 static void admit(gms *g)
 {
-    examination work = {.entrance = &g->entrance};
-    if (!gate_take(&g->entrance, &work.batch))
+    examination work = {.authorisation = &g->authorisation};
+    if (!authoriser_take(&g->authorisation, &work.batch))
         return;
     const mcx_status status = party_run(&g->base.home, READING, examine, &work);
-    if (gate_any_passed(&work.batch))
+    if (authoriser_any_passed(&work.batch))
         node_vouch(&g->base, g->base.home.now);
-    gate_finish(&work.batch, status == MCX_OK ? NULL : &g->base.error, subscription_admit, g);
+    authoriser_finish(&work.batch, status == MCX_OK ? NULL : &g->base.error, subscription_admit, g);
 }
 
 /* Nothing is sent from a stale catalog: a member who has just been removed would get it. */
@@ -157,7 +157,7 @@ static bool turn(void *context)
 {
     gms *const g = context;
     party *const p = &g->base.home;
-    node_follow(&g->base, g->entrance.count > 0 || !TAILQ_EMPTY(&g->queue), refresh, g);
+    node_follow(&g->base, g->authorisation.count > 0 || !TAILQ_EMPTY(&g->queue), refresh, g);
     admit(g);
     const bool is_new_second = g->second != p->now;
     g->second = p->now;
@@ -176,7 +176,7 @@ static bool turn(void *context)
         expire(g);
     endpoint_tend(&g->endpoint);
     relays_tend(&g->relays);
-    return g->entrance.count > 0 || (sent && !TAILQ_EMPTY(&g->queue));
+    return g->authorisation.count > 0 || (sent && !TAILQ_EMPTY(&g->queue));
 }
 
 mcx_status gms_open(gms *g, const node_options *base, const gms_options *options)
@@ -184,8 +184,8 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
     g->options = *options;
     TAILQ_INIT(&g->subscriptions);
     TAILQ_INIT(&g->queue);
-    gate_init(&g->entrance, base->host, TOKEN_FOR_GROUPS, false, base->client_kms);
-    g->entrance.ring_for = subscription_ring;
+    authoriser_init(&g->authorisation, base->host, TOKEN_FOR_GROUPS, false, base->client_kms);
+    g->authorisation.ring_for = subscription_ring;
     g->relays = (relay_list){.base = &g->base, .partners = &g->options.partners};
     g->inviter = (worker){base->host, "invitation_failed", invite_partners, &g->options.partners};
     memcpy(g->metrics, metrics, sizeof metrics);
@@ -219,7 +219,7 @@ mcx_status gms_run(gms *g)
 /* "deactivated" asks a subscriber to come back at once (RFC 6665 4.1.3). */
 void gms_close(gms *g)
 {
-    gate_close(&g->entrance);
+    authoriser_close(&g->authorisation);
     for (subscription *next, *each = TAILQ_FIRST(&g->subscriptions); each; each = next) {
         next = TAILQ_NEXT(each, of_server);
         subscription_end(each, flow_has_broken(&each->dialog.flow) ? NULL : "deactivated");

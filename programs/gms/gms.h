@@ -119,7 +119,7 @@ struct gms {
     node base;
     gms_options options;
     sip_endpoint endpoint;
-    gate entrance;
+    authoriser authorisation;
     catalog groups;
     uint64_t ring_seen; /* base.home.changes when the catalog was refreshed */
     uint64_t period;    /* our key period, plus one */

@@ -98,7 +98,7 @@ static void handle(gms *g, sip_request *request)
     else if (s && !request->sip->sip_payload)
         grant(s, request);
     else
-        gate_submit(&g->entrance, request);
+        authoriser_submit(&g->authorisation, request);
 }
 
 void subscriptions_handle(void *context, sip_request *request)

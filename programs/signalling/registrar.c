@@ -20,7 +20,7 @@ typedef struct {
 
 typedef struct {
     server *owner;
-    gate_batch batch;
+    applicant_batch batch;
     outcome *outcomes;
 } session;
 
@@ -169,7 +169,7 @@ static mcx_status decide(session *work, party *p, applicant *a, outcome *o)
 static mcx_status decide_all(party *p, void *context)
 {
     session *const work = context;
-    TRY(gate_examine(&work->owner->entrance, &work->batch, p));
+    TRY(authoriser_examine(&work->owner->authorisation, &work->batch, p));
     for (size_t i = 0; i < work->batch.count; i++)
         if (!work->batch.items[i]->refusal.status)
             TRY(decide(work, p, work->batch.items[i], &work->outcomes[i]));
@@ -228,14 +228,14 @@ static mcx_status answer(void *context, applicant *a)
 void registrar_run(server *s)
 {
     session work = {s};
-    if (!gate_take(&s->entrance, &work.batch))
+    if (!authoriser_take(&s->authorisation, &work.batch))
         return;
     work.outcomes = calloc(work.batch.count, sizeof *work.outcomes);
     const mcx_status status = work.outcomes ? party_run(&s->base.home, RECORDING, decide_all, &work)
                                             : FAIL_MEMORY(&s->base.error);
-    if (gate_any_passed(&work.batch))
+    if (authoriser_any_passed(&work.batch))
         node_vouch(&s->base, s->base.home.now);
-    gate_finish(&work.batch, status == MCX_OK ? NULL : &s->base.error, answer, s);
+    authoriser_finish(&work.batch, status == MCX_OK ? NULL : &s->base.error, answer, s);
     free(work.outcomes);
 }
 
@@ -272,13 +272,13 @@ void registrar_handle(void *context, sip_request *request)
 {
     server *const s = context;
     const bool registers = is_register(request);
-    const bool has_credentials = gate_applies(request);
+    const bool has_credentials = authoriser_applies(request);
     if (!registers && !request_has_event(request, EVENT_SETTINGS))
         request_refuse(request, REFUSAL(489), "the event is not " EVENT_SETTINGS);
     else if (!has_credentials && (registers || request->sip->sip_if_match))
-        gate_defer(&s->entrance, request);
+        authoriser_defer(&s->authorisation, request);
     else if (!has_credentials && has_settings(request))
         take_settings(s, request);
     else
-        gate_submit(&s->entrance, request);
+        authoriser_submit(&s->authorisation, request);
 }

@@ -27,7 +27,7 @@ static bool turn(void *context)
         s->ring_seen = p->changes;
     }
     endpoint_tend(&s->endpoint);
-    return s->entrance.count > 0;
+    return s->authorisation.count > 0;
 }
 
 /* A route in clear is of no use to a server that now has TLS. */
@@ -49,8 +49,8 @@ mcx_status server_open(server *s, const node_options *base, const server_options
 {
     s->options = *options;
     TAILQ_INIT(&s->clients);
-    gate_init(&s->entrance, base->host, TOKEN_FOR_SERVICE, options->needs_protection,
-              base->client_kms);
+    authoriser_init(&s->authorisation, base->host, TOKEN_FOR_SERVICE, options->needs_protection,
+                    base->client_kms);
     memcpy(s->metrics, metrics, sizeof metrics);
     service_add_metrics(base->host, s->metrics, SERVER_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
@@ -73,7 +73,7 @@ mcx_status server_run(server *s)
 
 void server_close(server *s)
 {
-    gate_close(&s->entrance);
+    authoriser_close(&s->authorisation);
     gateway_close(&s->floor);
     while (!TAILQ_EMPTY(&s->clients))
         client_remove(TAILQ_FIRST(&s->clients));

@@ -57,7 +57,7 @@ struct server {
     node base;
     server_options options;
     sip_endpoint endpoint;
-    gate entrance;
+    authoriser authorisation;
     name_index by_name;
     TAILQ_HEAD(, client) clients;
     gateway floor;

@@ -25,7 +25,7 @@ static void show_secret(inquiry *q, mcx_inspection_item item, span value)
 
 void show_uid(inquiry *q, const char *whose, const party *p)
 {
-    const persona *const is = &p->is;
+    const identifier_parts *const is = &p->is;
     if (!is->kms || !is->uri[0] || is->uid.size == 0)
         return;
     const id_scheme *const scheme = &is->kms->scheme;
@@ -40,7 +40,7 @@ void show_uid(inquiry *q, const char *whose, const party *p)
 static void show_salt(inquiry *q)
 {
     const key *const k = q->k;
-    const persona *const to = &q->addressee.is;
+    const identifier_parts *const to = &q->addressee.is;
     uint32_t salt;
     if (!to->uri[0] ||
         !report_can_tell(q->report,

@@ -8,14 +8,15 @@
 #define PERIODS_AROUND 32 /* as far as one vendor's receiver looks */
 #define OTHER_NAMES_MAX 64
 
-persona persona_of(const key_set *keys)
+identifier_parts parts_of(const key_set *keys)
 {
-    persona p = {keys->home, .period = keys->period, .uid = keys->uid, .form = keys->sakke_form};
+    identifier_parts p = {keys->home, .period = keys->period, .uid = keys->uid,
+                          .form = keys->sakke_form};
     (void)snprintf(p.uri, sizeof p.uri, "%s", keys->uri);
     return p;
 }
 
-bool persona_compute(persona *p, mcx_inspection *report)
+bool parts_compute(identifier_parts *p, mcx_inspection *report)
 {
     if (!p->kms || !p->uri[0])
         return p->kms && p->uid.size > 0;
@@ -24,10 +25,10 @@ bool persona_compute(persona *p, mcx_inspection *report)
     return report_can_tell(report, status) && status == MCX_OK;
 }
 
-bool persona_at(persona *p, mcx_time time, mcx_inspection *report)
+bool parts_at(identifier_parts *p, mcx_time time, mcx_inspection *report)
 {
     return p->kms && period_at(&p->kms->scheme, time, &p->period, NULL) == MCX_OK &&
-           persona_compute(p, report);
+           parts_compute(p, report);
 }
 
 static char lower(char c)
@@ -46,7 +47,7 @@ static void change_case(char *text, size_t length, char (*change)(char))
         text[i] = change(text[i]);
 }
 
-identifier persona_identifier(const persona *p)
+identifier parts_identifier(const identifier_parts *p)
 {
     const span uri = span_of_text(p->uri);
     identifier id = {0};
@@ -64,7 +65,7 @@ identifier persona_identifier(const persona *p)
     return id;
 }
 
-const char *persona_name(const persona *p)
+const char *parts_name(const identifier_parts *p)
 {
     return p->uri[0] ? p->uri : HIDDEN_PARTY;
 }
@@ -115,26 +116,26 @@ const char *spelling_difference(const char *a, const char *b)
 
 /* A search on its way. Each try_ function returns whether `guess` fits. */
 typedef struct {
-    const persona_search *search;
-    const persona *expected;
-    persona *guess;
+    const identifier_search *search;
+    const identifier_parts *expected;
+    identifier_parts *guess;
 } hunt;
 
 /* A KMS that issues keys for another form does so along with any other mistake. */
 static bool try_guess(const hunt *h, uint32_t last_form)
 {
-    const persona_search *const search = h->search;
+    const identifier_search *const search = h->search;
     if (!search->by_identifier)
         return search->fits(search->context, h->guess);
     for (h->guess->form = MCX_FORM_RAW; h->guess->form <= last_form; h->guess->form++)
-        if (persona_identifier(h->guess).size > 0 && search->fits(search->context, h->guess))
+        if (parts_identifier(h->guess).size > 0 && search->fits(search->context, h->guess))
             return true;
     return false;
 }
 
 static bool try_changed(const hunt *h)
 {
-    return persona_compute(h->guess, h->search->report) && try_guess(h, MCX_FORM_BASE64);
+    return parts_compute(h->guess, h->search->report) && try_guess(h, MCX_FORM_BASE64);
 }
 
 static bool try_period(const hunt *h, uint64_t period)
@@ -144,7 +145,7 @@ static bool try_period(const hunt *h, uint64_t period)
     return period != h->expected->period && try_changed(h);
 }
 
-static uint64_t period_from_1970(const persona_search *search, const domain *kms)
+static uint64_t period_from_1970(const identifier_search *search, const domain *kms)
 {
     return kms->scheme.period && search->sent > 0 ? (uint64_t)search->sent / kms->scheme.period
                                                   : UINT64_MAX;
@@ -212,8 +213,7 @@ static bool try_domains(const hunt *h)
         h->guess->kms = table_at(domains, i);
         if (h->guess->kms == h->expected->kms)
             continue;
-        if (persona_at(h->guess, h->search->sent, h->search->report) &&
-            try_guess(h, MCX_FORM_BASE64))
+        if (parts_at(h->guess, h->search->sent, h->search->report) && try_guess(h, MCX_FORM_BASE64))
             return true;
         h->guess->uid = h->expected->uid;
         if (h->search->by_identifier && h->guess->uri[0] && h->guess->uid.size == UID_SIZE &&
@@ -223,7 +223,8 @@ static bool try_domains(const hunt *h)
     return false;
 }
 
-bool persona_guess(const persona_search *search, const persona *expected, persona *found)
+bool identifier_guess(const identifier_search *search, const identifier_parts *expected,
+                      identifier_parts *found)
 {
     const hunt h = {search, expected, found};
     *found = *expected;
@@ -237,8 +238,8 @@ bool persona_guess(const persona_search *search, const persona *expected, person
             try_names(&h) || try_periods(&h, 2, PERIODS_AROUND));
 }
 
-static void explain_period(const persona_search *search, const char *what, const persona *expected,
-                           const persona *found)
+static void explain_period(const identifier_search *search, const char *what,
+                           const identifier_parts *expected, const identifier_parts *found)
 {
     const bool from_1970 = found->period == period_from_1970(search, found->kms);
     report_fault(
@@ -250,8 +251,8 @@ static void explain_period(const persona_search *search, const char *what, const
             expected->period));
 }
 
-void persona_explain(const persona_search *search, const char *what, const persona *expected,
-                     const persona *found)
+void identifier_explain(const identifier_search *search, const char *what,
+                        const identifier_parts *expected, const identifier_parts *found)
 {
     mcx_inspection *const report = search->report;
     const char *const difference = spelling_difference(expected->uri, found->uri);
@@ -266,7 +267,7 @@ void persona_explain(const persona_search *search, const char *what, const perso
                          difference));
     else if (!text_equal(expected->uri, found->uri))
         report_fault(report, CAUSE_WRONG_IDENTITY,
-                     SAY("%s for %s, not for %s", what, found->uri, persona_name(expected)));
+                     SAY("%s for %s, not for %s", what, found->uri, parts_name(expected)));
     else if (found->period != expected->period)
         explain_period(search, what, expected, found);
     else

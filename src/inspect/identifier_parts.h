@@ -18,18 +18,18 @@ typedef struct {
     uint64_t period;
     identifier uid; /* empty while it is not known */
     uint32_t form;
-} persona;
+} identifier_parts;
 
-persona persona_of(const key_set *keys);
+identifier_parts parts_of(const key_set *keys);
 
 /* Sets the period to that of `time`, and both set the UID if the URI is known. False if there is no
  * such period or UID. */
-bool persona_at(persona *p, mcx_time time, mcx_inspection *report);
-bool persona_compute(persona *p, mcx_inspection *report);
+bool parts_at(identifier_parts *p, mcx_time time, mcx_inspection *report);
+bool parts_compute(identifier_parts *p, mcx_inspection *report);
 
 /* The octets that ECCSI and SAKKE take; none if the form does not apply. */
-identifier persona_identifier(const persona *p);
-const char *persona_name(const persona *p);
+identifier parts_identifier(const identifier_parts *p);
+const char *parts_name(const identifier_parts *p);
 const char *form_name(uint32_t form);
 
 /* How two URIs differ, such as "letter case". NULL if they are equal, or not at all alike. */
@@ -40,15 +40,16 @@ typedef struct {
     mcx_inspection *report;
     mcx_time sent;
     bool by_identifier; /* the test takes more than the UID, so forms and other users count too */
-    bool (*fits)(void *context, const persona *guess);
+    bool (*fits)(void *context, const identifier_parts *guess);
     void *context;
-} persona_search;
+} identifier_search;
 
 /* Tries what differs from `expected` in one respect, the likeliest first. */
-bool persona_guess(const persona_search *search, const persona *expected, persona *found);
+bool identifier_guess(const identifier_search *search, const identifier_parts *expected,
+                      identifier_parts *found);
 
 /* Reports the difference as a fault. `what` starts the sentence, as "the signature was made". */
-void persona_explain(const persona_search *search, const char *what, const persona *expected,
-                     const persona *found);
+void identifier_explain(const identifier_search *search, const char *what,
+                        const identifier_parts *expected, const identifier_parts *found);
 
 #endif

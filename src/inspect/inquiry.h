@@ -8,7 +8,7 @@
 
 /* A party, as far as the message and our credentials tell. */
 typedef struct {
-    persona is;
+    identifier_parts is;
     bool hidden;      /* the message gives its UID */
     bool kms_assumed; /* the message does not name its KMS properly */
     sentence kms_uri; /* as the message has it */
@@ -43,7 +43,7 @@ void inquire_sender(inquiry *q);
 void inquire_authority(inquiry *q);
 
 /* Whether the KMS at hand is that of this party. */
-bool inquiry_has_kms(const inquiry *q, const persona *p);
+bool inquiry_has_kms(const inquiry *q, const identifier_parts *p);
 
 /* signature.c */
 void inquire_signature(inquiry *q);

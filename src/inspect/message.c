@@ -102,8 +102,8 @@ static void conclude(inquiry *q, mcx_time now)
 {
     mcx_inspection *const report = q->report;
     const mcx_key_type type = type_of(q->message->csb_id);
-    const persona *const to = &q->addressee.is;
-    const persona *const from = &q->sender.is;
+    const identifier_parts *const to = &q->addressee.is;
+    const identifier_parts *const from = &q->sender.is;
     /* Without the URI there is no salt, and so no GMK-ID. */
     const bool has_id =
         q->k && (type != MCX_GMK || to->uri[0] || keyring_find(q->inspector->ring, q->k->id));
@@ -115,7 +115,7 @@ static void conclude(inquiry *q, mcx_time now)
                                 has_id            ? SAY(" %08x", q->k->id)
                                 : type == MCX_GMK ? ""
                                                   : SAY(" %08x", q->message->csb_id),
-                                persona_name(from), persona_name(to));
+                                parts_name(from), parts_name(to));
     if (q->k)
         show_key(q);
     if (has_id)

@@ -15,7 +15,7 @@ typedef struct {
     inquiry *q;
     mcx_status status; /* of the last attempt */
     mcx_error failure;
-    persona opener;
+    identifier_parts opener;
 } opening;
 
 /* Whether SAKKE gave a key. Its parameters may still have failed. */
@@ -27,7 +27,7 @@ static bool open_with(opening *o, const key_set *keys)
     if (keys->revoked)
         return false;
     trial->who = (parties){keys, q->to_self, .peer_kms = peer->is.kms ? peer->is.kms : keys->home};
-    (void)snprintf(trial->who.peer, sizeof trial->who.peer, "%s", persona_name(&peer->is));
+    (void)snprintf(trial->who.peer, sizeof trial->who.peer, "%s", parts_name(&peer->is));
     /* That deviation changes what the message means, so it stays the caller's choice. */
     trial->limits =
         (tolerance){~MCX_DEV_STATUS_ZERO_LIVE | (q->limits.strict ? 0 : q->limits.allow)};
@@ -49,15 +49,15 @@ static bool open_with(opening *o, const key_set *keys)
     return opened;
 }
 
-static bool open_as_kms(void *context, const persona *user)
+static bool open_as_kms(void *context, const identifier_parts *user)
 {
     opening *const o = context;
     const mcx_kms *const kms = o->q->inspector->options.kms;
     char uri[sizeof user->uri];
-    key_set keys = {.uri = uri, .uid = persona_identifier(user), .sakke_form = MCX_FORM_RAW};
+    key_set keys = {.uri = uri, .uid = parts_identifier(user), .sakke_form = MCX_FORM_RAW};
     if (!inquiry_has_kms(o->q, user))
         return false;
-    (void)snprintf(uri, sizeof uri, "%s", persona_name(user));
+    (void)snprintf(uri, sizeof uri, "%s", parts_name(user));
     keys.home =
         table_find(&o->q->inspector->ring->known.domains, span_of_text(kms->scheme.kms_uri));
     const mcx_status status =
@@ -74,7 +74,7 @@ static bool open_with_others(opening *o)
     const table *const key_sets = &q->inspector->ring->known.key_sets;
     for (size_t i = key_sets->count; i > 0 && i + KEY_SETS_MAX > key_sets->count; i--) {
         const key_set *const keys = table_at(key_sets, i - 1);
-        o->opener = persona_of(keys);
+        o->opener = parts_of(keys);
         if (keys != q->ours && open_with(o, keys))
             return true;
     }
@@ -109,7 +109,7 @@ static bool open_as_holder(opening *o)
 static void explain_failure(opening *o, bool searched)
 {
     inquiry *const q = o->q;
-    const persona *const us = &q->addressee.is;
+    const identifier_parts *const us = &q->addressee.is;
     if (o->status != MCX_E_AUTHENTICATION)
         report_fault(q->report, CAUSE_MALFORMED, o->failure.text);
     else if (q->authentic && q->ours && q->sender.is.form != us->form)
@@ -122,7 +122,7 @@ static void explain_failure(opening *o, bool searched)
             q->report, CAUSE_BAD_ENCAPSULATION,
             SAY("the message is as its sender made it, but the key was not encapsulated to %s in "
                 "key period %" PRIu64 " under our PubEncKey%s",
-                persona_name(us), us->period,
+                parts_name(us), us->period,
                 searched ? "; no other key period, spelling or identifier form fits" : ""));
 }
 
@@ -130,22 +130,22 @@ static void explain_failure(opening *o, bool searched)
 static bool search_for_opener(opening *o)
 {
     inquiry *const q = o->q;
-    const persona *const expected = &q->addressee.is;
-    const persona_search search = {q->inspector, q->report, q->sent, true, open_as_kms, o};
+    const identifier_parts *const expected = &q->addressee.is;
+    const identifier_search search = {q->inspector, q->report, q->sent, true, open_as_kms, o};
     opening first = *o;
     const bool worth_it = (o->status == MCX_OK || o->status == MCX_E_AUTHENTICATION) &&
                           !q->to_self && inspector_may_search(q->inspector);
     const bool as_kms = worth_it && inquiry_has_kms(q, expected);
     const bool opened = worth_it && (open_with_others(o) ||
-                                     (as_kms && persona_guess(&search, expected, &o->opener)));
+                                     (as_kms && identifier_guess(&search, expected, &o->opener)));
     const bool explained = q->near_miss && q->miss_cause == CAUSES;
     if (opened && expected->uri[0] && !explained)
-        persona_explain(&search, "the key was encapsulated", expected, &o->opener);
+        identifier_explain(&search, "the key was encapsulated", expected, &o->opener);
     else if (opened && !explained)
         report_fault(
             q->report, CAUSE_WRONG_IDENTITY,
             SAY("the key was encapsulated for %s, which is not the UID that the message gives",
-                persona_name(&o->opener)));
+                parts_name(&o->opener)));
     else if (q->near_miss && !explained)
         report_fault(q->report, q->miss_cause, q->miss.text);
     else if (first.status != MCX_OK)
@@ -234,7 +234,7 @@ static void report_parameters(opening *o)
 void inquire_key(inquiry *q)
 {
     opening o = {q};
-    const persona *const to = &q->addressee.is;
+    const identifier_parts *const to = &q->addressee.is;
     const bool as_kms = !q->ours && inquiry_has_kms(q, to) && to->uid.size > 0;
     const bool for_us = q->ours || as_kms || q->near_miss;
     if (q->ours && q->ours->revoked)

@@ -15,7 +15,7 @@ static const directory *known(const inquiry *q)
     return &q->inspector->ring->known;
 }
 
-bool inquiry_has_kms(const inquiry *q, const persona *p)
+bool inquiry_has_kms(const inquiry *q, const identifier_parts *p)
 {
     const mcx_kms *const kms = q->inspector->options.kms;
     return kms && p->kms && text_equal(kms->scheme.kms_uri, p->kms->scheme.kms_uri);
@@ -57,7 +57,7 @@ static void read_party(inquiry *q, const mikey_party *stated, const char *whose,
     } else if (stated->uri.data) {
         report_fault(q->report, CAUSE_MALFORMED, failure.text);
     }
-    persona_at(&p->is, q->sent, q->report);
+    parts_at(&p->is, q->sent, q->report);
     p->hidden = uid.data != NULL;
     if (p->hidden) {
         memcpy(p->is.uid.octets, uid.data, UID_SIZE);
@@ -65,21 +65,21 @@ static void read_party(inquiry *q, const mikey_party *stated, const char *whose,
     }
 }
 
-static bool has_uid(void *uid, const persona *guess)
+static bool has_uid(void *uid, const identifier_parts *guess)
 {
     return span_equal(identifier_span(uid), identifier_span(&guess->uid));
 }
 
-static persona_search search_for_uid(const inquiry *q, party *p)
+static identifier_search search_for_uid(const inquiry *q, party *p)
 {
-    return (persona_search){q->inspector, q->report, q->sent, false, has_uid, &p->is.uid};
+    return (identifier_search){q->inspector, q->report, q->sent, false, has_uid, &p->is.uid};
 }
 
 static bool try_name(const inquiry *q, party *p, const char *name)
 {
-    persona guess = p->is;
+    identifier_parts guess = p->is;
     (void)snprintf(guess.uri, sizeof guess.uri, "%s", name);
-    if (!persona_compute(&guess, q->report) || !has_uid(&p->is.uid, &guess))
+    if (!parts_compute(&guess, q->report) || !has_uid(&p->is.uid, &guess))
         return false;
     p->is = guess;
     return true;
@@ -102,14 +102,14 @@ static void unhide(const inquiry *q, party *p)
 /* If the hidden party is `uri` with one mistake, reports that and takes it for `uri`. */
 static bool blame_uid(inquiry *q, party *p, const char *whose, const char *uri)
 {
-    const persona_search search = search_for_uid(q, p);
-    persona expected = p->is;
-    persona found;
+    const identifier_search search = search_for_uid(q, p);
+    identifier_parts expected = p->is;
+    identifier_parts found;
     (void)snprintf(expected.uri, sizeof expected.uri, "%s", uri);
-    if (!persona_compute(&expected, q->report) || has_uid(&p->is.uid, &expected) ||
-        !persona_guess(&search, &expected, &found))
+    if (!parts_compute(&expected, q->report) || has_uid(&p->is.uid, &expected) ||
+        !identifier_guess(&search, &expected, &found))
         return false;
-    persona_explain(&search, SAY("the %s's UID was computed", whose), &expected, &found);
+    identifier_explain(&search, SAY("the %s's UID was computed", whose), &expected, &found);
     memcpy(p->is.uri, expected.uri, sizeof expected.uri);
     return true;
 }
@@ -146,8 +146,8 @@ static void adopt(inquiry *q, party *p, const key_set *keys)
         table_find(&q->inspector->home->known.key_sets, identifier_span(&keys->uid)) != NULL;
     if (period_at(&keys->home->scheme, q->sent, &period, NULL) == MCX_OK && period != keys->period)
         q->seen |= MCX_DEV_PERIOD_MISMATCH;
-    const persona stated = p->is;
-    p->is = persona_of(keys);
+    const identifier_parts stated = p->is;
+    p->is = parts_of(keys);
     if (stated.uri[0])
         memcpy(p->is.uri, stated.uri, sizeof stated.uri);
 }
@@ -248,11 +248,11 @@ void inquire_sender(inquiry *q)
     if (!p->is.kms && p->kms_assumed)
         p->is.kms = q->addressee.is.kms;
     /* The sender's key period is that of the timestamp, unless ours is not. */
-    persona_at(&p->is,
-               q->seen & MCX_DEV_PERIOD_MISMATCH
-                   ? period_start(&q->ours->home->scheme, q->ours->period)
-                   : q->sent,
-               q->report);
+    parts_at(&p->is,
+             q->seen & MCX_DEV_PERIOD_MISMATCH
+                 ? period_start(&q->ours->home->scheme, q->ours->period)
+                 : q->sent,
+             q->report);
     if (p->hidden)
         p->is.uid = stated;
     if (p->is.uri[0])
@@ -273,7 +273,7 @@ void inquire_sender(inquiry *q)
 
 static void explain_distrust(inquiry *q, const key_traits *kind)
 {
-    const persona *const sender = &q->sender.is;
+    const identifier_parts *const sender = &q->sender.is;
     const table *const authorities = &q->inspector->ring->authorities;
     const char *const role = kind->sender == MCX_ROLE_GMS ? "GMS" : "server";
     for (size_t i = 0; i < authorities->count; i++) {
@@ -298,7 +298,7 @@ static void explain_distrust(inquiry *q, const key_traits *kind)
 void inquire_authority(inquiry *q)
 {
     const key_traits *const kind = traits_of(type_of(q->message->csb_id));
-    const persona *const sender = &q->sender.is;
+    const identifier_parts *const sender = &q->sender.is;
     if (!q->for_home || !sender->kms)
         return;
     const authority *const entry =

@@ -1,15 +1,15 @@
 /* Checking a message's signature, and finding out what one that fails was made with. */
 #include "inspect/inquiry.h"
 
-static bool verifies_over(inquiry *q, const persona *signer, span covered)
+static bool verifies_over(inquiry *q, const identifier_parts *signer, span covered)
 {
-    const identifier id = persona_identifier(signer);
+    const identifier id = parts_identifier(signer);
     const mcx_status status = eccsi_verify(&signer->kms->kpak, identifier_span(&id), covered,
                                            q->message->signature.data, NULL);
     return report_can_tell(q->report, status) && status == MCX_OK;
 }
 
-static bool verifies(void *context, const persona *signer)
+static bool verifies(void *context, const identifier_parts *signer)
 {
     inquiry *const q = context;
     const span whole = q->message->signed_part;
@@ -19,7 +19,7 @@ static bool verifies(void *context, const persona *signer)
 
 static bool verifies_for_receiver(inquiry *q)
 {
-    const persona *const sender = &q->sender.is;
+    const identifier_parts *const sender = &q->sender.is;
     q->trial.who = (parties){.sender_uid = sender->uid, .sender_kms = sender->kms};
     q->trial.seen = 0;
     if (!sender->kms || sender->uid.size == 0)
@@ -67,8 +67,8 @@ static void explain_otherwise(inquiry *q, bool searched)
 void inquire_signature(inquiry *q)
 {
     party *const sender = &q->sender;
-    const persona_search search = {q->inspector, q->report, q->sent, true, verifies, q};
-    persona found;
+    const identifier_search search = {q->inspector, q->report, q->sent, true, verifies, q};
+    identifier_parts found;
     if (q->inspector->ring->known.domains.count == 0) {
         report_check(q->report, "signature", MCX_GRADE_NOTE,
                      SAY("not checked without the certificate of KMS %s", sender->kms_uri.text));
@@ -76,7 +76,7 @@ void inquire_signature(inquiry *q)
     }
     q->authentic = verifies_for_receiver(q);
     const bool searched = !q->authentic && (!sender->is.kms || inspector_may_search(q->inspector));
-    const bool guessed = searched && persona_guess(&search, &sender->is, &found);
+    const bool guessed = searched && identifier_guess(&search, &sender->is, &found);
     if (guessed && !sender->is.kms && sender->kms_assumed) {
         sender->is = found;
         q->authentic = verifies_for_receiver(q);
@@ -90,7 +90,7 @@ void inquire_signature(inquiry *q)
     report_check(q->report, "signature", MCX_GRADE_FAULT,
                  sender->is.kms ? "does not verify" : "cannot be checked");
     if (guessed)
-        persona_explain(&search, "the signature was made", &sender->is, &found);
+        identifier_explain(&search, "the signature was made", &sender->is, &found);
     else if (!sender->is.kms)
         report_finding(q->report, MCX_GRADE_FAULT, CAUSE_UNKNOWN_KMS, sender->kms_uri.text,
                        SAY("no certificate is held for the sender's KMS %s", sender->kms_uri.text));

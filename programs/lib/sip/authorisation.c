@@ -12,10 +12,10 @@
 #define LANES 8
 #define THREAD_SHARE (4 * (size_t)LANES)
 
-void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection,
-               const char *const *client_kms)
+void authoriser_init(authoriser *g, const service *host, unsigned purposes, bool needs_protection,
+                     const char *const *client_kms)
 {
-    *g = (gate){host, purposes, needs_protection, client_kms};
+    *g = (authoriser){host, purposes, needs_protection, client_kms};
     STAILQ_INIT(&g->waiting);
 }
 
@@ -50,7 +50,7 @@ static mcx_status find_parts(const sip_request *request, sip_parts *parts, mcx_e
     return MCX_OK;
 }
 
-bool gate_applies(const sip_request *request)
+bool authoriser_applies(const sip_request *request)
 {
     sip_parts parts;
     mcx_error error;
@@ -65,7 +65,7 @@ bool gate_applies(const sip_request *request)
     return applies;
 }
 
-static mcx_status check_token(const gate *g, applicant *a)
+static mcx_status check_token(const authoriser *g, applicant *a)
 {
     const char *const token = a->info ? a->info->access_token : NULL;
     return applicant_refuse(
@@ -75,7 +75,7 @@ static mcx_status check_token(const gate *g, applicant *a)
               : FAIL(&a->error, MCX_E_AUTHENTICATION, "the request has no access token"));
 }
 
-static mcx_status screen(const gate *g, applicant *a)
+static mcx_status screen(const authoriser *g, applicant *a)
 {
     sip_parts parts;
     TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
@@ -95,7 +95,7 @@ static mcx_status screen(const gate *g, applicant *a)
     return MCX_OK;
 }
 
-static void line_up(gate *g, sip_request *request, bool deferred)
+static void line_up(authoriser *g, sip_request *request, bool deferred)
 {
     const bool full = g->count == WAITING_MAX || g->octets > WAITING_OCTETS_MAX;
     applicant *const a = full ? NULL : calloc(1, sizeof *a);
@@ -115,23 +115,23 @@ static void line_up(gate *g, sip_request *request, bool deferred)
     a->octets = msg_size(request->message) + msg_buf_committed(request->message);
     g->octets += a->octets;
     request->flow.endpoint->loop->has_enough |=
-        g->count >= GATE_BATCH || g->octets > WAITING_OCTETS_MAX / 4;
+        g->count >= APPLICANT_BATCH || g->octets > WAITING_OCTETS_MAX / 4;
 }
 
-void gate_submit(gate *g, sip_request *request)
+void authoriser_submit(authoriser *g, sip_request *request)
 {
     line_up(g, request, false);
 }
 
-void gate_defer(gate *g, sip_request *request)
+void authoriser_defer(authoriser *g, sip_request *request)
 {
     line_up(g, request, true);
 }
 
-bool gate_take(gate *g, gate_batch *batch)
+bool authoriser_take(authoriser *g, applicant_batch *batch)
 {
     batch->reception = NULL;
-    for (batch->count = 0; batch->count < GATE_BATCH && g->count > 0; g->count--) {
+    for (batch->count = 0; batch->count < APPLICANT_BATCH && g->count > 0; g->count--) {
         applicant *const a = STAILQ_FIRST(&g->waiting);
         STAILQ_REMOVE_HEAD(&g->waiting, link);
         g->octets -= a->octets;
@@ -140,12 +140,12 @@ bool gate_take(gate *g, gate_batch *batch)
     return batch->count > 0;
 }
 
-void gate_close(gate *g)
+void authoriser_close(authoriser *g)
 {
     mcx_error stopping;
     failure_set(&stopping, E_ENVIRONMENT, "the server is stopping");
-    for (gate_batch batch; gate_take(g, &batch);)
-        gate_finish(&batch, &stopping, NULL, NULL);
+    for (applicant_batch batch; authoriser_take(g, &batch);)
+        authoriser_finish(&batch, &stopping, NULL, NULL);
 }
 
 /* `from` and `from_kms` may be NULL. */
@@ -194,7 +194,8 @@ static bool opens_as(applicant *a, const char *from, const char *from_kms, mcx_r
 
 /* A hidden sender (TS 33.180 E.7) has to be guessed: the token's user, if the token is in clear,
  * and otherwise the public identity. */
-static mcx_status preview(const gate *g, applicant *a, mcx_reception *reception, size_t *added)
+static mcx_status preview(const authoriser *g, applicant *a, mcx_reception *reception,
+                          size_t *added)
 {
     char identity[MCX_URI_MAX + 1];
     mcx_error first;
@@ -245,8 +246,8 @@ static mcx_status read_body(applicant *a, const sip_parts *parts, const sip_part
     return applicant_refuse(a, refusal, status);
 }
 
-static mcx_status examine(const gate *g, applicant *a, const party *p, mcx_reception *reception,
-                          size_t *added)
+static mcx_status examine(const authoriser *g, applicant *a, const party *p,
+                          mcx_reception *reception, size_t *added)
 {
     sip_parts parts;
     TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
@@ -265,7 +266,7 @@ static mcx_status examine(const gate *g, applicant *a, const party *p, mcx_recep
     return check_owner(a, p->now);
 }
 
-mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p)
+mcx_status authoriser_examine(const authoriser *g, applicant_batch *batch, const party *p)
 {
     size_t added = 0;
     TRY(mcx_reception_new(p->ring, p->now, &batch->reception, p->error));
@@ -281,7 +282,7 @@ mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p)
     return MCX_OK;
 }
 
-bool gate_any_passed(const gate_batch *batch)
+bool authoriser_any_passed(const applicant_batch *batch)
 {
     for (size_t i = 0; i < batch->count; i++)
         if (batch->items[i]->grant.count > 0)
@@ -289,7 +290,8 @@ bool gate_any_passed(const gate_batch *batch)
     return false;
 }
 
-void gate_finish(gate_batch *batch, const mcx_error *failure, gate_admit *admit, void *context)
+void authoriser_finish(applicant_batch *batch, const mcx_error *failure, authoriser_admit *admit,
+                       void *context)
 {
     mcx_reception_free(batch->reception);
     for (size_t i = 0; i < batch->count; i++) {

@@ -10,7 +10,7 @@
 #include "lib/home/party.h"
 #include "lib/sip/request.h"
 
-#define GATE_BATCH 256
+#define APPLICANT_BATCH 256
 
 typedef struct applicant applicant;
 
@@ -27,7 +27,7 @@ struct applicant {
     size_t upload;        /* its number in the reception */
     mcx_keyring *preview; /* holds it alone; the caller may take it over */
     bool is_protected;    /* the token was encrypted, and the bodies signed */
-    bool is_deferred;     /* it came by gate_defer(), and is not examined */
+    bool is_deferred;     /* it came by authoriser_defer(), and is not examined */
     void *outcome;        /* the caller's */
     sip_refusal refusal;  /* `status` is 0 while all is well */
     mcx_error error;
@@ -43,39 +43,40 @@ typedef struct {
     STAILQ_HEAD(, applicant) waiting;
     size_t count;
     size_t octets;
-} gate;
+} authoriser;
 
 typedef struct {
-    applicant *items[GATE_BATCH];
+    applicant *items[APPLICANT_BATCH];
     size_t count;
     mcx_reception *reception;
-} gate_batch;
+} applicant_batch;
 
 /* `client_kms` ends with NULL. It names the partner KMSs whose clients have URIs of our domain. */
-void gate_init(gate *g, const service *host, unsigned purposes, bool needs_protection,
-               const char *const *client_kms);
+void authoriser_init(authoriser *g, const service *host, unsigned purposes, bool needs_protection,
+                     const char *const *client_kms);
 
 /* Refuses all who wait. */
-void gate_close(gate *g);
+void authoriser_close(authoriser *g);
 
 /* Whether a request may hold a token or a CSK, itself or in the REGISTER that it wraps. */
-bool gate_applies(const sip_request *request);
+bool authoriser_applies(const sip_request *request);
 
 /* Refuses the request, or keeps it for a batch. */
-void gate_submit(gate *g, sip_request *request);
+void authoriser_submit(authoriser *g, sip_request *request);
 
 /* Keeps it for a batch unchecked: for a request that the caller authorises from the store. */
-void gate_defer(gate *g, sip_request *request);
+void authoriser_defer(authoriser *g, sip_request *request);
 
 /* False if nobody waits. */
-bool gate_take(gate *g, gate_batch *batch);
+bool authoriser_take(authoriser *g, applicant_batch *batch);
 
 /* Sets each applicant's `refusal` or its results. It keeps no key: the caller may then accept from
  * the reception, provided that the ring is not reloaded first. */
-MCX_CHECKED mcx_status gate_examine(const gate *g, gate_batch *batch, const party *p);
+MCX_CHECKED mcx_status authoriser_examine(const authoriser *g, applicant_batch *batch,
+                                          const party *p);
 
 /* Whether any applicant's token was good by our clock. */
-bool gate_any_passed(const gate_batch *batch);
+bool authoriser_any_passed(const applicant_batch *batch);
 
 static inline mcx_status applicant_refuse(applicant *a, sip_refusal refusal, mcx_status status)
 {
@@ -86,7 +87,8 @@ static inline mcx_status applicant_refuse(applicant *a, sip_refusal refusal, mcx
 
 /* Answers those that are refused and, if `failure` is not NULL, all others too. `admit` must answer
  * the rest, or refuse them and return the failure. Then it frees the batch. */
-typedef mcx_status gate_admit(void *context, applicant *a);
-void gate_finish(gate_batch *batch, const mcx_error *failure, gate_admit *admit, void *context);
+typedef mcx_status authoriser_admit(void *context, applicant *a);
+void authoriser_finish(applicant_batch *batch, const mcx_error *failure, authoriser_admit *admit,
+                       void *context);
 
 #endif

@@ -4,27 +4,27 @@
 
 #define BOTH_WAYS 2
 
-typedef struct census_entry {
+typedef struct connection_entry {
     const char *name;
     char
         address[2 * sizeof(void *) + sizeof "0x"]; /* in memory, which our reference keeps unique */
     tport_t *connection;
     int64_t last_heard;
     int holders;
-    TAILQ_ENTRY(census_entry) link;
-} census_entry;
+    TAILQ_ENTRY(connection_entry) link;
+} connection_entry;
 
-void census_init(census *all)
+void connection_table_init(connection_table *all)
 {
-    *all = (census){0};
+    *all = (connection_table){0};
     TAILQ_INIT(&all->entries);
 }
 
-static census_entry *enter(census *all, tport_t *connection)
+static connection_entry *enter(connection_table *all, tport_t *connection)
 {
-    char address[sizeof((census_entry *)NULL)->address];
+    char address[sizeof((connection_entry *)NULL)->address];
     (void)snprintf(address, sizeof address, "%p", (void *)connection);
-    census_entry *entry = index_find(&all->by_address, address);
+    connection_entry *entry = index_find(&all->by_address, address);
     if (entry || !(entry = calloc(1, sizeof *entry)))
         return entry;
     (void)snprintf(entry->address, sizeof entry->address, "%s", address);
@@ -40,7 +40,7 @@ static census_entry *enter(census *all, tport_t *connection)
     return entry;
 }
 
-static void leave(census *all, census_entry *entry)
+static void leave(connection_table *all, connection_entry *entry)
 {
     index_remove(&all->by_address, entry);
     TAILQ_REMOVE(&all->entries, entry, link);
@@ -49,17 +49,17 @@ static void leave(census *all, census_entry *entry)
     free(entry);
 }
 
-void census_free(census *all)
+void connection_table_free(connection_table *all)
 {
-    for (census_entry *next, *each = TAILQ_FIRST(&all->entries); each; each = next) {
+    for (connection_entry *next, *each = TAILQ_FIRST(&all->entries); each; each = next) {
         next = TAILQ_NEXT(each, link);
         leave(all, each);
     }
 }
 
-void census_note(census *all, tport_t *connection, int holders)
+void connection_table_note(connection_table *all, tport_t *connection, int holders)
 {
-    census_entry *const entry = tport_is_closed(connection) ? NULL : enter(all, connection);
+    connection_entry *const entry = tport_is_closed(connection) ? NULL : enter(all, connection);
     if (!entry)
         return;
     entry->holders += holders;
@@ -68,14 +68,15 @@ void census_note(census *all, tport_t *connection, int holders)
     TAILQ_INSERT_TAIL(&all->entries, entry, link);
 }
 
-void census_sweep(census *all, const tport_t *master, const service_options *limits)
+void connection_table_sweep(connection_table *all, const tport_t *master,
+                            const service_options *limits)
 {
     const int64_t too_old = clock_microseconds() - (int64_t)limits->idle_seconds * MICROSECONDS;
     size_t open = 0;
     for (const tport_t *socket = tport_primaries(master); socket; socket = tport_next(socket))
         for (tport_t *each = tport_secondary(socket); each; each = tport_next(each))
             open += !tport_is_closed(each) && enter(all, each);
-    for (census_entry *next, *each = TAILQ_FIRST(&all->entries); each; each = next) {
+    for (connection_entry *next, *each = TAILQ_FIRST(&all->entries); each; each = next) {
         next = TAILQ_NEXT(each, link);
         if (!tport_is_closed(each->connection) && each->holders <= 0 &&
             (each->last_heard < too_old || open > limits->connections_max)) {

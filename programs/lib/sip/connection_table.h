@@ -11,16 +11,17 @@
 
 typedef struct {
     name_index by_address;
-    TAILQ_HEAD(, census_entry) entries; /* in the order of their last requests */
+    TAILQ_HEAD(, connection_entry) entries; /* in the order of their last requests */
     size_t count;
-} census;
+} connection_table;
 
-void census_init(census *all);
-void census_free(census *all);
+void connection_table_init(connection_table *all);
+void connection_table_free(connection_table *all);
 
 /* Notes a whole request, or a change in how many need the connection. */
-void census_note(census *all, tport_t *connection, int holders);
+void connection_table_note(connection_table *all, tport_t *connection, int holders);
 
-void census_sweep(census *all, const tport_t *master, const service_options *limits);
+void connection_table_sweep(connection_table *all, const tport_t *master,
+                            const service_options *limits);
 
 #endif

@@ -61,7 +61,7 @@ static int on_message(nta_agent_magic_t *magic, nta_agent_t *agent, msg_t *messa
 
 static mcx_status make_agent(sip_endpoint *endpoint, size_t limit, mcx_error *error)
 {
-    census_init(&endpoint->connections);
+    connection_table_init(&endpoint->connections);
     endpoint->grammar = sip_extend_mclass(NULL);
     if (!endpoint->grammar)
         return FAIL_MEMORY(error);
@@ -206,7 +206,7 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
 void endpoint_close(sip_endpoint *endpoint)
 {
     if (endpoint->agent) {
-        census_free(&endpoint->connections);
+        connection_table_free(&endpoint->connections);
         nta_agent_destroy(endpoint->agent);
     }
     tls_release(&endpoint->tls);
@@ -219,8 +219,8 @@ void endpoint_tend(sip_endpoint *endpoint)
 {
     if (!is_due(&endpoint->next_sweep, SECOND / 2))
         return;
-    census_sweep(&endpoint->connections, nta_agent_tports(endpoint->agent),
-                 &endpoint->loop->host->options);
+    connection_table_sweep(&endpoint->connections, nta_agent_tports(endpoint->agent),
+                           &endpoint->loop->host->options);
     sip_metrics[SIP_CONNECTIONS].value = (int64_t)endpoint->connections.count;
 }
 
@@ -290,7 +290,7 @@ void flow_keep(sip_flow *kept, const sip_flow *flow)
     copy.connection = tport_ref(flow->connection);
     copy.counted = copy.connection && copy.endpoint->serves;
     if (copy.counted)
-        census_note(&copy.endpoint->connections, copy.connection, 1);
+        connection_table_note(&copy.endpoint->connections, copy.connection, 1);
     flow_release(kept);
     *kept = copy;
 }
@@ -298,7 +298,7 @@ void flow_keep(sip_flow *kept, const sip_flow *flow)
 void flow_release(sip_flow *flow)
 {
     if (flow->counted)
-        census_note(&flow->endpoint->connections, flow->connection, -1);
+        connection_table_note(&flow->endpoint->connections, flow->connection, -1);
     if (flow->connection)
         tport_unref(flow->connection);
     flow->connection = NULL;

@@ -34,7 +34,7 @@ typedef struct {
     host_port address;       /* the server's own, or the one that a client talks to */
     bool serves;
     tls_state tls;
-    census connections;
+    connection_table connections;
     int64_t next_sweep;
     int64_t next_complaints; /* when the log may take more refusals */
     unsigned complaints;

@@ -169,7 +169,7 @@ void request_arrive(sip_endpoint *endpoint, msg_t *message, nta_incoming_t *tran
     };
     request->flow = flow_of(endpoint, request->carrier, &request->peer, request->sip);
     if (endpoint->serves && request->flow.connection)
-        census_note(&endpoint->connections, request->flow.connection, 0);
+        connection_table_note(&endpoint->connections, request->flow.connection, 0);
     dispatch(request, handle, context);
 }
 

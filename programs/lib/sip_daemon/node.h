@@ -16,7 +16,7 @@ typedef struct {
     /* With no `url`, keys are renewed only if the home is itself their KMS. */
     enrolment_options enrolment;
     token_source token;
-    const char *const *client_kms; /* of a server: see gate_init() */
+    const char *const *client_kms; /* of a server: see authoriser_init() */
     uint32_t past_periods;         /* whose key sets outlast pruning */
 } node_options;
 

@@ -12,8 +12,10 @@ target_link_libraries(test_support PUBLIC mcxsec_internals PkgConfig::cmocka Thr
 
 function(register name)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600 ENVIRONMENT
-    "MCXSEC=${PROJECT_BINARY_DIR}/mcxsec;MCXSEC_VECTORS=${MCXSEC_VECTORS};MCXSEC_SOURCE=${PROJECT_SOURCE_DIR}")
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)
+  set_property(TEST ${name} PROPERTY ENVIRONMENT MCXSEC=${PROJECT_BINARY_DIR}/mcxsec
+    MCXSEC_HELPERS=${CMAKE_CURRENT_BINARY_DIR} MCXSEC_SOURCE=${PROJECT_SOURCE_DIR}
+    MCXSEC_VECTORS=${MCXSEC_VECTORS})
 endfunction()
 
 # Each file is one program: unit/media.c becomes the test unit_media.
@@ -44,10 +46,12 @@ target_link_libraries(wolfssl_peer PRIVATE mcxsec_internals PkgConfig::wolfssl)
 target_link_libraries(differential_libsrtp PRIVATE PkgConfig::libsrtp)
 target_link_libraries(differential_wolfssl PRIVATE wolfssl_peer)
 
-file(GLOB scripts CONFIGURE_DEPENDS cli/*.sh)
+# Each script is one test: sip/agents.sh becomes the test sip_agents.
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     cli/*.sh kms/*.sh sip/*.sh faults/*.sh formats/*.sh nodes/*.sh)
 foreach(script ${scripts})
-  get_filename_component(name ${script} NAME_WE)
-  register(cli_${name} ${script})
+  string(REGEX REPLACE "(.*)/(.*)\\.sh" "\\1_\\2" name ${script})
+  register(${name} ${CMAKE_CURRENT_SOURCE_DIR}/${script})
 endforeach()
 
 # A part that needs tools of its own has a folder, with its rules in part.cmake.
@@ -56,7 +60,7 @@ foreach(part ${parts})
   include(${part})
 endforeach()
 
-register(sip_key_document ${CMAKE_CURRENT_SOURCE_DIR}/sip/vendors.sh $<TARGET_FILE:sip_peer> --ours-only)
+register(sip_key_document ${CMAKE_CURRENT_SOURCE_DIR}/sip/vendors.sh --ours-only)
 
 # The 3GPP schema is a third party's file. So these tests keep the KMS's answers, and only
 # kms_schema, which validates them afterwards, is skipped for want of it.

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # mcxsec as a vendor or an operator gets it: installed, packaged, or inside another project.
 build=$1
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/cli/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 none() {
     if grep . >&2; then die "$1"; fi
@@ -102,7 +102,7 @@ for role in kms gms server agent; do
 done
 
 # The Debian package.
-command -v dpkg-deb >/dev/null || { echo "SKIPPED: the Debian package, for want of dpkg" && exit 77; }
+command -v dpkg-deb >/dev/null || skip "the Debian package, for want of dpkg"
 quietly cpack --config "$build/CPackConfig.cmake" -B deb -D CPACK_DEBIAN_COMPRESSION_TYPE=gzip
 dpkg-deb -x deb/*.deb root
 same "$(ls root)" usr

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # What a partner may do, and how an operator widens or narrows that.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol alice carol
 county=kms.county.example

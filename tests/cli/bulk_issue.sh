@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # kms issue --users: a private file for each user, and all of them or none.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 nothing_left() {
     same "$(find . -maxdepth 1 -name 'none*')" ""

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # A removal cuts both ways where messages are carried as files, also with wrong clocks.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice bob carol lost
 for name in alice bob carol lost; do uri $name; done >members

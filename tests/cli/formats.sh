@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Homes that each stored format version left must still open, whole. Newer ones are refused.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 fixtures=$MCXSEC_SOURCE/tests/formats/1
 for name in gms alice; do

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Inspecting files: each kind of input, what each home can tell, and what reaches a terminal.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
-# shellcheck source=tests/cli/captures.bash
-. "$MCXSEC_SOURCE/tests/cli/captures.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/captures.bash
+. "$MCXSEC_SOURCE/tests/harness/captures.bash"
 
 enrol gms alice bob server
 as witness import cert.xml >/dev/null
@@ -141,7 +141,7 @@ shows "$causes" malformed
 # Protected XML, and its signatures.
 as alice key send csk --to "$(uri server)" 2>/dev/null >upload
 csk=$(field .key_id server key receive upload)
-info mcptt-client-id urn:uuid:1234 >clear.xml
+mcptt_info mcptt-client-id urn:uuid:1234 >clear.xml
 as alice xml protect --key "$csk" clear.xml >protected
 inspects 0 server protected
 shows '.key_id, (.fields[] | select(.name == "mcpttString").value)' "$csk urn:uuid:1234"
@@ -177,7 +177,7 @@ as gms group rekey "$GROUP" --text $'red\e[31m\r\xc2\x9b\xe2\x80\xae' >/dev/null
 as gms group messages "$GROUP" >hostile-text
 sed 's/616c696365/1b5b324a07/' hex | from_hex >hostile-uri
 sed 's/From: <sip:/From: <\x1b]0;x\x07/' notify.sip >hostile-header
-info mcptt-client-id 'a&#x9b;2J&#x202e;' >hostile-xml
+mcptt_info mcptt-client-id 'a&#x9b;2J&#x202e;' >hostile-xml
 for file in hostile-*; do
     as alice inspect "$file" >out || true
     printable out

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Captures: every layer, the timeline, and the decrypted capture as tshark reads it.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
-# shellcheck source=tests/cli/captures.bash
-. "$MCXSEC_SOURCE/tests/cli/captures.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/captures.bash
+. "$MCXSEC_SOURCE/tests/harness/captures.bash"
 
 MULTIPART='multipart/mixed;boundary=b'
 FLOOR_REQUEST=80cc0004112233444d435054000205000d028000
@@ -42,7 +42,7 @@ send() {
 for name in alice bob; do message_for $name | as $name key receive - >/dev/null; done
 as alice key send csk --to "$(uri server)" --to-self 2>/dev/null | base64 -d >upload
 csk=$(field .key_id server key receive upload)
-info mcptt-access-token A-SECRET-TOKEN | as alice xml protect --key "$csk" - >token
+mcptt_info mcptt-access-token A-SECRET-TOKEN | as alice xml protect --key "$csk" - >token
 as alice xml sign --key "$csk" token >signatures
 multipart application/vnd.3gpp.mcptt-info+xml token application/mikey upload \
     application/vnd.3gpp.mcptt-signed+xml signatures >body

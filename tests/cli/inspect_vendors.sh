@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # Inspecting every message and document of the third-party vectors.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
-# shellcheck source=tests/cli/captures.bash
-. "$MCXSEC_SOURCE/tests/cli/captures.bash"
-# shellcheck source=tests/cli/vendors.bash
-. "$MCXSEC_SOURCE/tests/cli/vendors.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/captures.bash
+. "$MCXSEC_SOURCE/tests/harness/captures.bash"
+# shellcheck source=tests/harness/vendors.bash
+. "$MCXSEC_SOURCE/tests/harness/vendors.bash"
 
 need_vectors
 faults='(.findings[] | select(.grade == "fault").cause)'
@@ -16,9 +16,9 @@ derived() {
 # What a receiver makes of the message, the inspection makes of it too.
 check() {
     local home=$1 from=$2 refused=$3 allow=()
-    value message >message
+    vector message >message
     inspects 0 nobody message
-    shows '[.fields[] | select(.depth == 0).length] | add' $(($(value message | wc -c) / 2))
+    shows '[.fields[] | select(.depth == 0).length] | add' $(($(vector message | wc -c) / 2))
     AT=$(jq -r .sent json)
     if [ -n "$refused" ]; then
         allow=(--allow "$refused")
@@ -27,7 +27,7 @@ check() {
         has "${allow[*]}" out
     fi
     inspects 0 "$home" message --from "$from" --show-secrets "${allow[@]}"
-    shows "($(derived key)), .key_id, ($(derived RAND))" "$(value key) $(value key_id) $(value rand)"
+    shows "($(derived key)), .key_id, ($(derived RAND))" "$(vector key) $(vector key_id) $(vector rand)"
     cp -r "$home" receiver
     shows '.deviations[]' "$(field '.deviations | join(" ")' receiver key receive message --from "$from" "${allow[@]}")"
     rm -r receiver
@@ -36,15 +36,15 @@ check() {
 count=0
 for section in $(sed -n 's/^\[\(.*\)\]$/\1/p' "$MCXSEC_VECTORS/vendors.txt" | xargs); do
     credentials | as "$section" import - >/dev/null
-    as "$section" trust gms "$(text sender_uri)" --kms "$(text sender_kms_uri)" >/dev/null
+    as "$section" trust gms "$(vector_text sender_uri)" --kms "$(vector_text sender_kms_uri)" >/dev/null
     case $section in
     thales-gmk) refused='unknown-params' ;;
     streamwide-period-* | streamwide-old-pck) refused='period-mismatch' ;;
     *) refused= ;;
     esac
-    check "$section" "$(text sender_uri)" "$refused"
+    check "$section" "$(vector_text sender_uri)" "$refused"
     if [ "$section" = alea-gmk ]; then
-        shows ".status, .findings[].cause, ($(derived plaintext))" "revoked status-zero-live $(value key_params)"
+        shows ".status, .findings[].cause, ($(derived plaintext))" "revoked status-zero-live $(vector key_params)"
     fi
     count=$((count + 1))
 done
@@ -54,14 +54,14 @@ vectors=streamwide.txt
 for message in 1-gmk:alice 2-csk:gms 3-pck:bob 4-gmk-legacy:iwf; do
     home=user-${message#*:}
     section=kms
-    kms=$(text kms_uri)
-    domain=$(certificate "$kms")
+    kms=$(vector_text kms_uri)
+    domain=$(kms_certificate "$kms")
     section=$home
-    response "$domain" "$(key_set "$kms" "$(text uri)" "$(value uid)")" | as "$home" import - >/dev/null
+    response "$domain" "$(key_set "$kms" "$(vector_text uri)" "$(vector uid)")" | as "$home" import - >/dev/null
     as "$home" trust gms gms@streamwide.com >/dev/null
     section=message-${message%:*}
-    check "$home" "$(text sender_uri)" ""
-    shows "$(derived DPCK)" "$(value calc_dpck)"
+    check "$home" "$(vector_text sender_uri)" ""
+    shows "$(derived DPCK)" "$(vector calc_dpck)"
 done
 
 documents=$MCXSEC_VECTORS/kms
@@ -98,7 +98,7 @@ group"
 vectors=libsrtp-gcm-mki.txt
 for section in srtp-mki8-roc0:srtp_rcc srtcp-mki4-floor-request:srtcp srtcp-mki8-floor-request:srtcp; do
     name=${section#*:} section=${section%:*}
-    datagram 1 2 5000 "$(value "$name")" | cat - <(echo) | pcap 101 >packet.pcap
+    datagram 1 2 5000 "$(vector "$name")" | cat - <(echo) | pcap 101 >packet.pcap
     inspects 0 nobody packet.pcap
-    shows 'select(.kind == "stream").key_id' "$(value mki | cut -c1-8)"
+    shows 'select(.kind == "stream").key_id' "$(vector mki | cut -c1-8)"
 done

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Crossing the end of a key period, and using a home that is also the KMS.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice
 uri alice >members

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # The threaded batch path, on each back end, and processes that share a home.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms r1 r257 r700
 seq -f 'sip:r%g@example.org' 700 >members

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Input just past each limit of docs/limits.md is refused by name, within a cap on memory and CPU
 # time, and changes nothing. Input just within it is taken, where that is quick.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 KIB=1024 MIB=$((1024 * 1024))
 CPU_SECONDS=20 MEMORY_MIB=256
@@ -11,7 +11,8 @@ CPU_SECONDS=20 MEMORY_MIB=256
 as() (
     ulimit -t "$CPU_SECONDS"
     [ -n "$sanitized" ] || ulimit -v $((MEMORY_MIB * KIB))
-    exec "$MCXSEC" --home "$1" --at "$AT" "${@:2}"
+    command_for "$1"
+    exec "${COMMAND[@]}" "${@:2}"
 )
 sanitized=$(grep -aoE -m 1 '__[at]san_init' "$MCXSEC" || true)
 [ -z "$sanitized" ] || CPU_SECONDS=100

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # 'prune' erases what has ended from a home's files, and nothing else does.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice bob
 receiver_key=$(as kms kms issue "$(uri alice)" | sed -n 's/.*<UserDecryptKey[^>]*>\([^<]*\)<.*/\1/p' | tr A-F a-f)

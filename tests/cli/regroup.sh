@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Temporary groups, within one system and across two.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice bob carol
 incident=sip:incident@example.org

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Input files as people save them.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice
 expected="sip:ann@x.org sip:bo@x.org"
@@ -202,12 +202,8 @@ END
 
 # Access tokens and the keys that check them.
 as kms kms jwks | jq . | iconv -t UTF-16 >jwks.json
-mkfifo started
-"$MCXSEC" --home kms --at "$AT" kms serve --insecure --listen 127.0.0.1:0 --jwks jwks.json >started 2>log &
-trap 'kill $!; wait; rm -rf "$scratch"' EXIT
-read -r _ _ url <started || die "$(cat log)"
-export no_proxy=127.0.0.1
-enrols=(gives "$(uri bob)" bob enroll "$url" --insecure --token-file saved)
+serve_kms --insecure --jwks jwks.json
+enrols=(gives "$(uri bob)" bob enroll "$URL" --insecure --token-file saved)
 token=$(as kms kms token "$(uri bob)")
 echo "$token" >token
 each_saving token "${enrols[@]}"
@@ -217,6 +213,7 @@ for form in "\"$token\"" "Authorization: Bearer $token" "{ \"access_token\": \"$
 done
 as kms kms token "$(uri alice)" >token
 sed -E 's/ = (.*)/: '$'\xe2\x80\x9c''\1'$'\xe2\x80\x9d'' ; note/' alice.trk | iconv -f UTF-8 -t UTF-16 >saved
-gives "$(uri alice)" device enroll "$url" --insecure --token-file token --transport-key saved
+gives "$(uri alice)" device enroll "$URL" --insecure --token-file token --transport-key saved
 printf '{\n"access_token": "%s",\n}' "$token" >saved
-fails 1 "not valid JSON: see line 3" bob enroll "$url" --insecure --token-file saved
+fails 1 "not valid JSON: see line 3" bob enroll "$URL" --insecure --token-file saved
+stop kms

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Private calls, signalling keys, floor control hop by hop, and MCData.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol server partner alice alice-tablet bob
 for name in alice alice-tablet bob; do as "$name" trust server "$(uri server)" >/dev/null; done

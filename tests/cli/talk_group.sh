@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # The main job: key a group, talk, remove a member, rekey and revoke.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice bob carol dave
 fails 1 "never overwritten" kms kms init --uri other.example

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Help, exit statuses, the home folder, the demo, and the manual's list of commands.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 "$MCXSEC" --help >overview
 sed -n '/^Commands:/,/^Options/s/^  \([a-z]*\( [a-z]\+\)\?\)  .*/\1/p' overview >commands

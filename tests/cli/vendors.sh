@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Other vendors' files through the program, and our documents against the 3GPP schema.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
-# shellcheck source=tests/cli/vendors.bash
-. "$MCXSEC_SOURCE/tests/cli/vendors.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/vendors.bash
+. "$MCXSEC_SOURCE/tests/harness/vendors.bash"
 
 need_vectors
 documents=$MCXSEC_VECTORS/kms
@@ -23,15 +23,15 @@ fails 1 "404" vectorcore import "$documents/vectorcore-error.xml"
 
 for section in alea-gmk thales-gmk streamwide-old-gmk streamwide-period-1518; do
     credentials | as "$section" import - >/dev/null
-    as "$section" trust gms "$(text sender_uri)" --kms "$(text sender_kms_uri)" >/dev/null
-    value message >message
+    as "$section" trust gms "$(vector_text sender_uri)" --kms "$(vector_text sender_kms_uri)" >/dev/null
+    vector message >message
     allow=()
     case $section in
     thales-gmk) allow=(--allow unknown-params) ;;
     streamwide-period-*) allow=(--allow period-mismatch) ;;
     esac
     [ ${#allow[@]} = 0 ] || fails 1 "use ${allow[*]}" "$section" key receive message
-    [ "$(value conformant)" = 01 ] || fails 1 "strict" "$section" key receive message --strict
+    [ "$(vector conformant)" = 01 ] || fails 1 "strict" "$section" key receive message --strict
     same "$(field '.key + .key_id + .rand' "$section" key receive message --show-secrets "${allow[@]}")" \
-        "$(value key)$(value key_id)$(value rand)"
+        "$(vector key)$(vector key_id)$(vector rand)"
 done

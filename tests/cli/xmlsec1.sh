@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # XML encryption and signatures both ways against xmlsec1, with keys derived by openssl.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol alice server
 as alice trust server "$(uri server)" >/dev/null
@@ -9,10 +9,9 @@ as alice key send csk --to "$(uri server)" 2>/dev/null | as server key receive -
 id=$(jq -r .key_id key)
 name=$(from_hex <<<"$id" | base64)
 
-# derive FC: TS 33.180 F.1.4, for the client's ID, which has 0x15 octets.
+# derive FC: the last 16 octets of that key, for the client's ID.
 derive() {
-    from_hex <<<"$1$(printf %s "$(uri alice)" | to_hex)0015${id}0004" |
-        openssl mac -digest SHA256 -macopt "hexkey:$(jq -r .key key)" -binary HMAC | tail -c 16
+    derive_key "$1" "$(jq -r .key key)" "$ALICE" "$id" | from_hex | tail -c 16
 }
 derive 51 >cipher.key
 derive 52 >mac.key

@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Output that finds no room is a failure of the environment, and leaves no part of a result behind.
-# shellcheck source=tests/faults/sabotage.bash
-. "$(dirname "$0")/sabotage.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/sabotage.bash
+. "$MCXSEC_SOURCE/tests/harness/sabotage.bash"
 umask 000
 
 # no_room HOME ARGUMENT...

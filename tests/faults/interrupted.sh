@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
 # A command that is killed, or finds the disk full, at any call that changes a file leaves the old
 # state or the new. All that it leaves is private, whatever the umask.
-# shellcheck source=tests/faults/sabotage.bash
-. "$(dirname "$0")/sabotage.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/sabotage.bash
+. "$MCXSEC_SOURCE/tests/harness/sabotage.bash"
 umask 000
 
 # The program comes first, so that the recovery is its own. New keys have random IDs.

@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
 # Runs the program that makes each allocation fail, then shows that it left out no call that can
 # fail, and no place in the library that allocates.
-program=$1
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../cli/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
+program=$MCXSEC_HELPERS/faults_memory
 "$program" addresses
 
 cd "$MCXSEC_SOURCE"
@@ -14,6 +14,6 @@ same "$(comm -3 <(echo "$fallible") <(echo "$tried"))" ""
 
 sites=$(grep -rnoP '^[^/]*\b(malloc|calloc|realloc|aligned_alloc|strn?dup)\(' src | cut -d: -f1,2 | sort)
 failed=$(sort -u "$scratch/addresses" | addr2line -e "$program" | grep -oP '.*\K\bsrc/\S+:\d+' | sort -u || true)
-[ -n "$failed" ] || { echo "SKIPPED: the build has no line numbers"; exit 77; }
+[ -n "$failed" ] || skip "the build has no line numbers"
 same "$(comm -3 <(echo "$sites") <(echo "$failed"))" ""
 echo "$(wc -l <<<"$fallible") calls, $(wc -l <<<"$sites") places that allocate"

@@ -5,7 +5,6 @@ add_executable(faults_memory ${sources})
 target_link_libraries(faults_memory PRIVATE test_support)
 target_link_options(faults_memory PRIVATE
   LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc,--wrap=free)
-register(faults_memory ${here}/memory.sh $<TARGET_FILE:faults_memory>)
 
 # It is loaded before ASan's library, so it must not need that.
 add_library(faults_saboteur MODULE ${here}/saboteur.c)
@@ -13,9 +12,6 @@ target_compile_definitions(faults_saboteur PRIVATE _GNU_SOURCE)
 target_compile_options(faults_saboteur PRIVATE -fno-sanitize=all)
 target_link_options(faults_saboteur PRIVATE -fno-sanitize=all)
 target_link_libraries(faults_saboteur PRIVATE ${CMAKE_DL_LIBS})
-foreach(name interrupted full_output rivals)
-  register(faults_${name} ${here}/${name}.sh $<TARGET_FILE:faults_saboteur>)
-endforeach()
 
 # 'make tsan' runs these, and nothing else does.
 add_executable(threads_batches EXCLUDE_FROM_ALL ${here}/threads/batches.c)
@@ -26,7 +22,7 @@ if(CMAKE_C_FLAGS MATCHES "-fsanitize=thread")
   register(threads_batches ${watch} $<TARGET_FILE:threads_batches>)
   register(threads_planted_race ${watch} --expect-race $<TARGET_FILE:threads_batches> race)
   register(threads_commands ${watch} ${here}/threads/commands.sh)
-  register(threads_kms_server ${watch} ${here}/threads/kms_server.sh $<TARGET_FILE:kms_stand_in>)
+  register(threads_kms_server ${watch} ${here}/threads/kms_server.sh)
   register(threads_sip_servers ${watch} ${here}/threads/sip_servers.sh)
   register(threads_live_demo ${watch} $<TARGET_FILE:mcxsec> demo --live)
 endif()

@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
 # Two commands at once on one home. The first is paused before each call that takes a lock, and
 # the second runs until it ends or has to wait. No update is lost, and no nonce repeats.
-# shellcheck source=tests/faults/sabotage.bash
-. "$(dirname "$0")/sabotage.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/sabotage.bash
+. "$MCXSEC_SOURCE/tests/harness/sabotage.bash"
 
 mkfifo silence && exec {silence}<>silence
 

@@ -1,27 +1,27 @@
 #!/usr/bin/env bash
 # The homes of a KMS, two GMSs, a signalling server and an agent open whole, and each goes on where
 # it left off. Whatever the umask, they and what the servers add are then private.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/../sip/network.bash"
-# shellcheck source=tests/formats/fixtures.bash
-. "$MCXSEC_SOURCE/tests/formats/fixtures.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/fixtures.bash
+. "$MCXSEC_SOURCE/tests/harness/fixtures.bash"
 umask 000
 
 # resume NAME ARGUMENT...
 resume() {
-    start "$1" "$@" --at "$AT" --insecure --log "$1/log"
+    start "$1" "$@" --insecure --log "$1/log"
     eventually test -e "$1/log" # or the shell could make it, through the link
     ln -sf "$1/log" "$1.log"
 }
 
 thaw kms gms partner server alice busy
 for name in gms partner server alice; do
-    everything_in $name | shows $name
+    everything_in $name | matches_record $name
 done
 same "$(field '[.key_id, .key, .rand] | @tsv' busy key list --show-secrets | sha256sum | cut -c 1-64)" \
     "$(cat "$RECORDED/busy.sha256")"
 as kms kms unseal --seal-file "$RECORDED/passphrase" >/dev/null
-{ as kms kms users --json && as kms kms partner --json; } | shows kms
+{ as kms kms users --json && as kms kms partner --json; } | matches_record kms
 
 # The token is from the KMS's stored key, and the KMS demands the TrK that only the agent's home has.
 device=$(field 'select(.sip_id).sip_id' server key list)

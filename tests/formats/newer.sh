@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Each stored format in a later version is refused by name, and is left as it is.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/../sip/network.bash"
-# shellcheck source=tests/formats/fixtures.bash
-. "$MCXSEC_SOURCE/tests/formats/fixtures.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/fixtures.bash
+. "$MCXSEC_SOURCE/tests/harness/fixtures.bash"
 
 # rewrite HOME KIND SQL-EXPRESSION
 rewrite() {

@@ -1,14 +1,14 @@
 #!/usr/bin/env bash
 # Homes in format 2 open whole, with all that this format added.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../cli/harness.bash"
-# shellcheck source=tests/formats/fixtures.bash
-. "$MCXSEC_SOURCE/tests/formats/fixtures.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/fixtures.bash
+. "$MCXSEC_SOURCE/tests/harness/fixtures.bash"
 RECORDED=$MCXSEC_SOURCE/tests/formats/2
 
 thaw gms alice
 for name in gms alice; do
-    everything_in $name | shows $name
+    everything_in $name | matches_record $name
 done
 fails 1 "was pruned" alice key receive "$RECORDED/pruned-call.txt"
 fails 1 "does not name sip:rescue@county.example" gms group relay sip:rescue@example.org "$RECORDED/other-group.txt"

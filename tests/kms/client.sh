@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # enroll: against our KMS, and against a stand-in that fails or serves the wrong documents.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 as kms kms init --uri "$KMS" --period 100 >/dev/null
 as kms kms token "$ALICE" >token
-serve
+serve_kms
 enroll=(enroll "$URL" --token-file token --ca tls.pem)
 
 # With the next period's keys in hand, a message from after the boundary opens.
@@ -17,7 +17,7 @@ printf '\xef\xbb\xbfBearer %s\r\n\r\n' "$(cat token)" >saved
 as alice enroll "$URL/" --token-file saved --ca tls.pem >/dev/null
 
 # TLS is verified, whatever the options; and each refusal is explained.
-make_tls other 127.0.0.2
+self_signed other IP:127.0.0.2
 fails 1 "does not verify" alice enroll "$URL" --token-file token
 fails 1 "does not verify" alice enroll "$URL" --token-file token --ca other.pem --insecure
 fails 1 "no certificate in PEM" alice enroll "$URL" --token-file token --ca token
@@ -30,14 +30,14 @@ fails 1 "401: the token expired at 2020-01-01T01:00:00Z; get a new" alice enroll
     --token-file old --ca tls.pem
 echo "one two" >words
 fails 1 "one access token" alice enroll "$URL" --token-file words
-stop
+stop kms
 stand_in misnamed other
 fails 1 "does not verify" alice enroll "$URL" --token-file token --ca other.pem
-stop
+stop misnamed
 
-launch server "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 --insecure
+serve_kms --insecure
 as carol enroll "$URL" --token-file token --insecure >/dev/null
-stop
+stop kms
 
 # A KMS that is busy is tried again, with growing pauses; one that refuses is not.
 stand_in peer
@@ -110,4 +110,4 @@ echo 404 >peer/certcache.status
 same "$(field 'select(.uri).uri' frank "${enroll[@]}" 2>err)" "$ALICE"
 has "going without the next period's keys" err
 has "404: there are no partners" err
-stop
+stop peer

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Sealing, backup and restore.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 # The master secrets are the 160 octets before the public keys in a saved KMS.
 secrets_in() {
@@ -15,7 +15,7 @@ as kms kms transport "$ALICE" >trk
 as kms kms block "$BOB" >/dev/null
 as partner kms init --uri partner.example >/dev/null
 as partner kms cert | as kms kms partner - --revoke partner.example >/dev/null
-master=$(to_hex <kms/mcxsec.db | grep -o "6d63784b.*" | grep -oP ".{320}(?=$(value PubEncKey cert.xml))" | head -n 1)
+master=$(to_hex <kms/mcxsec.db | grep -o "6d63784b.*" | grep -oP ".{320}(?=$(xml_value PubEncKey cert.xml))" | head -n 1)
 trk=$(sed -n 's/^trk = //p' trk | tr -d '\n' | to_hex)
 lab=$(printf '"d":"' | to_hex)
 same "$(to_hex <kms/mcxsec.db | grep -o -e "$master" -e "$trk" -e "$lab" | sort -u | wc -l)" 3
@@ -26,15 +26,15 @@ echo short >short
 head -c 32 /dev/urandom >key
 fails 1 "not sealed" kms kms cert --seal-file phrase
 fails 1 "too short" kms kms seal short
-serve
+serve_kms
 as kms kms seal phrase >/dev/null
 same "$(secrets_in kms) $(ls kms)" "0 mcxsec.db"
 
 # A server from before the seal fails closed, and says so.
-ask 503 /healthz
+ask_kms 503 /healthz
 TOKEN=$(cat token) post 503 /keyprov
-has "seal has changed" server.log
-stop
+has "seal has changed" kms.log
+stop kms
 
 for command in cert "issue $ALICE" "token $ALICE" "serve --listen 127.0.0.1:0 --insecure" "seal key"; do
     read -ra words <<<"$command"
@@ -50,14 +50,14 @@ sed 's/$/\r/' phrase | iconv -f UTF-8 -t UTF-16 >saved
 # /proc gives a process's files to root if it cannot dump core. To see that, root changes its group.
 as_other=()
 if setpriv --regid 1 --clear-groups true 2>/dev/null; then as_other=(setpriv --regid 1 --clear-groups); fi
-launch server "${as_other[@]}" "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 \
-    "${TLS[@]}" --seal-file saved
-same "$(stat -c %u:%g "/proc/$PID/status")" 0:0
-ask 200 /healthz
-same "$(awk '/core file/ { print $5, $6 }' "/proc/$PID/limits")" "0 0"
+command_for kms
+spawn_kms "${as_other[@]}" "${COMMAND[@]}" kms serve --listen 127.0.0.1:0 "${KMS_TLS[@]}" --seal-file saved
+same "$(stat -c %u:%g "/proc/${pids[kms]}/status")" 0:0
+ask_kms 200 /healthz
+same "$(awk '/core file/ { print $5, $6 }' "/proc/${pids[kms]}/limits")" "0 0"
 as alice enroll "$URL" --token-file token --ca tls.pem --transport-key trk >/dev/null
 as kms kms backup --seal-file phrase --backup-key key >backup
-stop
+stop kms
 
 fails 2 "always sealed" partner kms backup
 fails 1 "is wrong" new kms restore backup --backup-key phrase
@@ -81,9 +81,9 @@ as kms kms issue sip:dave@example.org | as dave import cert.xml - >/dev/null
 as dave key receive message >/dev/null
 same "$(field .uri kms kms users | xargs)" "$BOB sip:carol@example.org $ALICE"
 same "$(field .status kms kms partner)" revoked
-serve
+serve_kms
 as alice enroll "$URL" --token-file token --ca tls.pem >/dev/null
-stop
+stop kms
 
 as born-sealed kms init --uri "$KMS" --seal-file key >/dev/null
 fails 1 "is sealed" born-sealed kms cert

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Running the KMS: its configuration, log, metrics, limits and signals.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 # connect: opens a connection that says nothing, as descriptor $socket.
 connect() {
@@ -18,7 +18,8 @@ is_closed() {
 as kms kms init --uri "$KMS" >/dev/null
 TOKEN=$(as kms kms token "$ALICE")
 starts=(kms kms serve --listen 127.0.0.1:0)
-make_tls other 127.0.0.1
+use_kms_tls
+self_signed other IP:127.0.0.1
 fails 2 "or --insecure" "${starts[@]}"
 fails 2 "go together" "${starts[@]}" --tls-cert tls.pem
 fails 1 "is not the key of" "${starts[@]}" --tls-cert tls.pem --tls-key other.key
@@ -48,7 +49,7 @@ threads = 2
 [enroll]
 ca = ../tls.pem
 END
-launch server "$MCXSEC" --config etc/mcxsec.conf --at "$AT" kms serve --listen 127.0.0.1:0
+spawn_kms "$MCXSEC" --config etc/mcxsec.conf --at "$AT" kms serve --listen 127.0.0.1:0
 as alice --config etc/mcxsec.conf enroll "$URL" --token-file <(echo "$TOKEN") >/dev/null
 fails 3 "already in use" kms kms serve --insecure --listen "${URL#https://}"
 bad_config() {
@@ -71,17 +72,17 @@ post 413 /keyprov -H "Content-Length: 99999999999" # and no waiting for it
 post 414 "/keyprov/$(printf '%05000d' 0)"
 post 403 "/keyprov/%0A%7B%22event%22%3A%22issued%22%1B"
 TOKEN=x post 401 /keyprov
-if curl -s --cacert tls.pem --tls-max 1.1 --ciphers DEFAULT@SECLEVEL=0 "$URL/healthz"; then
+if fetch --tls-max 1.1 --ciphers DEFAULT@SECLEVEL=0 "$URL/healthz"; then
     die "TLS 1.1 is accepted"
 fi
 
-ask 200 /healthz
-ask 200 /metrics
+ask_kms 200 /healthz
+ask_kms 200 /metrics
 grep -vE '^(# (HELP|TYPE) [a-z_]+ .+|[a-z_]+(\{[a-z]+="[^"]+"\})? [0-9.]+)$' body >odd || true
 same "$(cat odd)" ""
-same "$(metric 'kms_key_sets_issued_total{protection="clear"}')" 3
+same "$(metric "$URL" 'kms_key_sets_issued_total{protection="clear"}')" 3
 for expected in token:1 identity:1 request:4 fault:0; do
-    same "$(metric "kms_refusals_total{cause=\"${expected%:*}\"}")" "${expected#*:}"
+    same "$(metric "$URL" "kms_refusals_total{cause=\"${expected%:*}\"}")" "${expected#*:}"
 done
 same "$(jq -r 'select(.event == "issued") | "\(.user) \(.peer) \(.period)"' etc/audit.log | sort -u)" \
     "$ALICE 127.0.0.1 1546"$'\n'"$ALICE 127.0.0.1 1547"
@@ -89,8 +90,8 @@ same "$(jq -r 'select(.event == "refused").status' etc/audit.log | xargs)" "413 
 same "$(stat -c %a etc/audit.log)" 600
 TOKEN=$(printf 'a.b.%016381d' 0) post 401 /keyprov
 has "at most 16384 octets" headers
-same "$(curl -s --cacert tls.pem -o /dev/null -w '%{http_code}' -H "X: $(printf '%032768d' 0)" "$URL/healthz")" 431
-for secret in "${TOKEN##*.}" "$(value UserDecryptKey keys.xml)" "$(value UserSigningKeySSK keys.xml)"; do
+http 431 "$URL/healthz" -H "X: $(printf '%032768d' 0)"
+for secret in "${TOKEN##*.}" "$(xml_value UserDecryptKey keys.xml)" "$(xml_value UserSigningKeySSK keys.xml)"; do
     lacks "${secret:4:16}" etc/audit.log
 done
 
@@ -101,27 +102,27 @@ logs_anew() {
     [ -s etc/audit.log ]
 }
 mv etc/audit.log etc/audit.log.1
-kill -HUP "$PID"
+kill -HUP "${pids[kms]}"
 eventually test -e etc/audit.log
 eventually logs_anew
-ask 200 /healthz
+ask_kms 200 /healthz
 mkdir many
-curl -s -Z --parallel-max 8 --cacert tls.pem -X POST -H "Authorization: Bearer $TOKEN" \
+fetch -Z --parallel-max 8 -X POST -H "Authorization: Bearer $TOKEN" \
     "$URL$API/keyprov?[1-200]" -o 'many/#1' 2>/dev/null
 same "$(cat many/* | grep UserPubTokenPVT | sort -u | wc -l)" 200
 same "$(jq -r .event etc/audit.log | uniq -c | xargs)" "1 refused 200 issued"
 as alice import many/1 many/200 >/dev/null
-stop
+stop kms
 has '"event":"stopping"' etc/audit.log
 
 # No key set leaves without its audit line.
-serve --log /dev/full
+serve_kms --log /dev/full
 post 503 /keyprov
 lacks KmsKeySet body
-stop
+stop kms
 
 # Silent clients hold up nobody, even with one thread and when they fill every place.
-serve --threads 1 --max-connections 20 --idle-timeout 600
+serve_kms --threads 1 --max-connections 20 --idle-timeout 600
 connect
 oldest=$socket
 for _ in {1..60}; do
@@ -133,35 +134,35 @@ is_closed "$oldest"
 
 # Nor does the server spin while their handshakes hang.
 is_asleep() {
-    [ "$(cat "/proc/$PID"/task/*/stat | awk '{ print $3 }' | sort -u)" = S ]
+    [ "$(cat "/proc/${pids[kms]}"/task/*/stat | awk '{ print $3 }' | sort -u)" = S ]
 }
 eventually is_asleep
-stop
+stop kms
 
-serve --rate 5
-curl -s --cacert tls.pem -X POST -H "Authorization: Bearer $TOKEN" -i "$URL$API/init?[1-100]" >all
+serve_kms --rate 5
+fetch -X POST -H "Authorization: Bearer $TOKEN" -i "$URL$API/init?[1-100]" >all
 has "HTTP/1.1 200" all
 has "HTTP/1.1 429" all
 has "Retry-After: 1" all
 post 200 /init --retry 20
-stop
+stop kms
 
 # Trickling does not keep a connection open.
-launch server "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 --insecure --idle-timeout 1
+serve_kms --insecure --idle-timeout 1
 connect
 printf 'POST / HTTP/1.1\r\nX: ' >&"$socket"
 (while printf x; do sleep 0.1; done) 1>&"$socket" 2>/dev/null &
 is_closed "$socket"
-stop
+stop kms
 
 # A request that is under way at SIGTERM is still answered.
-launch server "$MCXSEC" --home kms --at "$AT" kms serve --listen 127.0.0.1:0 --insecure
+serve_kms --insecure
 connect
 printf 'POST %s HTTP/1.1\r\nAuthorization: Bearer %s\r\nContent-Length: 1\r\n\r\n' "$API/init" "$TOKEN" >&"$socket"
-eventually metric_is http_requests_under_way 2
-kill -TERM "$PID"
-eventually grep -q stopping server.log
+eventually measures "$URL" http_requests_under_way 2
+kill -TERM "${pids[kms]}"
+eventually grep -q stopping kms.log
 echo >&"$socket"
 is_closed "$socket"
 has "</KmsResponse>" rest
-wait "$PID"
+ends_well kms

@@ -1,39 +1,39 @@
 #!/usr/bin/env bash
 # The requests of annex D, from curl; who gets which keys; and partners.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 PERIOD=2592000
 as kms kms init --uri "$KMS" >/dev/null
-issuer idp ES256
-publish idp >jwks
-serve --jwks jwks
-TOKEN=$(claims "$ALICE" | sign idp)
+new_issuer idp ES256
+jwks_of idp >jwks
+serve_kms --jwks jwks
+TOKEN=$(claims "$ALICE" | sign_token idp)
 
 post 200 /init
 has "Content-Type: application/xml" headers
 has "Cache-Control: no-store" headers
 has "Content-Length: " headers
 has 'Role="Root"' body
-same "$(value UserUri) $(value ClientReqUrl)" "$ALICE $URL$API/init"
+same "$(xml_value UserUri) $(xml_value ClientReqUrl)" "$ALICE $URL$API/init"
 as alice import body >/dev/null
 
 # The period is F.2.1's, worked out here.
-present=$((($(seconds) + 2208988800) / PERIOD))
+present=$((($(unix_time) + 2208988800) / PERIOD))
 for path in "" / "/$ALICE" /sip%3Aalice%40example.org /sip%3aalice%40example.org/ \
     "/$ALICE/$(ntp 0)" "/$ALICE/$(ntp 0 | tr A-F a-f)/"; do
     post 200 "/keyprov$path"
-    same "$(value UserUri) $(value KeyPeriodNo) $(grep -c '<KmsKeySet' body)" "$ALICE $present 1"
-    same "$(value ClientReqUrl)" "$URL$API/keyprov$path"
+    same "$(xml_value UserUri) $(xml_value KeyPeriodNo) $(grep -c '<KmsKeySet' body)" "$ALICE $present 1"
+    same "$(xml_value ClientReqUrl)" "$URL$API/keyprov$path"
 done
 as alice import body --strict >/dev/null
 
 # The previous, present and next periods, to the second.
-start=$((present * PERIOD - 2208988800 - $(seconds)))
+start=$((present * PERIOD - 2208988800 - $(unix_time)))
 post 200 "/keyprov/$ALICE/$(ntp $((start - PERIOD)))"
-same "$(value KeyPeriodNo)" $((present - 1))
+same "$(xml_value KeyPeriodNo)" $((present - 1))
 post 200 "/keyprov/$ALICE/$(ntp $((start + 2 * PERIOD - 1)))"
-same "$(value KeyPeriodNo)" $((present + 1))
+same "$(xml_value KeyPeriodNo)" $((present + 1))
 as alice import body >/dev/null
 for time in "$(ntp $((start - PERIOD - 1)))" "$(ntp $((start + 2 * PERIOD)))" 0000000000000000; do
     post 403 "/keyprov/$ALICE/$time"
@@ -47,7 +47,7 @@ done
 for other in "$BOB" sip:Alice@example.org sip:alice@example.or "$ALICE.evil" "$ALICE%20" \
     sip%253Aalice%2540example.org "$ALICE%2F$(ntp 0)" "$ALICE%2F..%2F$BOB" "%3Cb%3E%26%FF%01"; do
     post 403 "/keyprov/$other"
-    same "$(value ErrorCode)" 403
+    same "$(xml_value ErrorCode)" 403
     lacks KmsMessage body
 done
 for bad in "$ALICE%00" "$ALICE%00$BOB" "$ALICE%" "$ALICE%zz" "$ALICE%%201"; do
@@ -56,19 +56,19 @@ done
 post 404 "/keyprov/$ALICE/../$BOB"
 post 404 "/keyprov//$(ntp 0)"
 post 404 '/frob/[<&>]"'
-ask 404 / -H "Host: a<b"
-ask 405 "$API/init"
+ask_kms 404 / -H "Host: a<b"
+ask_kms 405 "$API/init"
 has "Allow: POST" headers
-ask 200 "" -X POST -H "Authorization: Bearer $TOKEN" --request-target "$URL$API/init"
+ask_kms 200 "" -X POST -H "Authorization: Bearer $TOKEN" --request-target "$URL$API/init"
 
 # An identity may itself hold a slash, a percent sign or markup.
 odd='sip:a/b%41&<c@example.org'
-TOKEN=$(claims "$odd" | sign idp) post 200 "/keyprov/$(jq -rn --arg uri "$odd" '$uri | @uri')"
+TOKEN=$(claims "$odd" | sign_token idp) post 200 "/keyprov/$(jq -rn --arg uri "$odd" '$uri | @uri')"
 same "$(field .uri alice import body)" "$odd"
 
 # An unsigned body is tolerated, and says nothing about who gets keys.
 post 200 /keyprov -d "<KmsRequest><ClientId/><Time>x</Time><UserUri>$BOB</UserUri></KmsRequest>"
-same "$(value UserUri)" "$ALICE"
+same "$(xml_value UserUri)" "$ALICE"
 post 200 /keyprov -d " "
 post 400 /keyprov -d "<KmsRequest>"
 post 400 /keyprov -d "<other/>"
@@ -76,7 +76,7 @@ post 400 /keyprov -d '<!DOCTYPE a [<!ENTITY b "c">]><KmsRequest/>'
 has DOCTYPE body
 
 # A bar holds at once, for the tokens that are out and for every identity in them.
-both=$(claims "$BOB" ".mcvideo_id = \"$ALICE\" | .scope += \" ${SCOPE/ptt/video}\"" | sign idp)
+both=$(claims "$BOB" ".mcvideo_id = \"$ALICE\" | .scope += \" ${SCOPE/ptt/video}\"" | sign_token idp)
 as kms kms block "$ALICE" --reason $'lost\e[2J' >/dev/null
 for path in /init /keyprov /certcache "/cert/$KMS"; do
     post 403 "$path"
@@ -84,7 +84,7 @@ for path in /init /keyprov /certcache "/cert/$KMS"; do
 done
 lacks lost body
 TOKEN=$both post 403 "/keyprov/$BOB"
-TOKEN=$(claims "$BOB" | sign idp) post 200 /keyprov
+TOKEN=$(claims "$BOB" | sign_token idp) post 200 /keyprov
 same "$(field '"\(.uri) \(.reason)"' kms kms users)" "$ALICE lost?[2J"
 fails 1 "is blocked" kms kms issue "$ALICE"
 fails 1 "$BOB is not blocked" kms kms unblock "$ALICE" "$BOB"
@@ -105,14 +105,14 @@ post 404 "/cert/$PARTNER"
 as kms kms partner partner.xml >/dev/null
 post 200 "/certcache/$empty"
 has 'Role="External"' body
-same "$(value PubEncKey) $(value KmsDomain)" "$(value PubEncKey partner.xml) example.org"
+same "$(xml_value PubEncKey) $(xml_value KmsDomain)" "$(xml_value PubEncKey partner.xml) example.org"
 full=$(cache_number)
 post 200 "/certcache/$full"
 lacks KmsCertificate body
 post 400 /certcache/-1
 for path in "$PARTNER" "$(jq -rn --arg uri "$PARTNER" '$uri | @uri')" "$PARTNER/$(ntp 0)"; do
     post 200 "/cert/$path"
-    same "$(value KmsUri) $(grep -c '<KmsCertificate' body)" "$PARTNER 1"
+    same "$(xml_value KmsUri) $(grep -c '<KmsCertificate' body)" "$PARTNER 1"
 done
 
 echo "$TOKEN" >token
@@ -122,7 +122,7 @@ partner_at() {
 same "$(partner_at early) $(partner_at away)" "active active"
 as kms kms partner --revoke "$PARTNER" >/dev/null
 post 200 "/certcache/$full"
-same "$(value Revoked)" true
+same "$(xml_value Revoked)" true
 same "$(partner_at early)" revoked
 same "$(partner_at late)" ""
 fails 1 revoked early key send pck --to "$BOB" --kms "$PARTNER"
@@ -141,14 +141,14 @@ fails 1 "not a partner" kms kms partner cert.xml
 fails 1 "no certificate" kms kms partner --revoke nobody.example
 as reborn kms issue "$BOB" >keys.xml
 fails 1 "no certificate" kms kms partner keys.xml
-stop
+stop kms
 
 # NTP's seconds wrap on 2036-02-07; and the window is the operator's to set.
 AT=2036-02-07T06:00:00Z
-serve --jwks jwks --periods-back 0 --periods-ahead 2 --public-url https://kms.example.org/lab/
-TOKEN=$(claims "$ALICE" | sign idp)
+serve_kms --jwks jwks --periods-back 0 --periods-ahead 2 --public-url https://kms.example.org/lab/
+TOKEN=$(claims "$ALICE" | sign_token idp)
 post 200 "/keyprov/$ALICE/$(ntp $((2 * PERIOD)))"
-same "$(value KeyPeriodNo)" $((($(seconds) + 2208988800) / PERIOD + 2))
+same "$(xml_value KeyPeriodNo)" $((($(unix_time) + 2208988800) / PERIOD + 2))
 has "<ClientReqUrl>https://kms.example.org/lab$API/keyprov/" body
 post 403 "/keyprov/$ALICE/$(ntp -$PERIOD)"
-stop
+stop kms

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Every answer that the KMS gave in the other tests, against the 3GPP schema. CTest runs those first.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../cli/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 need_vectors
 
 # A test that was skipped has no folder. One that has a folder must have left answers in it.

@@ -1,21 +1,15 @@
 #!/usr/bin/env bash
 # The security extension, with xmlsec1 and openssl as the client, and then with our own.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 NS=urn:3gpp:ns:mcsecKMSInterface:1.0
 DS=http://www.w3.org/2000/09/xmldsig#
 
-# derive FC KEY ID: the key of TS 33.180 F.1.4, in hex.
-derive() {
-    printf '%s%s%04x%s0004' "$1" "$(printf %s "$ALICE" | to_hex)" ${#ALICE} "$3" | from_hex |
-        openssl mac -digest SHA256 -macopt "hexkey:$2" HMAC | tr A-F a-f
-}
-
 # use TRK ID
 use() {
-    wrapping=$(derive 51 "$1" "$2")
-    derive 52 "$1" "$2" | from_hex >mac.key
+    wrapping=$(derive_key 51 "$1" "$ALICE" "$2")
+    derive_key 52 "$1" "$ALICE" "$2" | from_hex >mac.key
     name=$(from_hex <<<"$2" | base64)
 }
 
@@ -51,7 +45,7 @@ as kms kms init --uri "$KMS" >/dev/null
 as kms kms issue "$ALICE" >clear.xml
 as kms kms token "$ALICE" >token
 TOKEN=$(cat token)
-serve
+serve_kms
 first=$(printf '%02x' {0..31})
 use "$first" 00000101
 request /keyprov
@@ -63,7 +57,7 @@ as kms kms transport "$ALICE" --import by-hand >/dev/null
 send 200 /keyprov
 has "<SignedKmsResponse xmlns=\"$NS\"><KmsResponse" body
 lacks '"KeyContentType"' body
-same "$(unwrap UserDecryptKey)" "$(value UserDecryptKey clear.xml)00000000000007"
+same "$(unwrap UserDecryptKey)" "$(xml_value UserDecryptKey clear.xml)00000000000007"
 [[ $(unwrap UserSigningKeySSK) =~ ^.{64}0{15}8$ && $(unwrap UserPubTokenPVT) =~ ^04.{128}0{13}7$ ]] ||
     die "the SSK or the PVT is wrapped wrongly"
 
@@ -112,12 +106,12 @@ sed -i '/<Signature/,/<\/Signature>/d' request
 refused "must be signed"
 
 # The user's other identities are under the same TrK.
-stop
-issuer idp ES256
-{ publish idp && as kms kms jwks; } | jq -s '{keys: map(.keys[])}' >jwks
-serve --jwks jwks --require-trk
+stop kms
+new_issuer idp ES256
+{ jwks_of idp && as kms kms jwks; } | jq -s '{keys: map(.keys[])}' >jwks
+serve_kms --jwks jwks --require-trk
 claims "$ALICE" ".mcvideo_id = \"sip:video@example.org\" | .scope += \" ${SCOPE/ptt/video}\"" |
-    sign idp >both
+    sign_token idp >both
 TOKEN=$(cat both) post 403 /keyprov/sip:video@example.org
 has "must be signed" body
 TOKEN=$(as kms kms token "$BOB") post 403 /keyprov
@@ -133,11 +127,11 @@ request /keyprov
 send 200 /keyprov
 same "$(unwrap NewTransportKey)" "$second"
 cp request old-request
-use "${second:0:64}" "$(value CarriedKeyName | base64 -d | to_hex)"
+use "${second:0:64}" "$(xml_value CarriedKeyName | base64 -d | to_hex)"
 request /keyprov
 send 200 /keyprov
 lacks NewTransportKey body
-same "$(unwrap UserDecryptKey)" "$(value UserDecryptKey clear.xml)00000000000007"
+same "$(unwrap UserDecryptKey)" "$(xml_value UserDecryptKey clear.xml)00000000000007"
 cp old-request request
 refused "is under key 00000101"
 
@@ -160,8 +154,8 @@ has "has renewed" err
 same "$(field .renewing kms kms users)" false
 as alice "${enroll[@]}" --transport-key trk >/dev/null # the stored successor is used
 fails 1 "is under key" thief "${enroll[@]}" --transport-key trk
-same "$(metric kms_transport_renewals_total)" 2
-lacks "$(sed -n 's/^trk = //p' trk)" server.log
+same "$(metric "$URL" kms_transport_renewals_total)" 2
+lacks "$(sed -n 's/^trk = //p' trk)" kms.log
 
 for odd in '#a' '"b"'; do as kms kms transport "$odd" >/dev/null; done
 same "$(field .uri kms kms users | head -n 2 | tr -d '\n')" '"b"#a'
@@ -169,12 +163,12 @@ fails 1 "another user" kms kms transport "$BOB" --import trk
 fails 1 "no transport key" kms kms transport "$BOB" --renew
 sed 's/^trk = ../trk = /' trk >short
 fails 1 "64 hex digits" kms kms transport "$ALICE" --import short --replace
-stop
+stop kms
 as kms kms transport "$ALICE" --remove 2>/dev/null
-serve
+serve_kms
 post 200 /keyprov
 has '"KeyContentType"' body
 fails 1 "no transport key here" alice enroll "$URL" --token-file token --ca tls.pem
 as alice enroll "$URL" --token-file token --ca tls.pem --no-transport-key >/dev/null
 as alice enroll "$URL" --token-file token --ca tls.pem >/dev/null
-stop
+stop kms

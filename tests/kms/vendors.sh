@@ -1,14 +1,14 @@
 #!/usr/bin/env bash
 # Another vendor's requests to our KMS, and other vendors' answers to our client.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 need_vectors
 
 AT=2026-11-01T12:00:00Z # when the captured requests ask for
 as kms kms init --uri "$KMS" >/dev/null
 as kms kms cert | as alice import - >/dev/null
 as kms kms token "$ALICE" >token
-serve
+serve_kms
 
 # Streamwide's client, octet for octet but for the token.
 for capture in "$MCXSEC_VECTORS"/kms/streamwide-request-*.http; do
@@ -19,7 +19,7 @@ for capture in "$MCXSEC_VECTORS"/kms/streamwide-request-*.http; do
     keep_answer
     same "$(field .uri alice import body)" "$ALICE"
 done
-stop
+stop kms
 
 # Other vendors: a relative URL, no keys ahead of time, identifiers in other forms.
 AT=2027-01-15T08:00:00Z
@@ -30,8 +30,8 @@ for vendor in vectorcore-certcache:vectorcore openmcx-init:openmcx streamwide-in
     cp "$MCXSEC_VECTORS/kms/${vendor#*:}-keyprov.xml" peer/keyprov
     cp "$MCXSEC_VECTORS/kms/vectorcore-error.xml" peer/certcache
     echo 404 >peer/certcache.status
-    same "$(field 'select(.uri).uri' "${vendor#*:}" "${enroll[@]}" 2>err)" "$(value UserUri peer/keyprov | xargs)"
+    same "$(field 'select(.uri).uri' "${vendor#*:}" "${enroll[@]}" 2>err)" "$(xml_value UserUri peer/keyprov | xargs)"
     has "going without the next period's keys" err
     has "404: no certificate is held for kms.other.example" err
 done
-stop
+stop peer

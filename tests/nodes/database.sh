@@ -1,10 +1,8 @@
 #!/usr/bin/env bash
 # The database holds nothing in clear, and each way of getting it wrong is refused by name.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../cli/harness.bash"
-# shellcheck source=tests/nodes/postgres.bash
-. "$MCXSEC_SOURCE/tests/nodes/postgres.bash"
-trap 'remove_database; rm -rf "$scratch"' EXIT
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+create_database
 
 enrol alice
 as kms kms issue "$(uri gms)" >keys.xml

@@ -1,10 +1,9 @@
 #!/usr/bin/env bash
 # Usage: on_postgres.bash TEST [ARGUMENT]... Runs a test that was written for SQLite, with each home's
 # state in a schema of its own.
-set -euo pipefail
-# shellcheck source=tests/nodes/postgres.bash
-. "$(dirname "$0")/postgres.bash"
-trap remove_database EXIT
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+create_database
 
 cat >"$PGHOST/mcxsec" <<END
 #!/usr/bin/env bash

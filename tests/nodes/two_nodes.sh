@@ -1,29 +1,15 @@
 #!/usr/bin/env bash
 # Two nodes each of the KMS and the GMS serve one domain, through crashes of nodes and database.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/../sip/network.bash"
-# shellcheck source=tests/nodes/postgres.bash
-. "$MCXSEC_SOURCE/tests/nodes/postgres.bash"
-trap 'finish; remove_database' EXIT
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
+create_database
 
 sql "CREATE DATABASE kms"
 sql "CREATE DATABASE gms"
 
 # The homes kms, kms-2, gms and gms-2 are nodes. The others keep their own stores.
-place_of() {
-    place=(--home "$1")
-    [[ $1 != [kg]ms* ]] || place+=(--database "postgresql:///${1%-2}")
-}
-
-as() {
-    place_of "$1"
-    "$MCXSEC" "${place[@]}" "${@:2}"
-}
-
-start() {
-    place_of "$2"
-    spawn "$1" "$MCXSEC" "${place[@]}" "${@:3}"
-}
+for name in kms kms-2 gms gms-2; do databases[$name]=postgresql:///${name%-2}; done
 
 # start_gms NODE SIP-ADDRESS KMS-NODE
 start_gms() {
@@ -34,7 +20,7 @@ start_gms() {
 
 # api NODE PATH [BODY]
 api() {
-    curl -sSf -H "Authorization: Bearer $(cat admin.token)" -H 'Content-Type: application/json' \
+    fetch --fail -H "Authorization: Bearer $(cat admin.token)" -H 'Content-Type: application/json' \
         -d "${3:-{\}}" "http://$(address "$1" http)/v1/groups$2"
 }
 
@@ -156,13 +142,10 @@ start_gms gms-2 "$sip" kms-2
 both_send_with "$key"
 
 # Without the database the nodes say that they are unwell, and with it they recover unaided.
-health() {
-    [ "$(curl -s -o /dev/null -w '%{http_code}' "http://$(address "$1" http)/healthz")" = "$2" ]
-}
 rekey_until_failure gms crash_database
-for node in gms gms-2 kms-2; do eventually health "$node" 503; done
+for node in gms gms-2 kms-2; do eventually answers 503 "$(url "$node" http)/healthz"; done
 start_database
-for node in gms gms-2 kms-2; do eventually health "$node" 200; done
+for node in gms gms-2 kms-2; do eventually answers 200 "$(url "$node" http)/healthz"; done
 none_is_lost
 as "${enrol_carol[@]}" >/dev/null
 both_send_with "$(rekey gms)"

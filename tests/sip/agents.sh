@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Agents and all three servers over TLS, with a key period of seconds: they come through restarts and
 # period boundaries unaided, and refuse a server that is not the one they asked for.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need openssl
 
 as kms kms init --uri "$KMS" --period 4 >/dev/null

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # The GMS's HTTP API, through curl and over TLS. Each call is also held against the OpenAPI file.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need curl openssl
 described=$MCXSEC_SOURCE/docs/gms-openapi.json
 enrol gms alice
@@ -10,25 +11,23 @@ as kms kms token root --admin >root.token
 certificate tls IP:127.0.0.1
 start gms gms gms serve --sip 127.0.0.1:0 --listen 127.0.0.1:0 --jwks jwks.json \
     --tls-cert tls.pem --tls-key tls.key
-base=https://$(address gms http)
+base=$(url gms http) CA=ca.pem
 start alice alice agent --token-file alice.token --ca ca.pem --gms "$(address gms sip)" --group "$GROUP"
 
 jq -r '.paths | to_entries[] | .key as $path | .value | keys[] | select(. != "parameters") |
     "\(ascii_upcase) \($path | gsub("{[^}]*}"; "*"))"' "$described" | sort >operations
 same "$(cat operations)" "$("$PEER" routes | sort)"
 
-# call STATUS METHOD PATH [BODY]: with $TOKEN's token. The answer goes to "reply".
+# call STATUS METHOD PATH [BODY]: with $TOKEN's token. The answer goes to "body".
 call() {
-    local status
-    status=$(curl -s -g --cacert ca.pem -o reply -D headers -w '%{http_code}' -X "$2" "$base$3" \
-        -H "Authorization: Bearer $(cat "${TOKEN:-root}.token")" ${4:+--data-binary "$4"})
-    [ "$status" = "$1" ] || die "$2 $3 gives $status, not $1: $(cat reply)"
-    jq -nc --arg status "$1" --arg method "$2" --arg path "$3" --arg body "${4-}" --rawfile reply reply \
+    http "$1" "$base$3" -X "$2" -H "Authorization: Bearer $(cat "${TOKEN:-root}.token")" \
+        ${4:+--data-binary "$4"}
+    jq -nc --arg status "$1" --arg method "$2" --arg path "$3" --arg body "${4-}" --rawfile reply body \
         '$ARGS.named' >>calls
 }
 
 replied() {
-    same "$(jq -r "$1" reply | paste -s -d ' ')" "$2"
+    same "$(jq -r "$1" body | paste -s -d ' ')" "$2"
 }
 
 fire=/v1/groups/sip%3Afire%40example.org
@@ -37,7 +36,7 @@ call 201 POST /v1/groups '{"group": "sip:fire@example.org", "text": "<Fire & res
     "members": ["sip:alice@example.org", {"uri": "sip:bob@example.org", "kms": "kms.example.org"}]}'
 replied '.member_count, .rotate, .keys[].text' "2 86400 <Fire & rescue>"
 replied '.overlap, .retain' "600 604800"
-first=$(jq -r .keys[0].key_id reply)
+first=$(jq -r .keys[0].key_id body)
 
 # No route serves a user's token, or a bad one, and none changes anything then.
 echo a.b.c >bad.token
@@ -47,21 +46,21 @@ while read -r method pattern; do
     [[ $path == /xcap/* ]] || has insufficient_scope headers
     TOKEN=bad call 401 "$method" "${path//\*/$first}"
 done <operations
-same "$(curl -s --cacert ca.pem -o /dev/null -w '%{http_code}' "$base/v1/groups")" 401
+http 401 "$base/v1/groups"
 eventually holds alice "$first" active
 eventually is "$(uri bob)" '.unconfirmed[]' gms group show "$GROUP"
 call 200 GET "$fire"
 replied '.unconfirmed[], .member_keys[], .keys[].confirmed' "$(uri bob) $first 1"
-same "$(jq -S . reply)" "$(as gms group show "$GROUP" --json | jq -S .)"
-lacks "$(field .key alice key list --show-secrets)" reply
+same "$(jq -S . body)" "$(as gms group show "$GROUP" --json | jq -S .)"
+lacks "$(field .key alice key list --show-secrets)" body
 
 call 200 POST "$fire/rekey"
-second=$(jq -r .keys[0].key_id reply)
+second=$(jq -r .keys[0].key_id body)
 eventually holds alice "$second" active
 call 200 POST "$fire/keys/$first/revoke"
 eventually holds alice "$first" revoked
 call 200 POST "$fire/rekey" '{"activates": "2099-01-01T00:00:00Z", "expires": "2099-02-01T00:00:00Z"}'
-eventually holds alice "$(jq -r .keys[0].key_id reply)" pending
+eventually holds alice "$(jq -r .keys[0].key_id body)" pending
 
 call 200 POST "$fire/members" '{"members": ["sip:carol@example.org", "sip:a/b@example.org"]}'
 replied '.member_count, (.keys | length)' "4 0"
@@ -82,7 +81,7 @@ replied '.overlap, .retain' "86400 null"
 # refused STATUS WORDS METHOD PATH [BODY]
 refused() {
     call "$1" "${@:3}"
-    has "$2" <(jq -r .error reply)
+    has "$2" <(jq -r .error body)
 }
 
 before=$(as gms group show "$GROUP" --json | jq '[.members, .rotate, .overlap, .retain, .keys[].key_id]')
@@ -113,7 +112,7 @@ replied '.overlap, .retain' "30 null"
 call 201 POST /v1/regroups '{"group": "sip:incident@example.org", "overlap": 5, "retain": 3600,
     "constituents": ["sip:fire@example.org", "sip:medics@example.org"]}'
 replied '.member_count, .overlap, .retain' "3 5 3600"
-temporary=$(jq -r .keys[0].key_id reply)
+temporary=$(jq -r .keys[0].key_id body)
 eventually holds alice "$temporary" active
 call 200 POST "$fire/members" '{"members": ["sip:erin@example.org"]}'
 replied .temporary.member_count 4
@@ -128,4 +127,4 @@ eventually is "" .key_id alice key list
 stop alice gms
 logged gms '"event":"administered","by":"root","method":"DELETE"' 3 || die "the audit lines are missing"
 
-same "$(jq -r --slurpfile api "$described" -f "$FIXTURES/openapi.jq" calls)" ""
+same "$(jq -r --slurpfile api "$described" -f "$MCXSEC_SOURCE/tests/sip/openapi.jq" calls)" ""

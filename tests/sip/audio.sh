@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # ffmpeg talks in a group, in real time, while a member is removed. Another ffmpeg hears every
 # sample. The removed member runs no agent, so keeps the old key, and still hears nothing more.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need ffmpeg
 enrol gms alice bob carol
 tokens alice bob

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # The signalling server on the wire, from a client in the shell: CSK upload with its status and
 # warning codes, and key download. tshark must read all that it sent.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need tshark text2pcap curl
 enrol server alice bob
 tokens alice bob

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # 'inspect' on a capture of the live demo without TLS. It starts with no keys, and finds them all in
 # the traffic. Only the demo's own ports on loopback are captured.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need dumpcap tshark
 first=$(spare_ports 33)
 marker=$((first + 32))

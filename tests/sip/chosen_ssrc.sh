@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # The gateway forwards floor control under SSRCs that clients choose. Bob chooses alice's, and then the
 # floor control server's. That must neither repeat a nonce under her CSK, nor cut her off.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 enrol server partner alice bob
 tokens alice
 for name in alice bob; do
@@ -19,11 +20,6 @@ connect() {
     exec 5<&3
 }
 
-# request HOME SSRC
-request() {
-    rtcp "$2" | as "$1" media protect --rtcp --peer "$(uri server)"
-}
-
 # alice_hears SSRC. All packets under her CSK, in both directions, are kept in "hers".
 alice_hears() {
     take 3<&4 >packet || die "nothing reaches alice under SSRC $1"
@@ -35,15 +31,15 @@ alice_hears() {
 spawn conference "$PEER" conference
 serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-server "$(address conference udp)"
 connect "$(address server udp)"
-put "$(request alice 1 | tee -a hers)" 3>&4
+put "$(floor_request alice 1 | tee -a hers)" 3>&4
 eventually printed conference 1
 
 # He takes an SSRC whose first packet of hers is still on its way, and one that the server knows.
-delayed=$(request alice 2 | tee -a hers)
-put "$(request bob 2)" 3>&5
+delayed=$(floor_request alice 2 | tee -a hers)
+put "$(floor_request bob 2)" 3>&5
 take 3<&4 >packet || die "nothing reaches alice"
 echo | cat packet - >>hers
-put "$(request bob 1)" 3>&5
+put "$(floor_request bob 1)" 3>&5
 
 # The SSRC follows the first four octets, and the SRTCP index comes before the four of the MKI.
 repeated_nonces() {
@@ -55,9 +51,9 @@ alice_hears 1
 
 # She is still heard under both.
 put "$delayed" 3>&4
-put "$(request alice 1 | tee -a hers)" 3>&4
+put "$(floor_request alice 1 | tee -a hers)" 3>&4
 for ssrc in 2 1; do same "$(take 3<&5 | as bob media unprotect --rtcp)" "$(rtcp "$ssrc")"; done
-put "$(request bob 2)" 3>&5
+put "$(floor_request bob 2)" 3>&5
 alice_hears 2
 same "$(wc -l <hers) $(repeated_nonces)" "6 "
 stop server
@@ -69,9 +65,9 @@ spawn floor "$PEER" udp
 serve_signalling partner 127.0.0.1:0 --floor 127.0.0.1:0 --floor-server "$(address floor udp)"
 serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-partner "$(address partner udp)"
 connect "$(address server udp)"
-put "$(request bob "$floor_ssrc")" 3>&5
+put "$(floor_request bob "$floor_ssrc")" 3>&5
 eventually printed floor 1
-put "$(request alice 1 | tee -a hers)" 3>&4
+put "$(floor_request alice 1 | tee -a hers)" 3>&4
 alice_hears "$floor_ssrc"
 same "$(repeated_nonces)" ""
 stop server partner

@@ -1,8 +1,11 @@
 #!/usr/bin/env bash
 # The county's GMS, played by the shell, signs SAKKE data that was made for our GMS, and offers it as
 # the key of a temporary group. Our GMS must not open it for Bob, who is in no other group.
-# shellcheck source=tests/sip/county.bash
-. "$(dirname "$0")/county.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/county.bash
+. "$MCXSEC_SOURCE/tests/harness/county.bash"
+use_real_clock
 incident=sip:incident@county.example crew=sip:crew@example.org
 enrol gms alice bob
 tokens bob
@@ -18,7 +21,7 @@ make_group gms "$GROUP" alice >/dev/null
 own=$(make_group gms "$crew" bob)
 
 spawn wire "$PEER" join
-partner_at 127.0.0.1:1 "$(address wire sip)" >partners.json
+county_as_partner 127.0.0.1:1 "$(address wire sip)" >partners.json
 dial "$(address wire sip)"
 serve_gms 127.0.0.1:0 --partners partners.json
 follow bob "$(address gms sip)" "$crew"
@@ -44,7 +47,7 @@ END
 }
 
 copied() {
-    "$(dirname "$PEER")/sip_copier" <(base64 -d) "$(uri gms)" county.xml thief.xml | base64 -w 0
+    "$MCXSEC_HELPERS/sip_copier" <(base64 -d) "$(uri gms)" county.xml thief.xml | base64 -w 0
 }
 
 as gms group messages "$GROUP" --to-self | cut -f 2 | copied >copy

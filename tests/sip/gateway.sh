@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # The SRTCP gateway: floor control to a local server in clear, to a partner under an SPK, and out
 # under a MuSiK. The stand-in for a floor control server answers under an SSRC of its own.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need curl
 enrol server partner alice bob
 tokens alice
@@ -15,11 +16,6 @@ for name in alice bob; do
         as server key receive - --sip-id "sip:$name@ims.example.org" >/dev/null
 done
 granted=$(rtcp 0x5e17e400)
-
-# request HOME SSRC
-request() {
-    rtcp "$2" | as "$1" media protect --rtcp --peer "$(uri server)"
-}
 
 opened() {
     as "$1" media unprotect --rtcp <<<"$2"
@@ -37,13 +33,13 @@ gateway=$(address server udp) feed=$(address server udp 2) http=$(address server
 
 # Each client is answered under its own CSK, and the floor control server can tell them apart.
 dial "$gateway" udp
-packet=$(request alice 1)
+packet=$(floor_request alice 1)
 put "$packet"
 answer=$(take)
 same "$(opened alice "$answer")" "$granted"
 if opened bob "$answer" >/dev/null 2>&1; then die "bob opens alice's answer"; fi
 dial "$gateway" udp
-put "$(request bob 2)"
+put "$(floor_request bob 2)"
 same "$(opened bob "$(take)")" "$granted"
 read -r first alice_port < <(heard floor 1)
 read -r second bob_port < <(heard floor 2)
@@ -52,7 +48,7 @@ same "$first $second" "$(rtcp 1) $(rtcp 2)"
 
 # A replay, a damaged packet, one in clear and one cut short go no further.
 put "$packet"
-put "$(request bob 2 | sed 's/^80cc/81cc/')"
+put "$(floor_request bob 2 | sed 's/^80cc/81cc/')"
 put "$(rtcp 3)"
 put 80
 eventually measures "$http" 'packets_total{result="refused"}' 4
@@ -79,7 +75,7 @@ as server key send csk --to "$(uri alice)" --sip-id "$device" >/dev/null
 eventually logged alice '"key_received","type":"csk"'
 stop alice
 dial "$(address server udp)" udp
-put "$(request bob 2)"
+put "$(floor_request bob 2)"
 same "$(opened bob "$(take)")" "$granted"
 stop server
 
@@ -87,7 +83,7 @@ spk=$(new_key server spk create)
 as server spk export "$spk" | as partner spk import - >/dev/null
 serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-partner "$wire"
 dial "$(address server udp)" udp
-put "$(request bob 4)"
+put "$(floor_request bob 4)"
 between=$(heard wire 2 | cut -d ' ' -f 1)
 has "$spk" <(echo "$between")
 same "$(opened partner "$between")" "$(rtcp 4)"

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Whoever answers at the address of an agent's server or GMS gains nothing by being trusted for
 # something else. Alice holds the certificate of the county's KMS, which issues keys for any URI.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 enrol server alice
 tokens alice
 as county kms init --uri kms.county.example >/dev/null

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # A client that was away is told of every MuSiK that was revoked meanwhile, however many there are.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 enrol server alice
 tokens alice
 serve_signalling server 127.0.0.1:0

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # When a removal revokes the old key: as soon as all subscribers have the new one, and otherwise when
 # the group's overlap ends. Until then a subscriber that lags is still heard.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 enrol gms alice bob
 tokens alice bob
 hasty=sip:hasty@example.org
@@ -56,8 +57,9 @@ stop alice bob gms
 # A revocation that the store cannot take is reported as failed, and logged only once it is made.
 # A process may write to a pipe whatever its limit on the size of files.
 trap '' XFSZ
+command_for gms
 # shellcheck disable=SC2016 # the inner shell expands it
-spawn full bash -c 'exec "$@" 2> >(cat >&2)' _ "$MCXSEC" --home gms gms serve --insecure --jwks jwks.json \
+spawn full bash -c 'exec "$@" 2> >(cat >&2)' _ "${COMMAND[@]}" gms serve --insecure --jwks jwks.json \
     --listen 127.0.0.1:0 --sip 127.0.0.1:0
 address full sip >/dev/null
 prlimit --pid "${pids[full]}" --fsize=0:unlimited

@@ -1,8 +1,11 @@
 #!/usr/bin/env bash
 # The county's GMS is a partner of ours, and tries to have our GMS relay keys for groups that are not
 # the county's: ours, present or future, and those of the state, a third domain.
-# shellcheck source=tests/sip/county.bash
-. "$(dirname "$0")/county.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+# shellcheck source=tests/harness/county.bash
+. "$MCXSEC_SOURCE/tests/harness/county.bash"
+use_real_clock
 enrol gms alice
 tokens alice
 for domain in county state; do
@@ -20,7 +23,7 @@ as county kms token "$(uri gms)" >at-county.token
 as kms kms token "$county_gms" >at-city.token
 
 start county-gms county-gms gms serve --insecure --sip 127.0.0.1:0 --listen 127.0.0.1:0 --jwks county.jwks
-partner_at "$(address county-gms http)" "$(address county-gms sip)" >partners.json
+county_as_partner "$(address county-gms http)" "$(address county-gms sip)" >partners.json
 ours=$(make_group gms "$GROUP" alice)
 serve_gms 127.0.0.1:0 --partners partners.json
 follow alice "$(address gms sip)"
@@ -30,7 +33,7 @@ eventually holds alice "$ours" active
 for name in sip:later@example.org sip:patrol@state.example "$GROUP"; do
     for request in check notification; do
         invite 403 "$request" "$name" "$GROUP"
-        has "may not key $name" reply
+        has "may not key $name" body
     done
 done
 

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # A regroup across two systems, over HTTP and SIP. The county's dave is a member only of the county's
 # group, and hears of the city's temporary group from his own GMS.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need curl
 incident=sip:incident@example.org engines=sip:engines@county.example
 county_gms=sip:gms@county.example
@@ -76,7 +77,7 @@ eventually invited sip:second@example.org refused
 has "is regrouped into $incident" <(as gms group show sip:second@example.org)
 mark="org.openmobilealliance.groups/global/byGroupID/$engines/~~/group/list-service"
 mark+="/gi:on-network-regrouped%5B@temporary-MCPTT-group-ID=%22$incident%22%5D"
-curl -s -X DELETE -H "Authorization: Bearer $(cat county-dave.token)" "http://$county_http/xcap/$mark" >reply
+fetch -X DELETE -H "Authorization: Bearer $(cat county-dave.token)" "http://$county_http/xcap/$mark" >reply
 has "is not a partner of ours" reply
 
 second=$(new_key gms group rekey "$incident")

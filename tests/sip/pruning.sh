@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # The servers and the agent erase old identity keys by themselves, but not on a clock that may be far
 # ahead. Each runs on a clock that stands still.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 period=86400 start=$(date +%s)
 parties=(gms server alice)
 as kms kms init --uri "$KMS" --period "$period" >/dev/null

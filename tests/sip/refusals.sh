@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Both servers under bad input: malformed SIP, oversize bodies, silent connections, and bounded bursts
 # of requests with no right to anything. Memory stays flat, and a real client is still served.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need curl openssl
 export ASAN_OPTIONS=${ASAN_OPTIONS-}:quarantine_size_mb=1:thread_local_quarantine_size_kb=64
 enrol gms server alice
@@ -166,7 +167,7 @@ visits() {
     compose OPTIONS "" /dev/null | sed 's/Length: 0/Length: x/' |
         openssl s_client -connect "$sip" -CAfile ca.pem -verify_return_error -quiet >answered 2>&1 || true
     has "SIP/2.0 400" answered
-    curl -s --cacert ca.pem "https://$(address gms http)/metrics" | awk '/^process_resident/ { print $2 }'
+    CA=ca.pem metric "$(url gms http)" process_resident_memory_bytes
 }
 
 before=$(visits 200) after=$(visits 1500)

@@ -1,33 +1,31 @@
 #!/usr/bin/env bash
 # A key that was merely replaced is revoked only under --retain, and not a second early. The GMS runs
 # on a clock that stands still.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
-
-as() {
-    "$MCXSEC" --home "$1" ${clock:+--at "$(moment "$clock")"} "${@:2}"
-}
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 
 enrol alice
 as kms kms issue "$(uri gms)" --periods 2 | as gms import cert.xml - >/dev/null
 tokens alice
 forever=sip:forever@example.org witness=sip:witness@example.org
 
-clock=$(date +%s)
+began=$(date +%s)
+AT=$(moment "$began")
 for group in "$GROUP" "$forever" "$witness"; do make_group gms "$group" alice >/dev/null; done
 as gms group policy "$forever" --retain 0 >/dev/null
 as gms group policy "$witness" --retain 1 >/dev/null
-clock=$((clock + 100))
-replaced_at=$clock
+replaced_at=$((began + 100))
+AT=$(moment "$replaced_at")
 for group in "$GROUP" "$forever"; do as gms group rekey "$group" >/dev/null 2>note; done
 
 # serve_after SECONDS OPTION...: the witness's revocation shows that the GMS has looked at all groups.
 rounds=0
 serve_after() {
-    clock=$((replaced_at + $1 - 10))
+    AT=$(moment $((replaced_at + $1 - 10)))
     as gms group rekey "$witness" >/dev/null 2>note
-    clock=$((replaced_at + $1))
-    serve_gms 127.0.0.1:0 --at "$(moment "$clock")" "${@:2}"
+    AT=$(moment $((replaced_at + $1)))
+    serve_gms 127.0.0.1:0 "${@:2}"
     eventually logged gms "\"revoked\",\"group\":\"$witness\"" $((++rounds))
     stop gms
 }
@@ -46,7 +44,7 @@ same "$(reasons "$GROUP" gms)" "they were replaced long ago"
 same "$(statuses "$forever")" "active active"
 
 # On the real clock, with rotation, the revocation reaches a member.
-unset clock
+use_real_clock
 live=sip:live@example.org
 first=$(make_group gms "$live" alice)
 serve_gms 127.0.0.1:0 --retain 1

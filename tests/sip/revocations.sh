@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # A radio that held twenty keys is removed. Each revocation must reach each device of each member,
 # whether that was online, away or unwilling, and the radio is then heard under none of the keys.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need xmllint
 enrol gms alice alice-spare bob carol lost
 tokens alice bob carol

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Scheduled rotation: a group's own setting, the server's default, and the lead that members get.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 enrol gms alice
 tokens alice
 other=sip:other@example.org

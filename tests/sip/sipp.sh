@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # SIPp as an outside client of both servers, over UDP and TCP, and as a server to the agent.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need sipp
 enrol gms server alice bob
 tokens alice bob
@@ -15,7 +16,7 @@ gms=$(address gms sip) server=$(address server sip)
 play() {
     port=$(spare_ports 8)
     : >said
-    spawn sipp sipp -sf "$FIXTURES/sipp/$1.xml" -t "$2" -m 1 -nostdin -timeout 300 -timeout_error \
+    spawn sipp sipp -sf "$MCXSEC_SOURCE/tests/sip/sipp/$1.xml" -t "$2" -m 1 -nostdin -timeout 300 -timeout_error \
         -i 127.0.0.1 -bind_local -p "$port" -ci 127.0.0.1 -cp $((port + 1)) -mi 127.0.0.1 \
         -mp $((port + 2)) -trace_logs -log_file said -trace_err -error_file sipp-errors.log "${@:3}"
 }

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # The GMS on the wire, from a client in the shell: who is let in, what each NOTIFY holds, and what
 # the 'group' commands do to a running server. tshark must read all that it sent.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need xmllint tshark text2pcap curl
 enrol gms alice bob carol
 tokens alice bob carol
@@ -27,7 +28,7 @@ subscribe 403/101 a.b.c
 subscribe 403/101 "$(as kms kms token root --admin)"
 subscribe 403/101 "$(as kms kms token "$(uri alice)" --at 2020-01-01T00:00:00Z)"
 subscribe 403/116 "$(cat carol.token)"
-list "$GROUP" >list.xml
+resource_list "$GROUP" >list.xml
 ask 403/101 SUBSCRIBE "$LISTS" list.xml "$keys" "P-Asserted-Identity: <$(uri alice)>"
 info "$(cat alice.token)" >info.xml
 ask 400 SUBSCRIBE "$INFO" info.xml "$keys"
@@ -146,7 +147,7 @@ dial "$(address gms sip)"
 # With a CSK, no identity is in clear: not in the XML, nor in the I_MESSAGE.
 as alice trust server "$(uri gms)" >/dev/null
 upload alice gms "$(cat alice.token)" --hide
-list "$GROUP" | as alice xml protect --peer "$(uri gms)" - >list.xml
+resource_list "$GROUP" | as alice xml protect --peer "$(uri gms)" - >list.xml
 as alice xml sign --peer "$(uri gms)" info.xml list.xml >signed.xml
 multipart "$INFO" info.xml "$LISTS" list.xml application/mikey csk.bin "$SIGNED" signed.xml >wanted
 FROM=$(uri alice) ask 200 SUBSCRIBE multipart wanted "$keys"

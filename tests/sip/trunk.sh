@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # A SIP core brings many subscribers on one connection, all at once, and is slow to read. None may be
 # refused, and no NOTIFY lost.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 need curl
 mapfile -t users < <(seq -f user%.0f 14)
 total=$((${#users[@]} * 64))

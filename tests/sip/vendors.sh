@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Other implementations' requests, with a token of ours put in, and our NOTIFY against 3GPP's schema.
 # With --ours-only, it checks only what the NOTIFY holds, which needs no third party's file.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/network.bash"
-mode=${2-}
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
+mode=${1-}
 [ "$mode" = --ours-only ] || need_vectors
 need xmllint
 samples=$MCXSEC_VECTORS/sip

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # The commands that spread their work over the cores, each with several shares of it.
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../../cli/harness.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol gms alice
 { uri alice && seq 519 | sed 's/.*/sip:u&@example.org/'; } >members.txt

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # The KMS's threads answer, while its token keys are fetched anew, its log is reopened, and commands
 # change its home.
-# shellcheck source=tests/kms/servers.bash
-. "$(dirname "$0")/../../kms/servers.bash"
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
 enrol
 as partner kms init --uri kms.partner.example >/dev/null
@@ -12,15 +12,14 @@ as kms kms token "$BOB" >bob.token
 as kms kms transport "$BOB" >bob.trk 2>/dev/null
 stand_in idp
 as kms kms jwks >idp/jwks
-idp_pid=$PID
-serve --threads 3 --jwks "$URL/jwks" --ca tls.pem --jwks-refresh 1 --log audit
+serve_kms --threads 3 --jwks "$URL/jwks" --ca tls.pem --jwks-refresh 1 --log audit
 
 # Each round has connections of its own, which the threads share out.
 ask_often() {
     until [ -e enough ]; do
-        curl -sS --fail --cacert tls.pem --parallel --parallel-immediate --parallel-max 6 -X POST \
+        fetch --fail --parallel --parallel-immediate --parallel-max 6 -X POST \
             -H "Authorization: Bearer $(cat alice.token)" "$URL$API/{keyprov,init,certcache}?[1-6]" >/dev/null
-        curl -sS --fail --cacert tls.pem "$URL/metrics" "$URL/healthz" >/dev/null
+        fetch --fail "$URL/metrics" "$URL/healthz" >/dev/null
     done
 }
 ask_often &
@@ -32,10 +31,10 @@ fetched() {
 as kms kms partner partner.xml >/dev/null
 as kms kms block "$(uri carol)" >/dev/null
 as kms kms transport "$BOB" --renew >/dev/null 2>&1
-kill -HUP "$PID"
+kill -HUP "${pids[kms]}"
 as bob enroll "$URL" --token-file bob.token --ca tls.pem --transport-key bob.trk >/dev/null
 eventually fetched
 touch enough
 wait $asker
-stop
-PID=$idp_pid stop
+stop kms
+stop idp

@@ -1,20 +1,9 @@
 #!/usr/bin/env bash
 # The GMS seals for over 256 subscriptions in several threads, and the signalling server opens over
 # 32 waiting uploads so. The live demo has the servers' other threads.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "$0")/../../sip/network.bash"
-
-# repeat COUNT: the request on standard input, each time as a call of its own.
-repeat() {
-    local request i
-    IFS= read -rd '' request || true
-    for ((i = 0; i < $1; i++)); do printf '%s' "${request//SERIAL/$RANDOM-$i}"; done
-}
-
-# serial METHOD TYPE FILE HEADER...
-serial() {
-    CALL=SERIAL compose "$@" | sed 's/branch=z9hG4bK/&SERIAL/'
-}
+# shellcheck source=tests/harness/harness.bash
+. "$MCXSEC_SOURCE/tests/harness/harness.bash"
+use_real_clock
 
 # Answers each NOTIFY that comes on descriptor 3, until the server closes it.
 confirm_all() {
@@ -34,7 +23,7 @@ serve_gms 127.0.0.1:0
 dial "$(address gms sip)"
 for name in "${members[@]}"; do
     subscription "$(cat "$name.token")" "$GROUP" >wanted
-    serial SUBSCRIBE multipart wanted 'Event: xcap-diff' | repeat 60
+    CALL=@@ compose SUBSCRIBE multipart wanted 'Event: xcap-diff' | copies 60
 done >&3
 spawn client confirm_all
 eventually confirmed gms "$GROUP"
@@ -48,7 +37,7 @@ as alice trust server "$(uri server)" >/dev/null
 serve_signalling server 127.0.0.1:0
 upload alice server "$(cat alice.token)"
 uploaded csk.b64 >bodies
-serial PUBLISH multipart bodies 'Event: poc-settings' >publication
+CALL=@@ compose PUBLISH multipart bodies 'Event: poc-settings' >publication
 server=$(address server sip) connections=()
 for _ in 1 2 3 4; do
     dial "$server"
@@ -57,7 +46,7 @@ for _ in 1 2 3 4; do
     connections+=("$connection")
 done
 kill -STOP "${pids[server]}"
-for connection in "${connections[@]}"; do repeat 10 <publication >&"$connection"; done
+for connection in "${connections[@]}"; do copies 10 <publication >&"$connection"; done
 kill -CONT "${pids[server]}"
 eventually logged server authorised 40
 stop server

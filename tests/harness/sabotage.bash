@@ -1,11 +1,10 @@
 # What the tests with a saboteur share. Each works on "home", a fresh copy of a prepared one.
-SABOTEUR=$1
-# shellcheck source=tests/cli/harness.bash
-. "$(dirname "$0")/../cli/harness.bash"
+SABOTEUR=$MCXSEC_HELPERS/libfaults_saboteur.so
 
 # The saboteur comes before ASan's library, and passes each call on to it.
 SABOTAGED=(env "LD_PRELOAD=$SABOTEUR" "ASAN_OPTIONS=verify_asan_link_order=0")
-AT_HOME=("$MCXSEC" --home home --at "$AT")
+command_for home
+AT_HOME=("${COMMAND[@]}")
 
 # start_from HOME: one that does not exist stands for a first use.
 start_from() {

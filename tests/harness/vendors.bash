@@ -2,26 +2,26 @@
 vectors=vendors.txt
 section=
 
-value() {
+vector() {
     sed -n "/^\[$section\]/,/^\$/s/^$1 = //p" "$MCXSEC_VECTORS/$vectors"
 }
 
-text() {
-    value "$1" | from_hex
+vector_text() {
+    vector "$1" | from_hex
 }
 
-# certificate KMS
-certificate() {
+# kms_certificate KMS
+kms_certificate() {
     echo "<KmsCertificate><KmsUri>$1</KmsUri><UserIdFormat>2</UserIdFormat>
-        <UserKeyPeriod>$((16#$(value key_period)))</UserKeyPeriod><UserKeyOffset>0</UserKeyOffset>
-        <PubEncKey>$(value Z)</PubEncKey><PubAuthKey>$(value KPAK)</PubAuthKey></KmsCertificate>"
+        <UserKeyPeriod>$((16#$(vector key_period)))</UserKeyPeriod><UserKeyOffset>0</UserKeyOffset>
+        <PubEncKey>$(vector Z)</PubEncKey><PubAuthKey>$(vector KPAK)</PubAuthKey></KmsCertificate>"
 }
 
 # key_set KMS URI UID
 key_set() {
     echo "<KmsKeySet><KmsUri>$1</KmsUri><UserUri>$2</UserUri><UserID>$3</UserID>
-        <KeyPeriodNo>$((16#$(value key_period_no)))</KeyPeriodNo>
-        <UserDecryptKey>$(value RSK)</UserDecryptKey></KmsKeySet>"
+        <KeyPeriodNo>$((16#$(vector key_period_no)))</KeyPeriodNo>
+        <UserDecryptKey>$(vector RSK)</UserDecryptKey></KmsKeySet>"
 }
 
 # response CERTIFICATES KEY-SETS
@@ -32,6 +32,6 @@ response() {
 
 # All that opens a section of vendors.txt.
 credentials() {
-    response "$(certificate "$(text sender_kms_uri)")$(certificate "$(text receiver_kms_uri)")" \
-        "$(key_set "$(text receiver_kms_uri)" "$(text receiver_uri)" "$(value receiver_uid)")"
+    response "$(kms_certificate "$(vector_text sender_kms_uri)")$(kms_certificate "$(vector_text receiver_kms_uri)")" \
+        "$(key_set "$(vector_text receiver_kms_uri)" "$(vector_text receiver_uri)" "$(vector receiver_uid)")"
 }

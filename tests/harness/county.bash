@@ -1,11 +1,9 @@
 # The county's GMS, as a partner that invites ours.
-# shellcheck source=tests/sip/network.bash
-. "$(dirname "${BASH_SOURCE[0]}")/network.bash"
 need curl
 county_gms=sip:gms@county.example
 
-# partner_at HTTP-ADDRESS SIP-ADDRESS: prints the file for --partners.
-partner_at() {
+# county_as_partner HTTP-ADDRESS SIP-ADDRESS: prints the file for --partners.
+county_as_partner() {
     printf '[{"gms": "%s", "kms": "%s", "url": "http://%s", "sip": "%s", "token_file": "%s"}]' \
         "$county_gms" kms.county.example "$1" "$2" at-county.token
 }
@@ -21,7 +19,6 @@ invite() {
 <gi:constituent-MCPTT-group-ID>$4</gi:constituent-MCPTT-group-ID></gi:constituent-MCPTT-group-IDs>
 </gi:on-network-regrouped></group-regroup-$2></request></document>
 END
-    same "$(curl -s -o reply -w '%{http_code}' -H "Authorization: Bearer $(cat at-city.token)" \
-        -H 'Content-Type: application/vnd.3gpp.GMOP+xml' --data-binary @gmop.xml \
-        "http://$(address gms http)/xcap/$path")" "$1"
+    http "$1" "$(url gms http)/xcap/$path" -H "Authorization: Bearer $(cat at-city.token)" \
+        -H 'Content-Type: application/vnd.3gpp.GMOP+xml' --data-binary @gmop.xml
 }

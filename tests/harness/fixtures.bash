@@ -3,10 +3,6 @@
 RECORDED=$MCXSEC_SOURCE/tests/formats/1/network
 export incident=sip:incident@example.org
 
-as() {
-    "$MCXSEC" --home "$1" --at "$AT" "${@:2}"
-}
-
 # thaw NAME...
 thaw() {
     local name
@@ -24,7 +20,7 @@ everything_in() {
     for group in $(field .group "$1" group list); do as "$1" group show "$group" --json; done
 }
 
-# shows NAME: standard input has every field that was recorded, and perhaps others.
-shows() {
+# matches_record NAME: standard input has every field that was recorded, and perhaps others.
+matches_record() {
     same "$(jq -s --slurpfile recorded "$RECORDED/$1.json" 'contains($recorded)')" true
 }

@@ -70,12 +70,6 @@ gktp() {
     echo '</GMK-GKTPs></GKTPs></element></xcap-diff>'
 }
 
-# info ELEMENT TEXT
-info() {
-    echo '<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>'
-    echo "<$1 type=\"Normal\"><mcpttString>$2</mcpttString></$1></mcptt-Params></mcpttinfo>"
-}
-
 # flip OFFSET HEX: changes one octet.
 flip() {
     printf '%s%02x%s\n' "${2:0:2*$1}" $((16#${2:2*$1:2} ^ 1)) "${2:2*$1+2}"

@@ -35,7 +35,7 @@ export no_proxy=127.0.0.1
 finish() {
     local status=$?
     crash_all
-    if [ "$status" != 0 ] && [ "$status" != "$SKIPPED" ]; then show_logs >&"$REPORT"; fi
+    if [ "$status" != 0 ] && [ "$status" != "$SKIPPED" ]; then show_logs "$scratch" >&"$REPORT"; fi
     remove_database
     rm -rf "$scratch"
 }

@@ -45,8 +45,9 @@ crash_all() {
     jobs -pr | xargs -r kill || true
 } 2>/dev/null
 
+# show_logs FOLDER
 show_logs() {
-    grep -A 50 'ERROR: .*Sanitizer' "$scratch"/*.log || tail -n 12 "$scratch"/*.log || true
+    grep -A 50 'ERROR: .*Sanitizer' "$1"/*.log || tail -n 12 "$1"/*.log || true
 } 2>/dev/null
 
 # has_announced NAME SCHEME N

@@ -1,5 +1,7 @@
 #include "cli/home.h"
 
+#include "lib/home/migration.h"
+
 #include <limits.h>
 #include <stdlib.h>
 
@@ -31,6 +33,19 @@ static mcx_status find_folder(invocation *cli, char path[PATH_SIZE])
     return MCX_OK;
 }
 
+static mcx_status find_timeout(invocation *cli, uint32_t *seconds)
+{
+    const char *const text = environment("MCXSEC_STORE_TIMEOUT");
+    char *end;
+    if (!text)
+        return MCX_OK;
+    const long number = strtol(text, &end, 10);
+    if (*end || number < 1 || number > STORE_TIMEOUT_MAX)
+        return MISUSE(cli, "MCXSEC_STORE_TIMEOUT must be a number of seconds from 1 to %d", STORE_TIMEOUT_MAX);
+    *seconds = (uint32_t)number;
+    return MCX_OK;
+}
+
 static mcx_status find_store(invocation *cli, store_place *place)
 {
     char *const path = own(cli, PATH_SIZE, NULL);
@@ -38,6 +53,7 @@ static mcx_status find_store(invocation *cli, store_place *place)
                                                           : environment("MCXSEC_DATABASE")};
     if (place->database && !*place->database)
         return MISUSE(cli, "--database is empty");
+    TRY(find_timeout(cli, &place->timeout));
     return path ? find_folder(cli, path) : MCX_E_MEMORY;
 }
 
@@ -60,7 +76,7 @@ mcx_status home_begin(invocation *cli, party_access access)
     store_place place;
     if (!cli->db) {
         TRY(find_store(cli, &place));
-        TRY(store_open(place, &cli->db, &cli->error));
+        TRY(store_open(place, migrate_home, &cli->db, &cli->error));
     }
     cli->writing = access == WRITING;
     TRY(empty_ring(cli));
@@ -93,6 +109,6 @@ mcx_status home_peek(invocation *cli)
     if (status == MCX_E_ARGUMENT)
         return status;
     if (status == MCX_OK && !cli->db)
-        TRY(store_open_existing(place, &cli->db, &cli->error));
+        TRY(store_open_existing(place, migrate_home, &cli->db, &cli->error));
     return cli->db ? home_read(cli) : empty_ring(cli);
 }

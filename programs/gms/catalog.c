@@ -2,6 +2,7 @@
 
 #include "lib/base/json.h"
 #include "lib/home/partners.h"
+#include "lib/store/sealed_values.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -46,7 +47,7 @@ static mcx_status reload(listing *entry, const party *p, bool *changed)
     mcx_buffer stored;
     mcx_group *group;
     TRY(schedule_get(p, entry->uri, &entry->schedule));
-    TRY(store_get(p->db, KIND_GROUP, entry->uri, &stored, p->error));
+    TRY(sealed_get(p->db, SQL("SELECT value FROM {groups} WHERE uri = $1", sql_text(entry->uri)), (value_label){KIND_GROUP, entry->uri}, &stored, p->error));
     entry->seen = true;
     if (entry->group && stored.size == entry->stored.size &&
         memcmp(stored.data, entry->stored.data, stored.size) == 0) {
@@ -100,7 +101,7 @@ mcx_status catalog_refresh(catalog *groups, party *p, bool *changed)
     }
     groups->count = 0;
     for (char uri[MCX_URI_MAX + 1] = "";; groups->count++) {
-        TRY(store_next_name(p->db, KIND_GROUP, uri, p->error));
+        TRY(group_next_uri(p->db, uri, p->error));
         if (!*uri)
             break;
         each = enter(groups, uri);

@@ -1,5 +1,5 @@
 /* What store.h promises: on SQLite, or on the database that $MCXSEC_TEST_DATABASE names. */
-#include "lib/store/store.h"
+#include "lib/home/migration.h"
 
 #include <pthread.h>
 #include <setjmp.h>
@@ -50,10 +50,10 @@ static bool has_changed(store *db)
 
 TEST(looking_makes_no_store)
 {
-    OK(store_open_existing(place, &one, &error));
+    OK(store_open_existing(place, migrate_home, &one, &error));
     assert_null(one);
-    OK(store_open(place, &one, &error));
-    OK(store_open_existing(place, &other, &error));
+    OK(store_open(place, migrate_home, &one, &error));
+    OK(store_open_existing(place, migrate_home, &other, &error));
     assert_non_null(other);
 }
 
@@ -105,7 +105,7 @@ TEST(what_is_not_committed_is_never_seen)
 {
     store *third;
     put(one, "undone", "", "kept");
-    OK(store_open(place, &third, &error));
+    OK(store_open(place, migrate_home, &third, &error));
     OK(store_begin(third, true, &error));
     OK(store_put(third, "undone", "", NULL, &error));
     expect(other, "undone", "", "kept");

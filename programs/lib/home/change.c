@@ -117,5 +117,6 @@ mcx_status change_delete(const party *p, const char *uri)
 {
     TRY(relay_end(p, uri));
     TRY(record_delete(p, KIND_RELAY, uri));
+    TRY(relay_list_constituents(p->db, uri, NULL, p->error));
     return group_delete(p, uri);
 }

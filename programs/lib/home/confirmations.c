@@ -4,6 +4,8 @@
  */
 #include "lib/home/confirmations.h"
 
+#include "lib/store/sealed_values.h"
+
 #include <openssl/sha.h>
 #include <string.h>
 
@@ -12,15 +14,13 @@
 #define DEVICE_SIZE 8
 #define LENGTH_SIZE 4
 
-typedef struct {
-    char text[sizeof "receipts " + MCX_URI_MAX];
-} kind_name;
+#define UPSERT                                        \
+    "INSERT INTO {confirmations} VALUES ($1, $2, $3)" \
+    " ON CONFLICT (group_uri, member) DO UPDATE SET value = excluded.value"
 
-static kind_name kind_of(const char *group)
+static value_label label_of(const char *group, const char *member)
 {
-    kind_name kind;
-    (void)snprintf(kind.text, sizeof kind.text, "receipts %s", group);
-    return kind;
+    return (value_label){KIND_RECEIPTS, member, group};
 }
 
 static uint64_t read_number(const uint8_t *octets, size_t size)
@@ -146,9 +146,9 @@ void receipts_free(member_receipts *receipts)
 
 mcx_status receipts_any(const party *p, const char *group, bool *any)
 {
-    char first[MCX_URI_MAX + 1] = "";
-    TRY(store_next_name(p->db, kind_of(group).text, first, p->error));
-    *any = *first != '\0';
+    int64_t found;
+    TRY(sql_get_integer(p->db, SQL("SELECT 1 FROM {confirmations} WHERE group_uri = $1 LIMIT 1", sql_text(group)), &found, p->error));
+    *any = found != 0;
     return MCX_OK;
 }
 
@@ -189,12 +189,12 @@ mcx_status receipts_get(const party *p, const char *group, const char *member,
 {
     mcx_buffer value;
     receipts->recent_count = receipts->device_count = 0;
-    TRY(store_get(p->db, kind_of(group).text, member, &value, p->error));
+    TRY(sealed_get(p->db, SQL("SELECT value FROM {confirmations} WHERE group_uri = $1 AND member = $2", sql_text(group), sql_text(member)), label_of(group, member), &value, p->error));
     const mcx_status status = value.size > 0 ? read_value(&value, receipts) : MCX_OK;
     bytes_release(&value);
     if (status == MCX_E_STORAGE)
         return FAIL(
-            p->error, status,
+            p->error, E_DAMAGED,
             "the confirmations of %s have a format that needs a newer mcxsec, or are damaged",
             group);
     return status == MCX_OK ? MCX_OK : FAIL_MEMORY(p->error);
@@ -221,19 +221,18 @@ mcx_status receipts_put(const party *p, const char *group, const char *member,
 {
     mcx_buffer value = {0};
     const mcx_status status = write_value(receipts, &value)
-                                  ? store_put(p->db, kind_of(group).text, member, &value, p->error)
+                                  ? sealed_write(p->db, SQL(UPSERT, sql_text(group), sql_text(member)), label_of(group, member), &value, p->error)
                                   : FAIL_MEMORY(p->error);
     bytes_release(&value);
     return status;
 }
 
+mcx_status receipts_keep_stored(store *db, const char *group, const char *member, sql_value stored, mcx_error *error)
+{
+    return sql_write(db, SQL(UPSERT, sql_text(group), sql_text(member), stored), error);
+}
+
 mcx_status receipts_delete(const party *p, const char *group)
 {
-    const kind_name kind = kind_of(group);
-    for (char member[MCX_URI_MAX + 1] = "";;) {
-        TRY(store_next_name(p->db, kind.text, member, p->error));
-        if (!*member)
-            return MCX_OK;
-        TRY(record_delete(p, kind.text, member));
-    }
+    return sql_write(p->db, SQL("DELETE FROM {confirmations} WHERE group_uri = $1", sql_text(group)), p->error);
 }

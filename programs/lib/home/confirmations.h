@@ -5,6 +5,9 @@
 
 #include "lib/base/bitset.h"
 #include "lib/home/party.h"
+#include "lib/store/sql.h"
+
+#define KIND_RECEIPTS "receipts"
 
 #define RECEIPTS_MAX 64 /* recent ones, for one member of one group; the oldest give way */
 #define DEVICES_MAX 64  /* of one member; the one that has long been silent gives way */
@@ -51,6 +54,10 @@ MCX_CHECKED mcx_status receipts_get(const party *p, const char *group, const cha
 MCX_CHECKED mcx_status receipts_put(const party *p, const char *group, const char *member,
                                     const member_receipts *receipts);
 void receipts_free(member_receipts *receipts);
+
+/* Enters a value as a store of format 1 held it. */
+MCX_CHECKED mcx_status receipts_keep_stored(store *db, const char *group, const char *member,
+                                            sql_value stored, mcx_error *error);
 
 /* Those of all members, past and present. */
 MCX_CHECKED mcx_status receipts_delete(const party *p, const char *group);

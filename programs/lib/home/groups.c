@@ -1,6 +1,7 @@
 #include "lib/home/groups.h"
 
 #include "lib/home/confirmations.h"
+#include "lib/store/feed.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -38,13 +39,7 @@ uint32_t group_newest(const party *p, const mcx_group *group)
 
 mcx_status group_find(const party *p, const char *uri, mcx_group **group)
 {
-    mcx_buffer state;
-    *group = NULL;
-    TRY(store_get(p->db, KIND_GROUP, uri, &state, p->error));
-    const mcx_status status =
-        state.data ? mcx_group_restore(state.data, state.size, group, p->error) : MCX_OK;
-    bytes_release(&state);
-    return status;
+    return group_tables_read(p->db, uri, group, p->error);
 }
 
 mcx_status group_load(const party *p, const char *uri, mcx_group **group)
@@ -57,16 +52,14 @@ mcx_status group_load(const party *p, const char *uri, mcx_group **group)
 
 mcx_status group_save(const party *p, const mcx_group *group)
 {
-    mcx_buffer state;
-    TRY(mcx_group_save(group, &state, p->error));
-    return party_put(p, KIND_GROUP, group_info(group).uri, &state);
+    return group_tables_write(p->db, group, p->error);
 }
 
 mcx_status group_each(const party *p, group_visit *visit, void *context)
 {
     for (char uri[MCX_URI_MAX + 1] = "";;) {
         mcx_group *group;
-        TRY(store_next_name(p->db, KIND_GROUP, uri, p->error));
+        TRY(group_next_uri(p->db, uri, p->error));
         if (!*uri)
             return MCX_OK;
         TRY(group_load(p, uri, &group));
@@ -154,6 +147,7 @@ mcx_status schedule_get(const party *p, const char *uri, key_schedule *schedule)
 
 mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule)
 {
+    TRY(store_note_change(p->db, KIND_GROUP, uri, p->error));
     if (schedule.rotate == SCHEDULE_UNSET && schedule.retain == SCHEDULE_UNSET)
         return record_delete(p, KIND_ROTATION, uri);
     return record_put(p, KIND_ROTATION, uri,
@@ -214,5 +208,5 @@ mcx_status group_delete(const party *p, const char *uri)
     TRY(status);
     TRY(receipts_delete(p, uri));
     TRY(record_delete(p, KIND_ROTATION, uri));
-    return record_delete(p, KIND_GROUP, uri);
+    return group_tables_delete(p->db, uri, p->error);
 }

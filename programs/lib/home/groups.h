@@ -2,9 +2,8 @@
 #ifndef MCXSEC_LIB_HOME_GROUPS_H
 #define MCXSEC_LIB_HOME_GROUPS_H
 
+#include "lib/home/group_tables.h"
 #include "lib/home/party.h"
-
-#define KIND_GROUP "group"
 
 #define SCHEDULE_MAX (INT64_C(3660) * 86400)
 
@@ -21,7 +20,8 @@ uint32_t group_newest(const party *p, const mcx_group *group);
 MCX_CHECKED mcx_status group_newest_of(const party *p, const mcx_group *group, mcx_key_type type,
                                        uint32_t *key_id, mcx_error *error);
 
-/* group_find() gives NULL if there is no such group, and group_load() fails. */
+/* group_find() gives NULL if there is no such group, and group_load() fails. Both fail with E_DAMAGED
+ * if the group is there but cannot be read. */
 MCX_CHECKED mcx_status group_find(const party *p, const char *uri, mcx_group **group);
 MCX_CHECKED mcx_status group_load(const party *p, const char *uri, mcx_group **group);
 MCX_CHECKED mcx_status group_save(const party *p, const mcx_group *group);

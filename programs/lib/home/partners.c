@@ -69,6 +69,21 @@ static mcx_status load_relay(const party *p, const char *uri, json_t **record, t
     return json_read_texts(*record, "groups", groups, p->error);
 }
 
+mcx_status relay_list_constituents(store *db, const char *uri, const json_t *record, mcx_error *error)
+{
+    const json_t *const listed = json_object_get(record, "groups");
+    const char **const groups = calloc(json_array_size(listed) + 1, sizeof *groups);
+    size_t count = 0;
+    if (!groups)
+        return FAIL_MEMORY(error);
+    for (size_t i = 0; i < json_array_size(listed); i++)
+        if (json_is_string(json_array_get(listed, i)))
+            groups[count++] = json_string_value(json_array_get(listed, i));
+    const mcx_status status = group_tables_set_relayed(db, uri, groups, count, error);
+    free(groups);
+    return status;
+}
+
 mcx_status relay_is_under_way(const party *p, const char *uri, bool *under_way)
 {
     json_auto_t *record = NULL;
@@ -109,6 +124,7 @@ mcx_status relay_join(const party *p, const char *uri, const char *primary, cons
     if (json_array_append_new(json_object_get(record, "groups"), json_text(constituent)) != 0)
         return FAIL_MEMORY(p->error);
     TRY(record_put(p, KIND_RELAY, uri, json_incref(record)));
+    TRY(relay_list_constituents(p->db, uri, record, p->error));
     TRY(groups_mark(p, &constituent, 1, uri));
     return take_in_members(p, uri);
 }

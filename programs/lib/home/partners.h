@@ -31,6 +31,10 @@ MCX_CHECKED mcx_status relay_join(const party *p, const char *uri, const char *p
 MCX_CHECKED mcx_status relay_key(const party *p, const char *uri, uint32_t key_id,
                                  mcx_group **group);
 
+/* Enters the "groups" of a relay's record in the table of constituents. */
+MCX_CHECKED mcx_status relay_list_constituents(store *db, const char *uri, const json_t *record,
+                                               mcx_error *error);
+
 MCX_CHECKED mcx_status relay_is_under_way(const party *p, const char *uri, bool *under_way);
 
 /* Frees the constituents and revokes the keys. Does nothing unless the relay is under way. */

@@ -2,6 +2,7 @@
 
 #include "lib/base/clock.h"
 #include "lib/base/files.h"
+#include "lib/home/migration.h"
 
 #include <openssl/sha.h>
 #include <stdlib.h>
@@ -122,7 +123,7 @@ static mcx_status with_index(party *p, mcx_status (*use)(party *, const mcx_buff
 mcx_status party_open(party *p, const party_place *place, mcx_error *error)
 {
     *p = (party){.error = error, .stand_in = place->stand_in};
-    TRY(store_open(place->store, &p->db, error));
+    TRY(store_open(place->store, migrate_home, &p->db, error));
     TRY(mcx_keyring_new(&p->ring, error));
     TRY(mcx_keyring_configure(p->ring, &place->settings, error));
     return party_run(p, READING, NULL, NULL);

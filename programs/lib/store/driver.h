@@ -1,43 +1,126 @@
-/* What each kind of store implements. store.h says what the calls mean. */
+/* What each kind of store implements, and what the files of this folder share. store.h and sql.h
+ * say what the calls mean. */
 #ifndef MCXSEC_LIB_STORE_DRIVER_H
 #define MCXSEC_LIB_STORE_DRIVER_H
 
-#include "lib/store/store.h"
+#include "lib/base/index.h"
+#include "lib/base/seal.h"
+#include "lib/store/sql.h"
 #include <limits.h>
 
-#define STORE_VERSION 1
-#define STORE_WAIT_MILLISECONDS 60000 /* for another writer */
+#define STORE_VERSION 2
 
 #define QUOTED(value) #value
 #define TEXT_OF(macro) QUOTED(macro)
 
-/* The first member of each kind's own struct. */
-struct store {
-    void (*close)(store *db);
+typedef struct {
+    const char *table_prefix;
+    const char *parameter; /* comes before its number */
+    const char *text;
+    const char *bytes;
+    const char *keyed;
+} sql_dialect;
+
+typedef struct sql_statement {
+    const char *source;
+    mcx_buffer translated;
+    void *handle;    /* SQLite's, or NULL */
+    uint64_t number; /* under which PostgreSQL has prepared the statement, or 0 */
+    struct sql_statement *next;
+    char source_text[];
+} sql_statement;
+
+typedef struct {
+    sql_dialect dialect;
+    void (*disconnect)(store *db);
     mcx_status (*begin)(store *db, bool for_writing, mcx_error *error);
     mcx_status (*commit)(store *db, mcx_error *error);
     void (*rollback)(store *db);
     mcx_status (*changed)(store *db, bool *changed, mcx_error *error);
-    mcx_status (*get)(store *db, const char *kind, const char *name, mcx_buffer *value,
-                      mcx_error *error);
-    mcx_status (*put)(store *db, const char *kind, const char *name, const mcx_buffer *value,
-                      mcx_error *error);
-    mcx_status (*next_name)(store *db, const char *kind, char name[MCX_URI_MAX + 1],
-                            mcx_error *error);
+
+    /* With no visitor the statement is a write, and may be put off. */
+    mcx_status (*run)(store *db, sql_statement *statement, sql_query query, sql_visit *visit,
+                      void *context, mcx_error *error);
+
+    /* Gives the format, which is 0 if there are no tables. Refuses a store that is too new, or is
+     * not ours, or is sealed under another key. */
+    mcx_status (*identify)(store *db, int64_t *version, mcx_error *error);
+    mcx_status (*is_read_only)(store *db, bool *read_only, mcx_error *error);
+
+    /* Begins a transaction for writing in a store that may have no tables yet. */
+    mcx_status (*begin_setup)(store *db, int64_t *version, mcx_error *error);
+    mcx_status (*set_version)(store *db, int64_t former_version, mcx_error *error);
+} store_driver;
+
+/* A row of the feed. The mark is random, so no other store has the same row, and nor has an older
+ * copy of this store that has since gone its own way. */
+typedef struct {
+    int64_t position;
+    int64_t mark;
+} feed_place;
+
+typedef struct {
+    int64_t origin;      /* names this connection in the rows that it adds */
+    feed_place followed; /* zero before the first look */
+    feed_place written;  /* what `followed` becomes if the transaction commits, or zero */
+    struct feed_note *notes;
+    name_index note_index;
+    size_t note_count;
+    bool has_overflowed; /* the transaction has changed more than the feed holds */
+} feed_state;
+
+/* The first member of each kind's own struct. */
+struct store {
+    const store_driver *driver;
+    uint32_t timeout; /* in seconds */
+    bool is_patient;  /* statements get the deadline of a wait for another writer */
+    bool is_copy;     /* of a format-1 store that is not to be written */
+    bool is_sealed;
+    seal_key key;
+    bool in_transaction;
+    bool has_written;
+    sql_statement *statements;
+    name_index statement_index;
+    feed_state feed;
 };
 
-/* `*opened` needs closing even after a failure. Without `create`, `*absent` tells that there is no
- * store yet. */
-MCX_CHECKED mcx_status sqlite_open(const char *folder, bool create, store **opened, bool *absent,
+static inline uint32_t store_lock_timeout(const store *db)
+{
+    return STORE_LOCK_TIMEOUTS * db->timeout;
+}
+
+/* `*opened` needs closing even after a failure. Without `create`, it stays NULL if there is no
+ * file. A NULL folder gives a store in memory. */
+MCX_CHECKED mcx_status sqlite_open(store_place place, bool create, store **opened,
                                    mcx_error *error);
-MCX_CHECKED mcx_status postgres_open(store_place place, bool create, store **opened, bool *absent,
-                                     mcx_error *error);
+MCX_CHECKED mcx_status postgres_open(store_place place, store **opened, mcx_error *error);
 
 /* store.c */
 
 /* The path of a file in the home folder, which is first made if `create` is set. */
 MCX_CHECKED mcx_status home_file(const char *folder, const char *name, bool create,
                                  char path[PATH_MAX], mcx_error *error);
-MCX_CHECKED mcx_status check_store_version(const char *what, long version, mcx_error *error);
+MCX_CHECKED mcx_status check_store_version(const char *what, int64_t version, mcx_error *error);
+
+/* schema.c */
+
+/* Makes the tables, or brings those of an older format up to date, in one transaction. */
+MCX_CHECKED mcx_status schema_set_up(store *db, store_conversion *convert, mcx_error *error);
+
+/* Fills an empty store with what a format-1 store holds. */
+MCX_CHECKED mcx_status schema_copy(store *from, store *to, store_conversion *convert,
+                                   mcx_error *error);
+
+/* sql.c */
+
+MCX_CHECKED mcx_status sql_check_count(size_t count, mcx_error *error);
+void sql_free_statements(store *db);
+
+/* feed.c */
+
+/* Has every follower start afresh, in place of the transaction's notes. */
+void feed_restart(store *db);
+MCX_CHECKED mcx_status feed_write_notes(store *db, mcx_error *error);
+void feed_end_transaction(store *db, bool committed);
 
 #endif

@@ -1,58 +1,170 @@
+/* The connection is always in libpq's pipeline mode, and does not block. Statements are queued, and
+ * settle() sends them and collects their answers. */
 #include "lib/store/postgres_link.h"
 
-#include "lib/base/files.h"
+#include "lib/base/clock.h"
 #include "lib/base/lazy.h"
-#include "lib/store/driver.h"
 
+#include <endian.h>
+#include <errno.h>
+#include <inttypes.h>
 #include <libpq-fe.h>
+#include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* clang-format off */
 #define PQ_FUNCTIONS(F) \
     F(PQ, backendPID) F(PQ, clear) F(PQ, cmdStatus) F(PQ, connectdbParams) F(PQ, conninfoFree) \
-    F(PQ, conninfoParse) F(PQ, errorMessage) F(PQ, exec) F(PQ, execParams) F(PQ, finish) \
-    F(PQ, freemem) F(PQ, getisnull) F(PQ, getlength) F(PQ, getvalue) F(PQ, notifies) F(PQ, ntuples) \
-    F(PQ, resultStatus) F(PQ, setNoticeProcessor) F(PQ, status) F(PQ, transactionStatus)
+    F(PQ, conninfoParse) F(PQ, consumeInput) F(PQ, enterPipelineMode) F(PQ, errorMessage) \
+    F(PQ, finish) F(PQ, flush) F(PQ, freemem) F(PQ, ftype) F(PQ, getResult) F(PQ, getisnull) \
+    F(PQ, getlength) F(PQ, getvalue) F(PQ, isBusy) F(PQ, nfields) F(PQ, notifies) F(PQ, ntuples) \
+    F(PQ, pipelineSync) F(PQ, resultErrorMessage) F(PQ, resultStatus) F(PQ, sendPrepare) \
+    F(PQ, sendQueryParams) F(PQ, sendQueryPrepared) F(PQ, setNoticeProcessor) \
+    F(PQ, setnonblocking) F(PQ, socket) F(PQ, status) F(PQ, transactionStatus)
 
 static struct { PQ_FUNCTIONS(LAZY_POINTER) } pq;
 /* clang-format on */
 
+#define TYPE_BYTEA 17
+#define TYPE_BIGINT 20
+#define BINARY 1
+
+#define CONNECT_SECONDS_MAX 5 /* for each host */
+#define QUEUED_STATEMENTS_MAX 1024
+#define QUEUED_OCTETS_MAX ((size_t)4 << 20)
+
 /* A commit that came undone could repeat a nonce, so it must be on the disk; a stricter setting
- * stays. A node that hangs inside a transaction loses its lock. */
-static const char session[] =
-    "SELECT set_config('synchronous_commit', 'on', false) WHERE "
-    "current_setting('synchronous_commit') = 'off';"
-    "SET lock_timeout = " TEXT_OF(
-        STORE_WAIT_MILLISECONDS) ";"
-                                 "SET idle_in_transaction_session_timeout = 30000;"
-                                 "LISTEN " LINK_CHANNEL;
+ * stays. A node that hangs inside a transaction loses its lock. Every query here is meant to walk an
+ * index, and a plan that was made while a table was small would otherwise scan that table for good.
+ */
+#define SESSION_SETTINGS                                                                     \
+    "SELECT set_config('synchronous_commit', CASE current_setting('synchronous_commit')"     \
+    " WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, false),"          \
+    " set_config('lock_timeout', '%" PRIu32 "s', false),"                                    \
+    " set_config('idle_in_transaction_session_timeout', '30s', false),"                      \
+    " set_config('enable_seqscan', 'off', false), set_config('enable_bitmapscan', 'off', false)," \
+    " set_config('jit', 'off', false)"
 
 struct postgres_link {
-    PGconn *connection;
+    PGconn *connection; /* NULL once it is lost */
     char *url;
+    const store *owner;
     bool has_news;
+    bool has_timed_out;
+    size_t queued_statements;
+    size_t queued_octets;
+    uint64_t last_prepared;  /* the number of a statement */
+    uint64_t first_prepared; /* lower numbers are those of earlier connections */
 };
 
-static mcx_status failed(const postgres_link *link, mcx_error *error)
+static mcx_status report(const char *text, mcx_error *error)
 {
-    const char *const text = pq.errorMessage(link->connection);
     return FAIL(error, MCX_E_STORAGE, "the database: %.*s", (int)strcspn(text, "\n"), text);
 }
 
-/* Takes the result over. */
-static mcx_status conclude(const postgres_link *link, PGresult *result, mcx_error *error)
+static void hang_up(postgres_link *link)
 {
-    const ExecStatusType status = pq.resultStatus(result);
-    pq.clear(result);
-    const bool done =
-        status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK || status == PGRES_EMPTY_QUERY;
-    return done ? MCX_OK : failed(link, error);
+    pq.finish(link->connection);
+    link->connection = NULL;
+    link->queued_statements = link->queued_octets = 0;
 }
 
-mcx_status link_run(postgres_link *link, const char *sql, mcx_error *error)
+static mcx_status lose_connection(postgres_link *link, mcx_error *error)
 {
-    return conclude(link, pq.exec(link->connection, sql), error);
+    const mcx_status status = report(
+        link->connection ? pq.errorMessage(link->connection) : "the connection was lost", error);
+    hang_up(link);
+    return status;
+}
+
+/* Sends what is left to send, until a whole result has come. */
+static mcx_status await_result(postgres_link *link, uint32_t seconds, mcx_error *error)
+{
+    const int64_t deadline = clock_microseconds() + (int64_t)seconds * MICROSECONDS;
+    while (pq.isBusy(link->connection)) {
+        const int unsent = pq.flush(link->connection);
+        if (unsent < 0)
+            return lose_connection(link, error);
+        if (!pq.isBusy(link->connection)) /* sending may have read it */
+            break;
+        const int64_t left = deadline - clock_microseconds();
+        struct pollfd watched = {pq.socket(link->connection), unsent ? POLLIN | POLLOUT : POLLIN};
+        const int ready = poll(&watched, 1, left > 0 ? (int)(left / 1000) + 1 : 0);
+        if (ready == 0) {
+            hang_up(link);
+            link->has_timed_out = true;
+            return FAIL(error, MCX_E_STORAGE,
+                        "the database: no answer within the deadline of %" PRIu32 " s", seconds);
+        }
+        if ((ready < 0 && errno != EINTR) || !pq.consumeInput(link->connection))
+            return lose_connection(link, error);
+    }
+    return pq.status(link->connection) == CONNECTION_OK ? MCX_OK : lose_connection(link, error);
+}
+
+/* Reports the first failure among the queued statements. On success `*last`, unless `last` is NULL,
+ * is the result of the last statement, for PQclear(). */
+static mcx_status settle(postgres_link *link, uint32_t seconds, PGresult **last, mcx_error *error)
+{
+    PGresult *kept = NULL;
+    mcx_error later;
+    mcx_status status = MCX_OK;
+    if (!link->connection || !pq.pipelineSync(link->connection))
+        return lose_connection(link, error);
+    /* A NULL result follows each statement's, and two in a row mean that libpq has lost track. */
+    for (int gaps = 0; link->connection;) {
+        mcx_error *const cause = status == MCX_OK ? error : &later;
+        const mcx_status waited =
+            gaps < 2 ? await_result(link, seconds, cause) : lose_connection(link, cause);
+        PGresult *const result = waited == MCX_OK ? pq.getResult(link->connection) : NULL;
+        status = status == MCX_OK ? waited : status;
+        gaps = result ? 0 : gaps + 1;
+        if (!result)
+            continue;
+        const ExecStatusType outcome = pq.resultStatus(result);
+        if (outcome == PGRES_PIPELINE_SYNC) {
+            pq.clear(result);
+            break;
+        }
+        if (status == MCX_OK && outcome != PGRES_COMMAND_OK && outcome != PGRES_TUPLES_OK)
+            status = report(pq.resultErrorMessage(result), error);
+        pq.clear(kept);
+        kept = result;
+    }
+    link->queued_statements = link->queued_octets = 0;
+    if (last && status == MCX_OK)
+        *last = kept;
+    else
+        pq.clear(kept);
+    return status;
+}
+
+static uint32_t statement_timeout(const postgres_link *link)
+{
+    return link->owner->is_patient ? store_lock_timeout(link->owner) : link->owner->timeout;
+}
+
+mcx_status link_queue(postgres_link *link, const char *sql, mcx_error *error)
+{
+    if (!link->connection ||
+        !pq.sendQueryParams(link->connection, sql, 0, NULL, NULL, NULL, NULL, BINARY))
+        return lose_connection(link, error);
+    link->queued_statements++;
+    return MCX_OK;
+}
+
+static mcx_status execute(postgres_link *link, const char *sql, mcx_error *error)
+{
+    TRY(link_queue(link, sql, error));
+    return settle(link, statement_timeout(link), NULL, error);
+}
+
+/* The server's own lock_timeout comes first, unless the server has stopped answering. */
+mcx_status link_lock(postgres_link *link, const char *sql, mcx_error *error)
+{
+    TRY(link_queue(link, sql, error));
+    return settle(link, store_lock_timeout(link->owner) + link->owner->timeout, NULL, error);
 }
 
 static void ignore_notice(void *context, const char *text)
@@ -70,18 +182,24 @@ static mcx_status connect_anew(postgres_link *link, mcx_error *error)
                                         "target_session_attrs",
                                         "dbname",
                                         NULL};
-    const char *const values[] = {"mcxsec", "5", "10", "15000", "read-write", link->url, NULL};
-    pq.finish(link->connection);
+    char seconds[sizeof "4294967295"];
+    char settings[sizeof SESSION_SETTINGS + sizeof seconds];
+    const uint32_t timeout = link->owner->timeout;
+    const char *const values[] = {"mcxsec", seconds, "10", "15000", "read-write", link->url, NULL};
+    (void)snprintf(seconds, sizeof seconds, "%" PRIu32,
+                   timeout < CONNECT_SECONDS_MAX ? timeout : CONNECT_SECONDS_MAX);
+    (void)snprintf(settings, sizeof settings, SESSION_SETTINGS, store_lock_timeout(link->owner));
     link->connection = pq.connectdbParams(names, values, true);
     link->has_news = true;
-    if (pq.status(link->connection) != CONNECTION_OK)
-        return failed(link, error);
+    link->first_prepared = link->last_prepared + 1;
+    if (pq.status(link->connection) != CONNECTION_OK ||
+        pq.setnonblocking(link->connection, true) != 0 || !pq.enterPipelineMode(link->connection))
+        return lose_connection(link, error);
     pq.setNoticeProcessor(link->connection, ignore_notice, NULL);
-    const mcx_status status = link_run(link, session, error);
-    if (status != MCX_OK) {
-        pq.finish(link->connection);
-        link->connection = NULL;
-    }
+    TRY(link_queue(link, settings, error));
+    const mcx_status status = execute(link, "LISTEN " LINK_CHANNEL, error);
+    if (status != MCX_OK)
+        hang_up(link);
     return status;
 }
 
@@ -103,13 +221,13 @@ static mcx_status check_url(const char *url, mcx_error *error)
     return MCX_OK;
 }
 
-mcx_status link_open(const char *url, postgres_link **link, mcx_error *error)
+mcx_status link_open(const char *url, const store *owner, postgres_link **link, mcx_error *error)
 {
     TRY(LAZY_LOAD("libpq.so.5", PQ_FUNCTIONS, pq, error));
     TRY(check_url(url, error));
     *link = calloc(1, sizeof **link);
     if (*link)
-        (*link)->url = strdup(url);
+        **link = (postgres_link){.url = strdup(url), .owner = owner};
     return *link && (*link)->url ? connect_anew(*link, error) : FAIL_MEMORY(error);
 }
 
@@ -129,12 +247,14 @@ static void collect_news(postgres_link *link)
         link->has_news |= news->be_pid != pq.backendPID(link->connection);
 }
 
+/* A server that has just missed a deadline is not given a second one in the same call. */
 mcx_status link_start(postgres_link *link, const char *sql, mcx_error *error)
 {
-    mcx_status status = link->connection ? link_run(link, sql, error) : MCX_E_STORAGE;
-    if (pq.status(link->connection) != CONNECTION_OK) {
+    link->has_timed_out = false;
+    mcx_status status = execute(link, sql, error);
+    if (!link->connection && !link->has_timed_out) {
         TRY(connect_anew(link, error));
-        status = link_run(link, sql, error);
+        status = execute(link, sql, error);
     }
     collect_news(link);
     return status;
@@ -147,39 +267,119 @@ bool link_take_news(postgres_link *link)
     return had;
 }
 
-mcx_status link_query(postgres_link *link, const char *sql, const mcx_buffer *parameters,
-                      size_t count, mcx_buffer *first, mcx_error *error)
+typedef struct {
+    Oid types[SQL_VALUES_MAX]; /* 0 lets the server infer the type of a null */
+    const char *values[SQL_VALUES_MAX];
+    int sizes[SQL_VALUES_MAX];
+    int formats[SQL_VALUES_MAX];
+    uint64_t integers[SQL_VALUES_MAX];
+    size_t octets;
+} parameters;
+
+static void encode(sql_query query, parameters *out)
 {
-    const int binary[LINK_PARAMETERS_MAX] = {1, 1, 1};
-    const char *values[LINK_PARAMETERS_MAX];
-    int sizes[LINK_PARAMETERS_MAX];
-    for (size_t i = 0; i < count; i++) {
-        values[i] = (const char *)parameters[i].data;
-        sizes[i] = (int)parameters[i].size;
+    for (size_t i = 0; i < query.count; i++) {
+        const sql_value value = query.values[i];
+        const bool is_integer = value.type == SQL_INTEGER;
+        out->integers[i] = htobe64((uint64_t)value.integer);
+        out->types[i] = value.type == SQL_NULL ? 0 : is_integer ? TYPE_BIGINT : TYPE_BYTEA;
+        out->values[i] = is_integer ? (const char *)&out->integers[i] : value.data;
+        out->sizes[i] = (int)(is_integer ? sizeof *out->integers : value.size);
+        out->formats[i] = BINARY;
+        out->octets += value.size;
     }
-    PGresult *const result =
-        pq.execParams(link->connection, sql, (int)count, NULL, values, sizes, binary, 1);
-    if (first)
-        *first = (mcx_buffer){0};
-    const bool copied =
-        !first || pq.ntuples(result) == 0 || pq.getisnull(result, 0, 0) ||
-        bytes_append(first, pq.getvalue(result, 0, 0), (size_t)pq.getlength(result, 0, 0));
-    TRY(conclude(link, result, error));
-    return copied ? MCX_OK : FAIL_MEMORY(error);
+}
+
+/* Every field that is not bytea is taken for a boolean or an integer, of any width. */
+static sql_value decode(const PGresult *result, int row, int column)
+{
+    const uint8_t *const data = (const uint8_t *)pq.getvalue(result, row, column);
+    const size_t size = (size_t)pq.getlength(result, row, column);
+    if (pq.getisnull(result, row, column))
+        return sql_null();
+    if (pq.ftype(result, column) == TYPE_BYTEA)
+        return (sql_value){SQL_TEXT, 0, data, size};
+    uint64_t bits = size > 0 && data[0] >= 0x80 ? UINT64_MAX : 0;
+    for (size_t i = 0; i < size; i++)
+        bits = bits << 8 | data[i];
+    return sql_integer((int64_t)bits);
+}
+
+static mcx_status visit_rows(const PGresult *result, sql_visit *visit, void *context,
+                             mcx_error *error)
+{
+    sql_value row[SQL_VALUES_MAX];
+    const int columns = pq.nfields(result);
+    TRY(sql_check_count((size_t)columns, error));
+    for (int i = 0; i < pq.ntuples(result); i++) {
+        for (int column = 0; column < columns; column++)
+            row[column] = decode(result, i, column);
+        TRY(visit(row, context));
+    }
+    return MCX_OK;
+}
+
+/* Preparing waits for the answer, since a queued statement that fails cancels those after it. */
+static mcx_status send_statement(postgres_link *link, sql_statement *statement, sql_query query,
+                                 mcx_error *error)
+{
+    char name[sizeof "s18446744073709551615"];
+    parameters given = {0};
+    const bool is_prepared = statement->number >= link->first_prepared;
+    const uint64_t number = is_prepared ? statement->number : ++link->last_prepared;
+    (void)snprintf(name, sizeof name, "s%" PRIu64, number);
+    encode(query, &given);
+    if (!is_prepared) {
+        if (!pq.sendPrepare(link->connection, name, (const char *)statement->translated.data,
+                            (int)query.count, given.types))
+            return lose_connection(link, error);
+        TRY(settle(link, statement_timeout(link), NULL, error));
+        statement->number = number;
+    }
+    if (!pq.sendQueryPrepared(link->connection, name, (int)query.count, given.values, given.sizes,
+                              given.formats, BINARY))
+        return lose_connection(link, error);
+    link->queued_statements++;
+    link->queued_octets += given.octets;
+    return MCX_OK;
+}
+
+mcx_status link_run(postgres_link *link, sql_statement *statement, sql_query query,
+                    sql_visit *visit, void *context, mcx_error *error)
+{
+    PGresult *result = NULL;
+    TRY(link->connection ? send_statement(link, statement, query, error)
+                         : lose_connection(link, error));
+    if (!visit && link->queued_statements < QUEUED_STATEMENTS_MAX &&
+        link->queued_octets < QUEUED_OCTETS_MAX)
+        return MCX_OK;
+    TRY(settle(link, statement_timeout(link), &result, error));
+    const mcx_status status = visit ? visit_rows(result, visit, context, error) : MCX_OK;
+    pq.clear(result);
+    return status;
 }
 
 /* After a failed statement, COMMIT succeeds but rolls back. */
 mcx_status link_commit(postgres_link *link, mcx_error *error)
 {
-    PGresult *const result = pq.exec(link->connection, "COMMIT");
+    PGresult *result = NULL;
+    TRY(link_queue(link, "COMMIT", error));
+    const mcx_status status = settle(link, statement_timeout(link), &result, error);
+    if (status != MCX_OK && !link->connection && link->owner->has_written)
+        return FAIL(error, status, "%s; the change may or may not have been made", error->text);
+    TRY(status);
     const bool committed = result && strcmp(pq.cmdStatus(result), "COMMIT") == 0;
-    TRY(conclude(link, result, error));
+    pq.clear(result);
     return committed ? MCX_OK : FAIL(error, MCX_E_STORAGE, "the database undid the transaction");
 }
 
+/* The server undoes the transaction of a connection that closes. */
 void link_rollback(postgres_link *link)
 {
-    const PGTransactionStatusType status = pq.transactionStatus(link->connection);
-    if (status == PQTRANS_INTRANS || status == PQTRANS_INERROR)
-        pq.clear(pq.exec(link->connection, "ROLLBACK"));
+    mcx_error ignored;
+    if (link->queued_statements > 0)
+        (void)settle(link, statement_timeout(link), NULL, &ignored);
+    if (link->connection && pq.transactionStatus(link->connection) != PQTRANS_IDLE &&
+        execute(link, "ROLLBACK", &ignored) != MCX_OK)
+        hang_up(link);
 }

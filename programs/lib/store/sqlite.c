@@ -1,19 +1,21 @@
 /* The store in an SQLite file in the home folder. Whatever is overwritten or deleted is zeroed in
- * the file, and no journal outlasts a transaction. */
-#include "lib/base/files.h"
+ * the file, and no journal file outlasts a transaction. */
+#include "lib/base/clock.h"
 #include "lib/store/driver.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <sqlite3.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #define FILE_NAME "mcxsec.db"
+#define IN_MEMORY ":memory:"
 #define APPLICATION_ID 1835235443 /* "mcxs" */
+#define STEPS_BETWEEN_CHECKS 10000 /* of SQLite's virtual machine, against the deadline */
 
 /* A write-ahead log would keep old pages, and the keys in them, until its next checkpoint. EXTRA
  * syncs the journal's removal too: a commit that came undone could repeat a nonce. */
@@ -21,25 +23,41 @@ static const char settings[] = "PRAGMA secure_delete = ON; PRAGMA journal_mode =
                                "PRAGMA synchronous = EXTRA; PRAGMA temp_store = MEMORY;"
                                "PRAGMA trusted_schema = OFF;";
 
-/* clang-format off */
-static const char schema[] =
-    "CREATE TABLE state (kind TEXT NOT NULL, name TEXT NOT NULL, value BLOB NOT NULL,"
-    " PRIMARY KEY (kind, name));"
-    "PRAGMA application_id = " TEXT_OF(APPLICATION_ID) ";"
-    "PRAGMA user_version = " TEXT_OF(STORE_VERSION);
-/* clang-format on */
-
 typedef struct {
-    store calls;
+    store base;
     sqlite3 *handle;
     int64_t data_version;
+    int64_t deadline; /* by clock_microseconds(); 0 until the present call is found to be slow */
     char path[PATH_MAX];
 } file_store;
+
+static uint32_t statement_timeout(const file_store *db)
+{
+    return db->base.is_patient ? store_lock_timeout(&db->base) : db->base.timeout;
+}
+
+/* Counting from the first check leaves out the wait for a lock, which has a deadline of its own. */
+static int is_overdue(void *context)
+{
+    file_store *const db = context;
+    const int64_t now = clock_microseconds();
+    if (db->deadline == 0)
+        db->deadline = now + (int64_t)statement_timeout(db) * MICROSECONDS;
+    return now > db->deadline;
+}
 
 static mcx_status check(const file_store *db, int result, mcx_error *error)
 {
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE)
         return MCX_OK;
+    if (result == SQLITE_BUSY)
+        return FAIL(error, MCX_E_STORAGE,
+                    "%s: the database is locked by another process, past the deadline of %" PRIu32
+                    " s",
+                    db->path, store_lock_timeout(&db->base));
+    if (result == SQLITE_INTERRUPT)
+        return FAIL(error, MCX_E_STORAGE, "%s: no answer within the deadline of %" PRIu32 " s",
+                    db->path, statement_timeout(db));
     const int cause =
         result == SQLITE_CANTOPEN || result == SQLITE_IOERR ? sqlite3_system_errno(db->handle) : 0;
     /* After it fails to make a file, SQLite tries to read it, and so loses the first reason. */
@@ -52,177 +70,254 @@ static mcx_status check(const file_store *db, int result, mcx_error *error)
 
 static mcx_status execute(file_store *db, const char *sql, mcx_error *error)
 {
+    db->deadline = 0;
     return check(db, sqlite3_exec(db->handle, sql, NULL, NULL, NULL), error);
 }
 
-/* Binds what the statement asks for, in the order kind, name, value, and takes one step. The
- * caller finalises the statement in any case. */
-static int step(file_store *db, const char *sql, const char *kind, const char *name,
-                const mcx_buffer *value, sqlite3_stmt **statement)
+static int bind_value(sqlite3_stmt *handle, int number, sql_value value)
 {
-    int result = sqlite3_prepare_v2(db->handle, sql, -1, statement, NULL);
-    if (result == SQLITE_OK && kind)
-        result = sqlite3_bind_text(*statement, 1, kind, -1, SQLITE_STATIC);
-    if (result == SQLITE_OK && name)
-        result = sqlite3_bind_text(*statement, 2, name, -1, SQLITE_STATIC);
-    if (result == SQLITE_OK && value)
-        result = sqlite3_bind_blob64(*statement, 3, value->data, value->size, SQLITE_STATIC);
-    return result == SQLITE_OK ? sqlite3_step(*statement) : result;
+    switch (value.type) {
+    case SQL_INTEGER:
+        return sqlite3_bind_int64(handle, number, value.integer);
+    case SQL_TEXT:
+        return sqlite3_bind_text64(handle, number, value.data, value.size, SQLITE_STATIC,
+                                   SQLITE_UTF8);
+    case SQL_BYTES:
+        return sqlite3_bind_blob64(handle, number, value.data, value.size, SQLITE_STATIC);
+    default:
+        return sqlite3_bind_null(handle, number);
+    }
 }
 
-static mcx_status finish(const file_store *db, sqlite3_stmt *statement, int result,
-                         mcx_error *error)
+/* False if memory runs out. */
+static bool read_field(sqlite3_stmt *handle, int column, sql_value *field)
 {
-    const mcx_status status = check(db, result, error);
-    sqlite3_finalize(statement);
+    const int type = sqlite3_column_type(handle, column);
+    if (type == SQLITE_TEXT || type == SQLITE_BLOB) {
+        const void *const data = type == SQLITE_TEXT ? sqlite3_column_text(handle, column)
+                                                     : sqlite3_column_blob(handle, column);
+        if (!data && sqlite3_errcode(sqlite3_db_handle(handle)) == SQLITE_NOMEM)
+            return false;
+        *field = sql_bytes(data, (size_t)sqlite3_column_bytes(handle, column));
+        field->type = type == SQLITE_TEXT ? SQL_TEXT : SQL_BYTES;
+    } else {
+        *field = type == SQLITE_NULL ? sql_null() : sql_integer(sqlite3_column_int64(handle, column));
+    }
+    return true;
+}
+
+static mcx_status step_through(file_store *db, sqlite3_stmt *handle, sql_query query,
+                               sql_visit *visit, void *context, mcx_error *error)
+{
+    sql_value row[SQL_VALUES_MAX];
+    const int columns = sqlite3_column_count(handle);
+    TRY(sql_check_count((size_t)columns, error));
+    for (size_t i = 0; i < query.count; i++)
+        TRY(check(db, bind_value(handle, (int)i + 1, query.values[i]), error));
+    for (;;) {
+        db->deadline = 0;
+        const int result = sqlite3_step(handle);
+        if (result != SQLITE_ROW || !visit)
+            return check(db, result, error);
+        for (int i = 0; i < columns; i++)
+            if (!read_field(handle, i, &row[i]))
+                return FAIL_MEMORY(error);
+        TRY(visit(row, context));
+    }
+}
+
+/* The handle is taken out of the statement while it runs, so a visitor that runs the same statement
+ * prepares another. */
+static mcx_status run(store *self, sql_statement *statement, sql_query query, sql_visit *visit,
+                      void *context, mcx_error *error)
+{
+    file_store *const db = (file_store *)self;
+    sqlite3_stmt *handle = statement->handle;
+    if (!db->handle || (self->in_transaction && sqlite3_get_autocommit(db->handle)))
+        return FAIL(error, MCX_E_STORAGE, "%s: an earlier failure ended the transaction", db->path);
+    statement->handle = NULL;
+    db->deadline = 0;
+    if (!handle)
+        TRY(check(db,
+                  sqlite3_prepare_v3(db->handle, (const char *)statement->translated.data, -1,
+                                     SQLITE_PREPARE_PERSISTENT, &handle, NULL),
+                  error));
+    const mcx_status status = step_through(db, handle, query, visit, context, error);
+    sqlite3_reset(handle);
+    sqlite3_clear_bindings(handle);
+    sqlite3_finalize(statement->handle);
+    statement->handle = handle;
     return status;
 }
 
-static mcx_status check_schema(file_store *db, bool *empty, mcx_error *error)
+typedef struct {
+    int64_t application;
+    int64_t version;
+    int64_t tables;
+} file_header;
+
+static mcx_status take_header(const sql_value *row, void *header)
 {
-    sqlite3_stmt *statement;
-    const int result =
-        step(db,
-             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)"
-             " FROM pragma_application_id, pragma_user_version",
-             NULL, NULL, NULL, &statement);
-    const int application = sqlite3_column_int(statement, 0);
-    const int version = sqlite3_column_int(statement, 1);
-    *empty = application == 0 && version == 0 && sqlite3_column_int(statement, 2) == 0;
-    TRY(finish(db, statement, result, error));
-    if (!*empty && application != APPLICATION_ID)
-        return FAIL(error, MCX_E_STORAGE, "%s is not an mcxsec store", db->path);
-    return check_store_version(db->path, version, error);
+    *(file_header *)header = (file_header){row[0].integer, row[1].integer, row[2].integer};
+    return MCX_OK;
 }
 
-static void close_file(store *self)
+static mcx_status identify(store *self, int64_t *version, mcx_error *error)
+{
+    const file_store *const db = (file_store *)self;
+    file_header header = {0};
+    TRY(sql_each(self,
+                 SQL_PLAIN("SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)"
+                           " FROM pragma_application_id, pragma_user_version"),
+                 take_header, &header, error));
+    const bool is_empty = header.application == 0 && header.version == 0 && header.tables == 0;
+    if (!is_empty && (header.application != APPLICATION_ID || header.version <= 0))
+        return FAIL(error, MCX_E_STORAGE, "%s is not an mcxsec store", db->path);
+    *version = header.version;
+    return check_store_version(db->path, header.version, error);
+}
+
+static void disconnect(store *self)
 {
     file_store *const db = (file_store *)self;
+    for (sql_statement *each = self->statements; each; each = each->next) {
+        sqlite3_finalize(each->handle);
+        each->handle = NULL;
+    }
     sqlite3_close(db->handle);
-    free(db);
+    db->handle = NULL;
+}
+
+/* Even to read, SQLite may have to undo what a killed command left. A read-only file still opens.
+ * The settings wait until the file is known to be ours, since one of them can change it. */
+static mcx_status connect_to_file(file_store *db, int64_t *version, mcx_error *error)
+{
+    TRY(check(db, sqlite3_open_v2(db->path, &db->handle, SQLITE_OPEN_READWRITE, NULL), error));
+    sqlite3_busy_timeout(db->handle, (int)store_lock_timeout(&db->base) * 1000);
+    sqlite3_progress_handler(db->handle, STEPS_BETWEEN_CHECKS, is_overdue, db);
+    db->data_version = -1;
+    TRY(identify(&db->base, version, error));
+    return execute(db, settings, error);
+}
+
+/* A connection stays with the file that it opened, even when another has taken that file's name. */
+static mcx_status follow_file(file_store *db, mcx_error *error)
+{
+    int has_moved = !db->handle;
+    int64_t version = 0;
+    if (db->handle)
+        (void)sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &has_moved);
+    if (!has_moved)
+        return MCX_OK;
+    disconnect(&db->base);
+    mcx_status status = access(db->path, F_OK) == 0
+                            ? connect_to_file(db, &version, error)
+                            : FAIL(error, MCX_E_STORAGE, "%s: %s", db->path, strerror(errno));
+    if (status == MCX_OK && version != STORE_VERSION)
+        status = FAIL(error, MCX_E_STORAGE,
+                      "%s has been replaced by a file that is empty or of an older format", db->path);
+    if (status != MCX_OK)
+        disconnect(&db->base);
+    return status;
 }
 
 static mcx_status begin(store *self, bool for_writing, mcx_error *error)
 {
     file_store *const db = (file_store *)self;
+    TRY(follow_file(db, error));
     return execute(db, for_writing ? "BEGIN IMMEDIATE" : "BEGIN", error);
 }
 
 static mcx_status commit(store *self, mcx_error *error)
 {
-    file_store *const db = (file_store *)self;
-    return execute(db, "COMMIT", error);
+    return execute((file_store *)self, "COMMIT", error);
 }
 
 static void rollback(store *self)
 {
     file_store *const db = (file_store *)self;
-    if (!sqlite3_get_autocommit(db->handle))
+    db->deadline = 0;
+    if (db->handle && !sqlite3_get_autocommit(db->handle))
         (void)sqlite3_exec(db->handle, "ROLLBACK", NULL, NULL, NULL);
 }
 
 static mcx_status changed(store *self, bool *is_changed, mcx_error *error)
 {
     file_store *const db = (file_store *)self;
-    sqlite3_stmt *statement;
-    const int result = step(db, "PRAGMA data_version", NULL, NULL, NULL, &statement);
-    const int64_t version = sqlite3_column_int64(statement, 0);
-    TRY(finish(db, statement, result, error));
+    int64_t version;
+    if (!self->in_transaction)
+        TRY(follow_file(db, error));
+    TRY(sql_get_integer(self, SQL_PLAIN("PRAGMA data_version"), &version, error));
     *is_changed = version != db->data_version;
     db->data_version = version;
     return MCX_OK;
 }
 
-static mcx_status get(store *self, const char *kind, const char *name, mcx_buffer *value,
-                      mcx_error *error)
+/* A write needs the folder too, for the journal file. */
+static mcx_status is_read_only(store *self, bool *read_only, mcx_error *error)
 {
-    file_store *const db = (file_store *)self;
-    sqlite3_stmt *statement;
-    const int result = step(db, "SELECT value FROM state WHERE kind = ?1 AND name = ?2", kind, name,
-                            NULL, &statement);
-    *value = (mcx_buffer){0};
-    bool copied = true;
-    if (result == SQLITE_ROW) {
-        const void *const blob = sqlite3_column_blob(statement, 0);
-        copied = bytes_append(value, blob ? blob : "",
-                              blob ? (size_t)sqlite3_column_bytes(statement, 0) : 0);
-    }
-    TRY(finish(db, statement, result, error));
-    return copied ? MCX_OK : FAIL_MEMORY(error);
+    const file_store *const db = (file_store *)self;
+    char folder[PATH_MAX];
+    (void)error;
+    (void)snprintf(folder, sizeof folder, "%.*s", (int)(strlen(db->path) - strlen(FILE_NAME)),
+                   db->path);
+    *read_only = sqlite3_db_readonly(db->handle, "main") == 1 || access(folder, W_OK) != 0;
+    return MCX_OK;
 }
 
-static mcx_status put(store *self, const char *kind, const char *name, const mcx_buffer *value,
-                      mcx_error *error)
+static mcx_status begin_setup(store *self, int64_t *version, mcx_error *error)
 {
-    file_store *const db = (file_store *)self;
-    sqlite3_stmt *statement;
-    const int result = step(db,
-                            value ? "INSERT INTO state VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE"
-                                    " SET value = excluded.value WHERE value <> excluded.value"
-                                  : "DELETE FROM state WHERE kind = ?1 AND name = ?2",
-                            kind, name, value, &statement);
-    return finish(db, statement, result, error);
+    TRY(begin(self, true, error));
+    return identify(self, version, error);
 }
 
-static mcx_status next_name(store *self, const char *kind, char name[MCX_URI_MAX + 1],
-                            mcx_error *error)
+static mcx_status set_version(store *self, int64_t former_version, mcx_error *error)
 {
-    file_store *const db = (file_store *)self;
-    sqlite3_stmt *statement;
-    char previous[MCX_URI_MAX + 1];
-    memcpy(previous, name, strlen(name) + 1);
-    const int result = step(db, "SELECT min(name) FROM state WHERE kind = ?1 AND name > ?2", kind,
-                            previous, NULL, &statement);
-    const unsigned char *const next =
-        result == SQLITE_ROW ? sqlite3_column_text(statement, 0) : NULL;
-    (void)snprintf(name, MCX_URI_MAX + 1, "%s", next ? (const char *)next : "");
-    return finish(db, statement, result, error);
+    (void)former_version;
+    TRY(execute((file_store *)self, "PRAGMA application_id = " TEXT_OF(APPLICATION_ID), error));
+    return execute((file_store *)self, "PRAGMA user_version = " TEXT_OF(STORE_VERSION), error);
 }
 
 /* SQLite gives a journal the mode of its database, but would make that readable by all. Closing any
  * descriptor of a file drops the process's locks on it, so a file that exists is left alone. */
-static mcx_status make_file(const file_store *db, mcx_error *error)
+static mcx_status make_file(const char *path, mcx_error *error)
 {
-    const int descriptor =
-        open(db->path, O_RDONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    const int descriptor = open(path, O_RDONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (descriptor >= 0)
         close(descriptor);
     else if (errno != EEXIST)
-        return FAIL(error, MCX_E_STORAGE, "cannot open %s: %s", db->path, strerror(errno));
+        return FAIL(error, MCX_E_STORAGE, "cannot open %s: %s", path, strerror(errno));
     return MCX_OK;
 }
 
-static mcx_status make_tables(file_store *db, mcx_error *error)
+mcx_status sqlite_open(store_place place, bool create, store **opened, mcx_error *error)
 {
-    bool empty;
-    TRY(begin(&db->calls, true, error));
-    TRY(check_schema(db, &empty, error)); /* another process may have got there first */
-    if (empty)
-        TRY(execute(db, schema, error));
-    return commit(&db->calls, error);
-}
-
-mcx_status sqlite_open(const char *folder, bool create, store **opened, bool *absent,
-                       mcx_error *error)
-{
+    static const store_driver driver = {
+        .dialect = {"", "?", "TEXT", "BLOB", "WITHOUT ROWID"},
+        .disconnect = disconnect,
+        .begin = begin,
+        .commit = commit,
+        .rollback = rollback,
+        .changed = changed,
+        .run = run,
+        .identify = identify,
+        .is_read_only = is_read_only,
+        .begin_setup = begin_setup,
+        .set_version = set_version,
+    };
+    char path[PATH_MAX] = IN_MEMORY;
+    int64_t version;
+    if (place.folder)
+        TRY(home_file(place.folder, FILE_NAME, create, path, error));
+    if (!create && access(path, F_OK) != 0 && errno == ENOENT)
+        return MCX_OK;
+    if (place.folder && create)
+        TRY(make_file(path, error));
     file_store *const db = calloc(1, sizeof *db);
-    bool empty;
     if (!db)
         return FAIL_MEMORY(error);
-    db->calls = (store){close_file, begin, commit, rollback, changed, get, put, next_name};
-    *opened = &db->calls;
-    TRY(home_file(folder, FILE_NAME, create, db->path, error));
-    *absent = !create && access(db->path, F_OK) != 0 && errno == ENOENT;
-    if (*absent)
-        return MCX_OK;
-    if (create)
-        TRY(make_file(db, error));
-    /* Even to read, it may have to undo what a killed command left. A read-only file still opens.
-     */
-    TRY(check(db, sqlite3_open_v2(db->path, &db->handle, SQLITE_OPEN_READWRITE, NULL), error));
-    sqlite3_busy_timeout(db->handle, STORE_WAIT_MILLISECONDS);
-    TRY(check_schema(db, &empty, error));
-    TRY(execute(db, settings, error));
-    *absent = empty && !create;
-    return empty && create ? make_tables(db, error) : MCX_OK;
+    db->base = (store){&driver, place.timeout};
+    memcpy(db->path, path, sizeof path);
+    *opened = &db->base;
+    return connect_to_file(db, &version, error);
 }

@@ -1,7 +1,9 @@
 #include "lib/store/driver.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -42,79 +44,122 @@ mcx_status home_file(const char *folder, const char *name, bool create, char pat
     return create ? make_folder(folder, error) : MCX_OK;
 }
 
-mcx_status check_store_version(const char *what, long version, mcx_error *error)
+mcx_status check_store_version(const char *what, int64_t version, mcx_error *error)
 {
     if (version > STORE_VERSION)
         return FAIL(error, MCX_E_STORAGE,
-                    "%s has format version %ld, and this release reads up to %d: upgrade mcxsec",
+                    "%s has format version %" PRId64 ", and this release reads up to %d: upgrade mcxsec",
                     what, version, STORE_VERSION);
     return MCX_OK;
 }
 
-static mcx_status open_store(store_place place, bool create, store **opened, mcx_error *error)
+static mcx_status replace_with_copy(store **db, store_conversion *convert, mcx_error *error)
 {
-    bool absent = false;
+    store *const original = *db;
+    *db = NULL;
+    mcx_status status = sqlite_open((store_place){.timeout = original->timeout}, true, db, error);
+    if (status == MCX_OK)
+        status = schema_copy(original, *db, convert, error);
+    if (status == MCX_OK)
+        (*db)->is_copy = true;
+    store_close(original);
+    return status;
+}
+
+static mcx_status attach(store_place place, bool may_write, store_conversion *convert, store **db,
+                         mcx_error *error)
+{
+    int64_t version = 0;
+    bool read_only = !may_write;
+    TRY(place.database ? postgres_open(place, db, error) : sqlite_open(place, may_write, db, error));
+    if (*db)
+        TRY((*db)->driver->identify(*db, &version, error));
+    if (version == STORE_VERSION)
+        return MCX_OK;
+    if (!*db || (version == 0 && !may_write)) {
+        store_close(*db);
+        *db = NULL;
+        return MCX_OK;
+    }
+    if (version > 0 && may_write)
+        TRY((*db)->driver->is_read_only(*db, &read_only, error));
+    return read_only ? replace_with_copy(db, convert, error) : schema_set_up(*db, convert, error);
+}
+
+static mcx_status open_store(store_place place, bool may_write, store_conversion *convert,
+                             store **opened, mcx_error *error)
+{
     *opened = NULL;
-    const mcx_status status = place.database
-                                  ? postgres_open(place, create, opened, &absent, error)
-                                  : sqlite_open(place.folder, create, opened, &absent, error);
-    if (status != MCX_OK || absent) {
+    if (place.timeout == 0)
+        place.timeout = STORE_TIMEOUT_DEFAULT;
+    const mcx_status status = attach(place, may_write, convert, opened, error);
+    if (status != MCX_OK) {
         store_close(*opened);
         *opened = NULL;
     }
     return status;
 }
 
-mcx_status store_open(store_place place, store **opened, mcx_error *error)
+mcx_status store_open(store_place place, store_conversion *convert, store **opened,
+                      mcx_error *error)
 {
-    return open_store(place, true, opened, error);
+    return open_store(place, true, convert, opened, error);
 }
 
-mcx_status store_open_existing(store_place place, store **opened, mcx_error *error)
+mcx_status store_open_existing(store_place place, store_conversion *convert, store **opened,
+                               mcx_error *error)
 {
-    return open_store(place, false, opened, error);
+    return open_store(place, false, convert, opened, error);
+}
+
+static void end_transaction(store *db, bool committed)
+{
+    feed_end_transaction(db, committed);
+    db->in_transaction = db->has_written = false;
 }
 
 void store_close(store *db)
 {
-    if (db)
-        db->close(db);
+    if (!db)
+        return;
+    end_transaction(db, false);
+    db->driver->disconnect(db);
+    sql_free_statements(db);
+    mcx_wipe(db, sizeof *db);
+    free(db);
 }
 
 mcx_status store_begin(store *db, bool for_writing, mcx_error *error)
 {
-    return db->begin(db, for_writing, error);
+    if (db->in_transaction)
+        return FAIL(error, MCX_E_ARGUMENT, "a transaction of the store is already under way");
+    if (db->is_copy && for_writing)
+        return FAIL(error, MCX_E_STORAGE, "the store is read-only");
+    const mcx_status status = db->driver->begin(db, for_writing, error);
+    db->in_transaction = status == MCX_OK;
+    if (status != MCX_OK)
+        db->driver->rollback(db);
+    return status;
 }
 
 mcx_status store_commit(store *db, mcx_error *error)
 {
-    return db->commit(db, error);
+    mcx_status status = feed_write_notes(db, error);
+    if (status == MCX_OK)
+        status = db->driver->commit(db, error);
+    if (status != MCX_OK)
+        db->driver->rollback(db);
+    end_transaction(db, status == MCX_OK);
+    return status;
 }
 
 void store_rollback(store *db)
 {
-    db->rollback(db);
+    db->driver->rollback(db);
+    end_transaction(db, false);
 }
 
 mcx_status store_changed(store *db, bool *changed, mcx_error *error)
 {
-    return db->changed(db, changed, error);
-}
-
-mcx_status store_get(store *db, const char *kind, const char *name, mcx_buffer *value,
-                     mcx_error *error)
-{
-    return db->get(db, kind, name, value, error);
-}
-
-mcx_status store_put(store *db, const char *kind, const char *name, const mcx_buffer *value,
-                     mcx_error *error)
-{
-    return db->put(db, kind, name, value, error);
-}
-
-mcx_status store_next_name(store *db, const char *kind, char name[MCX_URI_MAX + 1],
-                           mcx_error *error)
-{
-    return db->next_name(db, kind, name, error);
+    return db->driver->changed(db, changed, error);
 }

@@ -1,21 +1,41 @@
-/* A party's saved state: named values in an SQLite file in its home folder, or in PostgreSQL. */
+/* A party's saved state: tables in an SQLite file in its home folder, or in PostgreSQL. This header
+ * has the connection, its transactions, and the table of small named values. A connection belongs
+ * to one thread at a time. */
 #ifndef MCXSEC_LIB_STORE_STORE_H
 #define MCXSEC_LIB_STORE_STORE_H
 
 #include "lib/base/files.h"
+
+/* One record cannot be read, although the store can. The transaction may go on. A store that cannot
+ * be reached gives MCX_E_STORAGE, which is of the same class. */
+#define E_DAMAGED ((mcx_status)499)
+
+/* Every call fails once the database has taken `timeout` seconds over one answer. A wait for
+ * another writer may last STORE_LOCK_TIMEOUTS times as long. */
+#define STORE_TIMEOUT_DEFAULT 10
+#define STORE_TIMEOUT_MAX 3600
+#define STORE_LOCK_TIMEOUTS 6
 
 typedef struct store store;
 
 typedef struct {
     const char *folder;
     const char *database; /* a PostgreSQL URL, or NULL */
+    uint32_t timeout;     /* 0 for the default */
 } store_place;
 
-/* Makes the folder, with mode 0700, and the file, with mode 0600, if they are missing. */
-MCX_CHECKED mcx_status store_open(store_place place, store **opened, mcx_error *error);
+/* Moves the values of format 1 into the present tables: see lib/store/format_1.h. `from` and `to`
+ * are the same store, unless that store is not to be written and `to` is a copy in memory. */
+typedef mcx_status store_conversion(store *from, store *to, mcx_error *error);
+
+typedef mcx_status store_name_visit(const char *name, void *context);
+
+/* Makes the folder, with mode 0700, and the file, with mode 0600, if they are missing. A store
+ * of format 1 is converted in one transaction; if it is read-only, a copy of it is. */
+MCX_CHECKED mcx_status store_open(store_place place, store_conversion *convert, store **opened, mcx_error *error);
 
 /* Makes and writes nothing. `*opened` is NULL if there is no store. */
-MCX_CHECKED mcx_status store_open_existing(store_place place, store **opened, mcx_error *error);
+MCX_CHECKED mcx_status store_open_existing(store_place place, store_conversion *convert, store **opened, mcx_error *error);
 
 /* Rolls back what was not committed. */
 void store_close(store *db);
@@ -35,7 +55,7 @@ MCX_CHECKED mcx_status store_changed(store *db, bool *changed, mcx_error *error)
 MCX_CHECKED mcx_status store_get(store *db, const char *kind, const char *name, mcx_buffer *value,
                                  mcx_error *error);
 
-/* A NULL value deletes. */
+/* A NULL value deletes. A change is noted in the feed, under its kind and name. */
 MCX_CHECKED mcx_status store_put(store *db, const char *kind, const char *name,
                                  const mcx_buffer *value, mcx_error *error);
 

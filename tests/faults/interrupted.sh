@@ -10,7 +10,9 @@ umask 000
 # The program comes first, so that the recovery is its own. New keys have random IDs.
 picture() {
     { ASAN_OPTIONS=detect_leaks=0 "${AT_HOME[@]}" "${VIEW[@]}" --json &&
-        sqlite3 home/mcxsec.db 'PRAGMA integrity_check; SELECT kind, name, length(value) FROM state ORDER BY 1, 2'
+        sqlite3 home/mcxsec.db 'PRAGMA integrity_check; SELECT kind, name, length(value) FROM records ORDER BY 1, 2;
+            SELECT count(*), sum(length(value)) FROM ring; SELECT uri, length(value) FROM groups ORDER BY 1;
+            SELECT count(*) FROM members; SELECT count(*) FROM group_keys'
     } 2>&1 | sed -E 's/"[0-9a-f]{8}"/ID/g' || true
 }
 

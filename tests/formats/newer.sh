@@ -10,6 +10,7 @@ rewrite() {
     thaw "$1"
     same "$(sqlite3 "$1/mcxsec.db" "UPDATE state SET value = CAST($3 AS BLOB) WHERE kind LIKE '$2';
         SELECT changes() > 0")" 1
+    as "$1" status >/dev/null 2>&1 || true # converts the store, which is then left as it is
 }
 
 # version_at OFFSET
@@ -32,7 +33,7 @@ fails 3 "the saved key ring has format 99" kms kms partner --seal-file "$RECORDE
 
 as clear kms init --uri "$KMS" >/dev/null
 cp -a clear later
-sqlite3 later/mcxsec.db "UPDATE state SET value = CAST($(version_at 5) AS BLOB) WHERE kind = 'kms'"
+sqlite3 later/mcxsec.db "UPDATE records SET value = CAST($(version_at 5) AS BLOB) WHERE kind = 'kms'"
 fails 3 "the saved KMS has format 99" later kms cert
 
 # refuses_record HOME KIND ARGUMENT...

@@ -24,7 +24,8 @@ as gms group messages "$GROUP" >messages
 MCXSEC_DATABASE='' as alice key receive messages >/dev/null
 MCXSEC_DATABASE='' as alice import keys.xml >/dev/null
 same "$(secrets_in alice/mcxsec.db)" 2
-sql "SELECT encode(value, 'hex') FROM mcxsec_state" | tr -d '\n' | from_hex >dump
+sql "SELECT encode(value, 'hex') FROM (SELECT value FROM mcxsec_records UNION ALL SELECT value FROM mcxsec_ring
+    UNION ALL SELECT value FROM mcxsec_groups) AS sealed" | tr -d '\n' | from_hex >dump
 [ -s dump ] || die "the database is empty"
 same "$(secrets_in dump)" 0
 
@@ -44,7 +45,8 @@ lacks hunter2 err
 fails 3 'database "absent" does not exist' gms key list --database postgresql:///absent
 
 # A value does not open under another name.
-sql "INSERT INTO mcxsec_state SELECT kind, 'sip:copy@example.org', value FROM mcxsec_state WHERE kind = 'group'"
+sql "CREATE TABLE twin AS TABLE mcxsec_groups; UPDATE twin SET uri = 'sip:copy@example.org';
+    INSERT INTO mcxsec_groups TABLE twin"
 fails 3 "has been altered" gms group show sip:copy@example.org
 sql "UPDATE mcxsec_store SET version = 99"
 fails 3 "the database has format version 99" gms key list

@@ -16,10 +16,11 @@ END
 cat >"$PGHOST/fingerprint" <<END
 #!/usr/bin/env bash
 $(declare -f sql)
-[ ! -e "\$1/database.key" ] || sql "TABLE home_\${1//[^a-z0-9]/_}.mcxsec_state ORDER BY 1, 2" | cksum
+[ ! -e "\$1/database.key" ] ||
+    pg_dump --data-only --schema "home_\${1//[^a-z0-9]/_}" | grep -vE '^.(un)?restrict ' | sort | cksum
 END
 chmod +x "$PGHOST/mcxsec" "$PGHOST/fingerprint"
 
 MCXSEC=$PGHOST/mcxsec STORE_FINGERPRINT=$PGHOST/fingerprint MCXSEC_TEST_DATABASE=postgresql:// "$@"
-[ "$(sql "SELECT count(*) FROM pg_tables WHERE tablename = 'mcxsec_state'")" -gt 0 ] ||
+[ "$(sql "SELECT count(*) FROM pg_tables WHERE tablename = 'mcxsec_records'")" -gt 0 ] ||
     { echo "FAILED: the test did not use the database"; exit 1; }

@@ -43,7 +43,7 @@ tsan:
 
 # Left out are the tests of other builds, and those that would strike at the counters' own files.
 COVERAGE = -DCMAKE_C_FLAGS='--coverage -fprofile-update=atomic'
-UNCOUNTED = '^(ctime|packaging|faults_(interrupted|full_output|rivals))'
+UNCOUNTED = '^(ctime|packaging|(postgres_)?faults_(interrupted|full_output|rivals))'
 coverage:
 	$(call build,test,$(BUILD)-coverage,-DMCXSEC_TESTS=ON $(COVERAGE),all)
 	@find $(BUILD)-coverage -name '*.gcda' -delete

@@ -46,12 +46,15 @@ target_link_libraries(wolfssl_peer PRIVATE mcxsec_internals PkgConfig::wolfssl)
 target_link_libraries(differential_libsrtp PRIVATE PkgConfig::libsrtp)
 target_link_libraries(differential_wolfssl PRIVATE wolfssl_peer)
 
-# Each script is one test: sip/agents.sh becomes the test sip_agents.
+include(harness/postgres.cmake)
+
+# Each script is a test on each store: sip/agents.sh becomes sip_agents and postgres_sip_agents.
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
      cli/*.sh kms/*.sh sip/*.sh faults/*.sh formats/*.sh nodes/*.sh)
 foreach(script ${scripts})
   string(REGEX REPLACE "(.*)/(.*)\\.sh" "\\1_\\2" name ${script})
   register(${name} ${CMAKE_CURRENT_SOURCE_DIR}/${script})
+  repeat_on_postgres(${name} ${CMAKE_CURRENT_SOURCE_DIR}/${script})
 endforeach()
 
 # A part that needs tools of its own has a folder, with its rules in part.cmake.
@@ -61,6 +64,7 @@ foreach(part ${parts})
 endforeach()
 
 register(sip_key_document ${CMAKE_CURRENT_SOURCE_DIR}/sip/vendors.sh --ours-only)
+repeat_on_postgres(sip_key_document ${CMAKE_CURRENT_SOURCE_DIR}/sip/vendors.sh --ours-only)
 
 # The 3GPP schema is a third party's file. So these tests keep the KMS's answers, and only
 # kms_schema, which validates them afterwards, is skipped for want of it.

@@ -45,7 +45,8 @@ nothing_left
 
 # A signal leaves nothing either.
 seq 50000 | sed 's/.*/sip:u&@example.org/' >many.txt
-"$MCXSEC" --home kms kms issue --users many.txt --periods 5 --output none 2>/dev/null &
+command_for kms
+"${COMMAND[@]}" kms issue --users many.txt --periods 5 --output none 2>/dev/null &
 until compgen -G 'none.*/*' >/dev/null; do
     kill -0 $!
     sleep 0.01

@@ -39,7 +39,7 @@ for home in alice kms; do
     shows '[.derivation[] | select(.secret).value] | unique[]' null
 done
 echo "a passphrase for the KMS" >passphrase
-cp -r kms sealed
+copy_home kms sealed
 as sealed kms seal passphrase >/dev/null 2>&1
 inspects 0 sealed binary
 has --seal-file err
@@ -119,7 +119,7 @@ shows "$causes, .from" "$(uri bob)"
 AT=2027-01-15T09:00:00Z inspects 1 alice pck --from "$(uri bob)"
 shows "$causes" stale
 AT=2027-01-15T09:00:00Z inspects 0 alice pck --from "$(uri bob)" --freshness 4000
-"$MCXSEC" --home alice inspect pck --from "$(uri bob)" >out # without --at, its age is no fault
+AT='' as alice inspect pck --from "$(uri bob)" >out # without --at, its age is no fault
 
 # KMS documents.
 rsk=$(xmllint --xpath 'string(//*[local-name() = "UserDecryptKey"])' keys.xml)
@@ -163,7 +163,8 @@ shows "$causes" bad-tag
 
 # Colour only on a terminal, and no control character from a message anywhere.
 on_terminal() {
-    script -qec "$(printf '%q ' "$MCXSEC" --home alice --at "$AT" inspect "$1")" /dev/null </dev/null || true
+    command_for alice
+    script -qec "$(printf '%q ' "${COMMAND[@]}" inspect "$1")" /dev/null </dev/null || true
 }
 printable() {
     ! LC_ALL=C grep -aqP '[\x00-\x09\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xe2\x80\xae' "$1" || die "control characters in $1"

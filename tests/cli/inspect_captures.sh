@@ -11,7 +11,7 @@ FLOOR_GRANTED=81cc0005556677884d4350540102001e000205000d028000
 
 enrol gms alice bob carol server
 as alice trust server "$(uri server)" >/dev/null
-cp -r alice fresh # has her key set, and no key
+copy_home alice fresh # has her key set, and no key
 printf '%s\n' "$(uri alice)" "$(uri bob)" >members
 gmk=$(field .key_id gms group create "$GROUP" --members members 2>/dev/null)
 

@@ -28,9 +28,9 @@ check() {
     fi
     inspects 0 "$home" message --from "$from" --show-secrets "${allow[@]}"
     shows "($(derived key)), .key_id, ($(derived RAND))" "$(vector key) $(vector key_id) $(vector rand)"
-    cp -r "$home" receiver
+    copy_home "$home" receiver
     shows '.deviations[]' "$(field '.deviations | join(" ")' receiver key receive message --from "$from" "${allow[@]}")"
-    rm -r receiver
+    remove_home receiver
 }
 
 count=0

@@ -3,10 +3,11 @@
  *
  *   kill    counts the calls that change a file, and dies by SIGKILL, halfway through a write
  *   full    counts those that need space, and fails that one and all later ones with ENOSPC
- *   pause   counts the calls that take a lock, and before it waits on a file "paused" that it makes
+ *   pause   counts the calls that lock a file or send to PostgreSQL, and before the chosen one
+ *           waits on a file "paused" that it makes
  *
- * A rival that meets a lock removes that file, which ends the wait. With $FAULT_NO_LOCKS there are
- * no locks, which shows that a test would notice. */
+ * A rival that meets a file's lock removes "paused", which ends the wait. With $FAULT_NO_LOCKS no
+ * file is locked, which shows that a test would notice. */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -140,6 +141,12 @@ REPLACE(int, unlink, (const char *path))
 {
     may_die();
     return REAL(unlink)(path);
+}
+
+REPLACE(ssize_t, send, (int socket, const void *data, size_t size, int flags))
+{
+    strikes("pause");
+    return REAL(send)(socket, data, size, flags);
 }
 
 REPLACE(int, fcntl64, (int file, int command, ...))

@@ -75,18 +75,24 @@ flip() {
     printf '%s%02x%s\n' "${2:0:2*$1}" $((16#${2:2*$1:2} ^ 1)) "${2:2*$1+2}"
 }
 
+# whole_home HOME: a digest of its files and its store.
+whole_home() {
+    find "$1" -type f -exec cksum {} + 2>&1 || true
+    fingerprint "$1"
+}
+
 # inspects STATUS HOME ARGUMENT...: leaves the text in "out" and the JSON in "json". The home must
 # stay as it was.
 inspects() {
     local before form status
-    before=$(find "$2" -type f -exec cksum {} + 2>&1 || true)
+    before=$(whole_home "$2")
     for form in json out; do
         status=0
         # shellcheck disable=SC2046
         as "$2" inspect "${@:3}" $([ $form = out ] || echo --json) >$form 2>err || status=$?
         [ "$status" = "$1" ] || die "exit status $status, not $1: $(tail -c 1500 $form err)"
     done
-    same "$(find "$2" -type f -exec cksum {} + 2>&1 || true)" "$before"
+    same "$(whole_home "$2")" "$before"
 }
 
 # shows FILTER EXPECTED: of the last JSON output, with the results joined by spaces.

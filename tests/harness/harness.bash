@@ -4,6 +4,7 @@
 #   MCXSEC_HELPERS  the folder of the programs that are built for the tests
 #   MCXSEC_SOURCE   the top of the source tree
 #   MCXSEC_VECTORS  the folder of third-party vectors, which may be absent
+#   SHARED_POSTGRES the PostgreSQL server, in a test's run on that store: see stores.bash
 # The files in this folder that are not read below serve a few tests each, which read them as well.
 set -euo pipefail
 umask 077
@@ -31,15 +32,21 @@ export no_proxy=127.0.0.1
 . "$MCXSEC_SOURCE/tests/harness/sip_client.bash"
 # shellcheck source=tests/harness/postgres.bash
 . "$MCXSEC_SOURCE/tests/harness/postgres.bash"
+# shellcheck source=tests/harness/stores.bash
+. "$MCXSEC_SOURCE/tests/harness/stores.bash"
 
 finish() {
     local status=$?
     crash_all
+    if [ "$status" = 0 ] && on_postgres; then stayed_on_postgres "$scratch" || status=1; fi
     if [ "$status" != 0 ] && [ "$status" != "$SKIPPED" ]; then show_logs "$scratch" >&"$REPORT"; fi
-    remove_database
+    close_test_database || status=1
+    remove_own_server
     rm -rf "$scratch"
+    exit "$status"
 }
 
 scratch=$(mktemp -d)
 trap finish EXIT
 cd "$scratch"
+[ -z "${SHARED_POSTGRES-}" ] || open_test_database "$scratch/.schemas"

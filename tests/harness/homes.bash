@@ -7,9 +7,6 @@ use_real_clock() {
     AT=
 }
 
-# The URI of the PostgreSQL database of each home that a test has given one.
-declare -A databases=()
-
 # unix_time: now, by the tests' clock.
 unix_time() {
     date -u -d "${AT:-now}" +%s
@@ -17,23 +14,14 @@ unix_time() {
 
 # command_for HOME: sets the array COMMAND to the words that run mcxsec as that party.
 command_for() {
-    COMMAND=("$MCXSEC" --home "$1" ${AT:+--at "$AT"})
-    [ -z "${databases[$1]-}" ] || COMMAND+=(--database "${databases[$1]}")
+    find_database "$1"
+    COMMAND=("$MCXSEC" --home "$1" ${AT:+--at "$AT"} ${DATABASE:+--database "$DATABASE"})
 }
 
 # as HOME ARGUMENT...: runs mcxsec as that party.
 as() {
     command_for "$1"
     "${COMMAND[@]}" "${@:2}"
-}
-
-# fingerprint HOME: of its store, if it has one.
-fingerprint() {
-    if [ -n "${STORE_FINGERPRINT-}" ]; then
-        "$STORE_FINGERPRINT" "$1"
-    elif [ -e "$1/mcxsec.db" ]; then
-        cksum <"$1/mcxsec.db"
-    fi
 }
 
 # fails STATUS WORDS HOME ARGUMENT...: the command must end with that status, say those words, and

@@ -8,8 +8,7 @@ AT_HOME=("${COMMAND[@]}")
 
 # start_from HOME: one that does not exist stands for a first use.
 start_from() {
-    rm -rf home
-    [ ! -e "$1" ] || cp -a "$1" home
+    if [ -e "$1" ]; then copy_home "$1" home; else remove_home home; fi
 }
 
 # strike FAULT NUMBER ARGUMENT...: sets STATUS. False if the command ended before that call.

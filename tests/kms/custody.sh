@@ -3,7 +3,8 @@
 # shellcheck source=tests/harness/harness.bash
 . "$MCXSEC_SOURCE/tests/harness/harness.bash"
 
-# The master secrets are the 160 octets before the public keys in a saved KMS.
+# The master secrets are the 160 octets before the public keys in a saved KMS. Only SQLite's file
+# can show them. PostgreSQL never holds them in clear, as nodes/database.sh checks.
 secrets_in() {
     to_hex <"$1/mcxsec.db" | grep -c -e "$master" -e "$trk" -e "$lab" || true
 }
@@ -15,10 +16,12 @@ as kms kms transport "$ALICE" >trk
 as kms kms block "$BOB" >/dev/null
 as partner kms init --uri partner.example >/dev/null
 as partner kms cert | as kms kms partner - --revoke partner.example >/dev/null
-master=$(to_hex <kms/mcxsec.db | grep -o "6d63784b.*" | grep -oP ".{320}(?=$(xml_value PubEncKey cert.xml))" | head -n 1)
-trk=$(sed -n 's/^trk = //p' trk | tr -d '\n' | to_hex)
-lab=$(printf '"d":"' | to_hex)
-same "$(to_hex <kms/mcxsec.db | grep -o -e "$master" -e "$trk" -e "$lab" | sort -u | wc -l)" 3
+if on_sqlite; then
+    master=$(to_hex <kms/mcxsec.db | grep -o "6d63784b.*" | grep -oP ".{320}(?=$(xml_value PubEncKey cert.xml))" | head -n 1)
+    trk=$(sed -n 's/^trk = //p' trk | tr -d '\n' | to_hex)
+    lab=$(printf '"d":"' | to_hex)
+    same "$(to_hex <kms/mcxsec.db | grep -o -e "$master" -e "$trk" -e "$lab" | sort -u | wc -l)" 3
+fi
 
 echo "correct horse battery stäple" >phrase
 echo "incorrect horse battery staple" >wrong
@@ -28,7 +31,7 @@ fails 1 "not sealed" kms kms cert --seal-file phrase
 fails 1 "too short" kms kms seal short
 serve_kms
 as kms kms seal phrase >/dev/null
-same "$(secrets_in kms) $(ls kms)" "0 mcxsec.db"
+on_postgres || same "$(secrets_in kms) $(ls kms)" "0 mcxsec.db"
 
 # A server from before the seal fails closed, and says so.
 ask_kms 503 /healthz
@@ -68,13 +71,13 @@ fails 1 "not a whole backup" new kms restore cut-short --backup-key key
 jq '.version = 2' backup >newer
 fails 1 "upgrade" new kms restore newer --backup-key key
 fails 1 "never overwritten" partner kms restore backup --backup-key key
-same "$(jq -r .sealed backup | base64 -d | to_hex | grep -c "$master" || true)" 0
+on_postgres || same "$(jq -r .sealed backup | base64 -d | to_hex | grep -c "$master" || true)" 0
 
 # The machine is lost. The new one serves the same clients, and opens what was sent before.
 as alice key send pck --to sip:dave@example.org >message
-rm -r kms
+remove_home kms
 same "$(field .sealed kms kms restore backup --backup-key key --seal-file wrong)" true
-same "$(secrets_in kms)" 0
+on_postgres || same "$(secrets_in kms)" 0
 as kms kms unseal --seal-file wrong >/dev/null
 same "$(as kms kms cert)" "$(cat cert.xml)"
 as kms kms issue sip:dave@example.org | as dave import cert.xml - >/dev/null

@@ -32,6 +32,7 @@ fails 1 "no KMS" empty kms serve --insecure --listen 127.0.0.1:0
 
 # Paths are relative to the file. A section beats the top, and the command line beats both.
 mkdir etc
+find_database kms
 sed 's/$/\r/' <<END | iconv -t UTF-16 >etc/mcxsec.conf
 # for all servers
 tls-cert = ../tls.pem
@@ -41,6 +42,7 @@ insecure = no
 
 [kms]
 home = ../kms
+${DATABASE:+database = $DATABASE}
 log = audit.log
 listen = no.such.address
 max-body = 1000

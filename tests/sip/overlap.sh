@@ -54,18 +54,40 @@ same "$(reasons "$GROUP" gms | uniq)" "all subscribers have the new key"
 same "$(as bob media unprotect <<<"$reply")" "$(rtp 1 2)"
 stop alice bob gms
 
+# refuse_writes true|false: whether the store refuses the changes of the process "full", and no other's.
+# On PostgreSQL, a trigger on every table asks the function that is replaced here.
+refuse_writes() {
+    if on_postgres; then
+        sql "CREATE OR REPLACE FUNCTION public.refuse() RETURNS trigger LANGUAGE plpgsql AS \$\$ BEGIN
+            IF $1 AND current_setting('application_name') = 'full' THEN RAISE disk_full; END IF;
+            RETURN NULL; END \$\$"
+    elif $1; then
+        prlimit --pid "${pids[full]}" --fsize=0:unlimited
+    else
+        prlimit --pid "${pids[full]}" --fsize=unlimited
+    fi
+}
+
+if on_postgres; then
+    refuse_writes false
+    find_database gms
+    sql "$(sql "SELECT format('CREATE TRIGGER refuse BEFORE INSERT OR UPDATE OR DELETE ON %I
+        EXECUTE FUNCTION public.refuse();', tablename) FROM pg_tables WHERE schemaname = current_schema()" \
+        "$DATABASE")" "$DATABASE"
+fi
+
 # A revocation that the store cannot take is reported as failed, and logged only once it is made.
 # A process may write to a pipe whatever its limit on the size of files.
 trap '' XFSZ
 command_for gms
 # shellcheck disable=SC2016 # the inner shell expands it
-spawn full bash -c 'exec "$@" 2> >(cat >&2)' _ "${COMMAND[@]}" gms serve --insecure --jwks jwks.json \
-    --listen 127.0.0.1:0 --sip 127.0.0.1:0
+PGAPPNAME=full spawn full bash -c 'exec "$@" 2> >(cat >&2)' _ "${COMMAND[@]}" gms serve --insecure \
+    --jwks jwks.json --listen 127.0.0.1:0 --sip 127.0.0.1:0
 address full sip >/dev/null
-prlimit --pid "${pids[full]}" --fsize=0:unlimited
+refuse_writes true
 as gms group remove "$hasty" "$(uri bob)" >/dev/null 2>&1
 eventually logged full '"event":"revocation_failed"'
 lacks '"event":"revoked"' full.log
-prlimit --pid "${pids[full]}" --fsize=unlimited
+refuse_writes false
 eventually logged full '"event":"revoked"'
 stop full

@@ -53,7 +53,7 @@ done
 
 # The agent takes the GMS's word from the date of its messages. A key that only the agent's clock takes
 # for active is no sign.
-cp -r alice hasty
+copy_home alice hasty
 as kms kms issue "$(uri alice)" --periods 9 --at "$(moment $((start + 3 * period)))" | as hasty import - >/dev/null
 periods hasty >held
 as hasty trust gms "$(uri gms)" >/dev/null
@@ -77,7 +77,7 @@ same "$(periods gms)" "$(tail -n 2 issued)"
 
 # A GMS that is its own KMS has a key set for any clock. Without a witness it erases only key sets,
 # which it can issue again, and no group's key.
-rm -r gms
+remove_home gms
 as gms kms init --uri "$KMS" --period "$period" >/dev/null
 as gms kms cert >cert.xml
 as gms kms jwks >jwks.json

@@ -17,7 +17,7 @@ serve_kms --threads 3 --jwks "$URL/jwks" --ca tls.pem --jwks-refresh 1 --log aud
 # Each round has connections of its own, which the threads share out.
 ask_often() {
     until [ -e enough ]; do
-        fetch --fail --parallel --parallel-immediate --parallel-max 6 -X POST \
+        fetch --fail --no-progress-meter --parallel --parallel-immediate --parallel-max 6 -X POST \
             -H "Authorization: Bearer $(cat alice.token)" "$URL$API/{keyprov,init,certcache}?[1-6]" >/dev/null
         fetch --fail "$URL/metrics" "$URL/healthz" >/dev/null
     done

@@ -16,7 +16,7 @@ set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY >=)
 
 # dpkg-shlibdeps finds what is linked. These are loaded on first use (programs/lib/base/lazy.h).
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "libcurl4, libjose0, libmicrohttpd12, libpcap0.8, libpq5")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libcurl4, libjose0, libmicrohttpd12, libpcap0.8, libpq5 (>= 14)")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS ca-certificates)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libssl-dev, libxml2-dev, pkgconf")
 

@@ -86,7 +86,7 @@ mcx_status agent_open(agent *a, const node_options *base, const agent_options *o
     service_add_metrics(base->host, a->metrics, AGENT_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&a->base, base));
-    return party_run(&a->base.home, WRITING, settle, a);
+    return party_run_as(&a->base.home, WRITING, BY_SCHEDULE("agent"), settle, a);
 }
 
 /* Our own, unless the server is trusted only under another. */

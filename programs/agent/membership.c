@@ -43,7 +43,10 @@ static mcx_status apply(party *p, void *context)
     json_auto_t *listed = json_object();
     const char *temporary;
     const json_t *value;
-    TRY(record_get(p, KIND_MEMBERSHIP, entry->group, &before));
+    const mcx_status status = record_get(p, KIND_MEMBERSHIP, entry->group, &before);
+    if (status != E_DAMAGED) /* a damaged record is replaced below */
+        TRY(status);
+    TRY(journal_add(p->db, (journal_subject){entry->group}, p->error));
     for (size_t i = 0; i < entry->key_count; i++) {
         const mcx_gktp *const key = &entry->keys[i];
         mcx_error error;
@@ -72,7 +75,9 @@ mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_err
 {
     agent *const a = context;
     update u = {a, entry};
-    const mcx_status status = party_run(&a->base.home, WRITING, apply, &u);
+    const journal_author author = {a->gms_uri,
+                                   entry->state == MCX_XCAP_ABSENT ? "key forget" : "key receive"};
+    const mcx_status status = party_run_as(&a->base.home, WRITING, author, apply, &u);
     *error = status == MCX_OK ? u.refusal : a->base.error;
     return status == MCX_OK ? u.refusal.status : status;
 }

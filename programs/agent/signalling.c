@@ -71,7 +71,8 @@ static mcx_status publish(void *context, mcx_error *error)
     (void)snprintf(headers, sizeof headers,
                    "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS,
                    AUTHORISATION_SECONDS);
-    mcx_status status = party_run(&a->base.home, WRITING, compose, &draft);
+    mcx_status status =
+        party_run_as(&a->base.home, WRITING, BY_SCHEDULE("key send"), compose, &draft);
     if (status == MCX_OK)
         status = dialog_send(&a->authorisation.dialog, "PUBLISH", headers, &draft.bodies, error);
     else
@@ -89,7 +90,8 @@ static mcx_status forget_csks(party *p, void *context)
 
 static void drop_csks(agent *a)
 {
-    node_report(&a->base, "store_failed", party_run(&a->base.home, WRITING, forget_csks, a));
+    node_report(&a->base, "store_failed",
+                party_run_as(&a->base.home, WRITING, BY_SCHEDULE("key forget"), forget_csks, a));
 }
 
 static void on_answer(void *context, int status, const sip_t *response)
@@ -179,7 +181,8 @@ void signalling_download(void *context, sip_request *request)
         request_refuse(request, REFUSAL(403), "we take keys from no server");
     else if (message_parts(request->sip, &d.parts, &a->base.error) != MCX_OK)
         request_fail(request, REFUSAL(400), &a->base.error);
-    else if (party_run(&a->base.home, WRITING, take_keys, &d) != MCX_OK)
+    else if (party_run_as(&a->base.home, WRITING, (journal_author){a->server_uri, "key receive"},
+                          take_keys, &d) != MCX_OK)
         request_fail(request, REFUSAL_DOWNLOAD, &a->base.error);
     else if (d.count == 0)
         request_refuse(request, REFUSAL(415), "the request holds no key");

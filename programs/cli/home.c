@@ -3,9 +3,12 @@
 #include "lib/home/migration.h"
 
 #include <limits.h>
+#include <pwd.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #define PATH_SIZE (PATH_MAX + 1)
+#define PASSWD_STRINGS_SIZE 4096
 
 static const char *environment(const char *name)
 {
@@ -41,7 +44,8 @@ static mcx_status find_timeout(invocation *cli, uint32_t *seconds)
         return MCX_OK;
     const long number = strtol(text, &end, 10);
     if (*end || number < 1 || number > STORE_TIMEOUT_MAX)
-        return MISUSE(cli, "MCXSEC_STORE_TIMEOUT must be a number of seconds from 1 to %d", STORE_TIMEOUT_MAX);
+        return MISUSE(cli, "MCXSEC_STORE_TIMEOUT must be a number of seconds from 1 to %d",
+                      STORE_TIMEOUT_MAX);
     *seconds = (uint32_t)number;
     return MCX_OK;
 }
@@ -71,17 +75,40 @@ static mcx_status empty_ring(invocation *cli)
     return mcx_keyring_configure(cli->ring, &cli->settings, &cli->error);
 }
 
-mcx_status home_begin(invocation *cli, party_access access)
+mcx_status home_open_store(invocation *cli)
 {
     store_place place;
-    if (!cli->db) {
-        TRY(find_store(cli, &place));
-        TRY(store_open(place, migrate_home, &cli->db, &cli->error));
+    if (cli->db)
+        return MCX_OK;
+    TRY(find_store(cli, &place));
+    return store_open(place, migrate_home, &cli->db, &cli->error);
+}
+
+/* The name that the user logged in with outlasts sudo and su, so it is tried first. */
+static void name_author(const invocation *cli)
+{
+    char name[LOGIN_NAME_MAX + 1];
+    char strings[PASSWD_STRINGS_SIZE];
+    struct passwd entry;
+    struct passwd *found = NULL;
+    if (getlogin_r(name, sizeof name) != 0 || !*name) {
+        (void)getpwuid_r(getuid(), &entry, strings, sizeof strings, &found);
+        (void)snprintf(name, sizeof name, "uid:%u", (unsigned)getuid());
     }
+    journal_set_author(cli->db, (journal_author){found ? found->pw_name : name, cli->chosen->name});
+}
+
+mcx_status home_begin(invocation *cli, party_access access)
+{
+    TRY(home_open_store(cli));
+    if (access != READING)
+        name_author(cli);
     cli->writing = access == WRITING;
     TRY(empty_ring(cli));
     TRY(party_begin(PARTY(cli), access));
-    return refresh_time(cli); /* the input or the lock may have been long in coming */
+    TRY(refresh_time(cli)); /* the input or the lock may have been long in coming */
+    journal_set_time(cli->db, cli->now);
+    return MCX_OK;
 }
 
 mcx_status home_put(invocation *cli, const char *kind, const char *name, mcx_buffer *state)

@@ -14,7 +14,11 @@
 /* For a command that opens the home itself. The invocation owns the path. */
 MCX_CHECKED mcx_status home_place(invocation *cli, party_place *place);
 
-/* Starts a transaction and loads `cli->ring`. */
+/* For a command that needs no ring: sets `cli->db`, and starts no transaction. */
+MCX_CHECKED mcx_status home_open_store(invocation *cli);
+
+/* Starts a transaction and loads `cli->ring`. The journal gets the user's login name and the
+ * command's words as the author of what changes. */
 MCX_CHECKED mcx_status home_begin(invocation *cli, party_access access);
 
 /* Saves the ring if writing, and ends the transaction. What was loaded stays usable. */

@@ -54,6 +54,7 @@ mcx_status read_key_to_use(invocation *cli, mcx_key_type peer_type, uint32_t *ke
     if (!key.activates)
         return MCX_OK;
     TRY(home_begin(cli, WRITING));
+    journal_set_author(cli->db, BOOKKEEPING);
     TRY(choose_key(cli, peer_type, key_id));
     TRY(mcx_key_note_use(cli->ring, *key_id, cli->now, &cli->error));
     return home_commit(cli);

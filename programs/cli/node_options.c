@@ -16,6 +16,8 @@ const option_spec OPT_KMS_URL[] = {
 
 const option_spec OPT_KEEP_PERIODS[] = {
     {"keep-periods", "N", "keep the key sets of N periods before the present one (default: 1)"}};
+const option_spec OPT_KEEP_HISTORY[] = {
+    {"keep-history", "DAYS", "keep the history of changes for this long (default: 365)"}};
 const option_spec OPT_CLIENT_KMS[] = {
     {"client-kms", "URI",
      "a partner's KMS whose clients have URIs of our domain; may be repeated"}};
@@ -25,6 +27,14 @@ mcx_status read_past_periods(invocation *cli, uint32_t *past_periods)
     uint64_t number = PAST_PERIODS_KEPT;
     TRY(option_number(cli, OPT_KEEP_PERIODS, 0, PAST_PERIODS_MAX, &number));
     *past_periods = (uint32_t)number;
+    return MCX_OK;
+}
+
+mcx_status read_history_days(invocation *cli, uint32_t *days)
+{
+    uint64_t number = HISTORY_DAYS_KEPT;
+    TRY(option_number(cli, OPT_KEEP_HISTORY, 1, HISTORY_DAYS_MAX, &number));
+    *days = (uint32_t)number;
     return MCX_OK;
 }
 
@@ -75,6 +85,7 @@ mcx_status read_node_options(invocation *cli, service_options *limits, node_opti
     if (given(cli, OPT_KMS_URL) && !given(cli, OPT_TOKEN_FILE))
         return MISUSE(cli, "--kms-url needs --token-file FILE");
     TRY(read_past_periods(cli, &options->past_periods));
+    TRY(read_history_days(cli, &options->history_days));
     TRY(read_client_kms(cli, &options->client_kms));
     TRY(read_service_options(cli, limits));
     if (given(cli, OPT_TOKEN_FILE))

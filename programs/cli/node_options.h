@@ -5,14 +5,17 @@
 #include "cli/enrolling.h"
 #include "lib/sip_daemon/node.h"
 
-extern const option_spec OPT_SIP[], OPT_KMS_URL[], OPT_KEEP_PERIODS[], OPT_CLIENT_KMS[];
+extern const option_spec OPT_SIP[], OPT_KMS_URL[], OPT_KEEP_PERIODS[], OPT_KEEP_HISTORY[],
+    OPT_CLIENT_KMS[];
 
 /* clang-format off */
-#define RENEWAL_OPTIONS {OPT_KMS_URL}, {OPT_TOKEN_FILE}, {OPT_TRANSPORT_KEY}, {OPT_KEEP_PERIODS}
+#define RENEWAL_OPTIONS \
+    {OPT_KMS_URL}, {OPT_TOKEN_FILE}, {OPT_TRANSPORT_KEY}, {OPT_KEEP_PERIODS}, {OPT_KEEP_HISTORY}
 /* clang-format on */
 
-/* From --keep-periods. */
+/* From --keep-periods and --keep-history. */
 MCX_CHECKED mcx_status read_past_periods(invocation *cli, uint32_t *past_periods);
+MCX_CHECKED mcx_status read_history_days(invocation *cli, uint32_t *days);
 
 /* Also starts the service. `limits` has the command's defaults. */
 MCX_CHECKED mcx_status read_node_options(invocation *cli, service_options *limits,

@@ -41,6 +41,7 @@ const option_spec OPT_ID_FORM[] = {
     {"id-form", "FORM", "raw, hex or base64: the identifier form of a partner KMS"}};
 const option_spec OPT_KEY[] = {{"key", "KEY-ID", "use this key"}};
 const option_spec OPT_KMS[] = {{"kms", "URI", "their KMS, if they are not of the home domain"}};
+const option_spec OPT_MEMBER[] = {{"member", "URI", "only this member"}};
 const option_spec OPT_MEMBERS[] = {
     {"members", "FILE", "URIs, one per line or in a spreadsheet's CSV export"}};
 const option_spec OPT_PEER[] = {{"peer", "URI", "use the current key shared with this party"}};

@@ -1,6 +1,7 @@
 /* The administration API. docs/gms-openapi.json describes it. */
 #include "gms/gms.h"
 
+#include "gms/api_history.h"
 #include "gms/api_input.h"
 #include "lib/home/describe.h"
 #include "lib/home/partners.h"
@@ -30,17 +31,34 @@ static const char *group_named(const call *c)
     return c->request->arguments[0];
 }
 
-static mcx_status add_summary(const party *p, mcx_group *group, void *list)
+typedef struct {
+    json_t *answer;
+    mcx_error *error;
+} group_page;
+
+static mcx_status add_summary(json_t *summary, bool is_readable, void *context)
 {
-    json_t *summary;
-    TRY(group_to_json(p, group, &summary));
-    return json_array_append_new(list, summary) == 0 ? MCX_OK : FAIL_MEMORY(p->error);
+    const group_page *const page = context;
+    json_t *const list = json_object_get(page->answer, is_readable ? "groups" : "damaged");
+    return json_array_append(list, summary) == 0 ? MCX_OK : FAIL_MEMORY(page->error);
 }
 
 static mcx_status list(party *p, call *c)
 {
-    c->answer = json_pack("{s[]}", "groups");
-    return group_each(p, add_summary, json_object_get(c->answer, "groups"));
+    query_value member;
+    query_value behind;
+    TRY(read_query(c->request, "member", &member, p->error));
+    TRY(read_query(c->request, "behind", &behind, p->error));
+    const group_filter filter = {member.text, behind.text && strcmp(behind.text, "true") == 0};
+    if (behind.text && !filter.behind && strcmp(behind.text, "false") != 0)
+        return FAIL(p->error, MCX_E_MALFORMED, "\"behind\" must be true or false");
+    c->answer = json_pack("{s[] s[]}", "groups", "damaged");
+    return groups_summarise(p, filter, add_summary, &(group_page){c->answer, p->error});
+}
+
+static mcx_status history(party *p, call *c)
+{
+    return history_page(p, c->request, &c->answer);
 }
 
 static mcx_status show(party *p, call *c)
@@ -165,8 +183,7 @@ static mcx_status revoke_key(party *p, call *c)
     if (strlen(text) != 8 || text[strspn(text, "0123456789abcdefABCDEF")])
         return FAIL(p->error, MCX_E_MALFORMED, "a key ID is 8 hex digits");
     TRY(change_open(p, group_named(c), &c->change));
-    TRY(mcx_group_revoke(c->change.group, p->ring, (uint32_t)strtoul(text, NULL, 16), p->now,
-                         p->error));
+    TRY(change_revoke(p, &c->change, (uint32_t)strtoul(text, NULL, 16)));
     return conclude(p, c);
 }
 
@@ -206,7 +223,9 @@ static unsigned http_status_of(mcx_status status)
     }
 }
 
-static void serve(gms *g, http_request *request, mcx_status (*action)(party *, call *))
+/* `words` are those of the command that does the same, for the journal. */
+static void serve(gms *g, http_request *request, mcx_status (*action)(party *, call *),
+                  const char *words)
 {
     party *const p = &g->admin;
     const bool reads = strcmp(request->method, "GET") == 0;
@@ -217,7 +236,8 @@ static void serve(gms *g, http_request *request, mcx_status (*action)(party *, c
         return;
     status = read_body(&request->body, &c.body, p->error);
     if (status == MCX_OK)
-        status = party_run(p, reads ? READING : WRITING, act, &c);
+        status = party_run_as(p, reads ? READING : WRITING,
+                              (journal_author){grant.identities[0], words}, act, &c);
     if (status != MCX_OK)
         http_answer_error(request, http_status_of(status), p->error->text);
     else if (c.status == 204)
@@ -236,24 +256,25 @@ static void serve(gms *g, http_request *request, mcx_status (*action)(party *, c
     free(c.names.items);
 }
 
-#define HANDLER(action)                                           \
+#define HANDLER(action, words)                                    \
     static void on_##action(void *context, http_request *request) \
     {                                                             \
-        serve(context, request, action);                          \
+        serve(context, request, action, words);                   \
     }
 
-HANDLER(list)
-HANDLER(create)
-HANDLER(regroup)
-HANDLER(show)
-HANDLER(set_policy)
-HANDLER(delete_group)
-HANDLER(add_members)
-HANDLER(remove_members)
-HANDLER(remove_member)
-HANDLER(rekey)
-HANDLER(revoke_key)
-HANDLER(dissolve)
+HANDLER(list, "group list")
+HANDLER(create, "group create")
+HANDLER(regroup, "group regroup")
+HANDLER(show, "group show")
+HANDLER(set_policy, "group policy")
+HANDLER(delete_group, "group delete")
+HANDLER(add_members, "group add")
+HANDLER(remove_members, "group remove")
+HANDLER(remove_member, "group remove")
+HANDLER(rekey, "group rekey")
+HANDLER(revoke_key, "group revoke")
+HANDLER(dissolve, "group dissolve")
+HANDLER(history, "history")
 
 static void on_mark(void *context, http_request *request)
 {
@@ -274,6 +295,7 @@ const http_route GMS_ROUTES[] = {
     {"POST", GROUP "/rekey", on_rekey},
     {"POST", GROUP "/keys/*/revoke", on_revoke_key},
     {"POST", GROUP "/dissolve", on_dissolve},
+    {"GET", "/v1/history", on_history},
     {"POST", MARK, on_mark},
     {"DELETE", MARK, on_mark},
     {0},

@@ -5,6 +5,18 @@
 #include <stdlib.h>
 #include <string.h>
 
+mcx_status read_query(const http_request *request, const char *name, query_value *value,
+                      mcx_error *error)
+{
+    value->text = NULL;
+    if (!http_has_query(request, name))
+        return MCX_OK;
+    if (!http_query(request, name, value->decoded, sizeof value->decoded) || !*value->decoded)
+        return FAIL(error, MCX_E_MALFORMED, "\"%s\" is empty, too long or badly encoded", name);
+    value->text = value->decoded;
+    return MCX_OK;
+}
+
 mcx_status read_body(const mcx_buffer *text, json_t **body, mcx_error *error)
 {
     json_error_t problem;
@@ -150,7 +162,10 @@ mcx_status apply_policy(const party *p, const json_t *object, mcx_group *group)
         TRY(group_check_revokes_here(p, group));
     TRY(read_flag(object, "rekey_on_add", &info.rekey_on_add, p->error));
     TRY(read_flag(object, "rekey_on_remove", &info.rekey_on_remove, p->error));
-    TRY(schedule_get(p, info.uri, &schedule));
+    const mcx_status status = schedule_get(p, info.uri, &schedule);
+    if (status != E_DAMAGED || !json_object_get(object, "rotate") ||
+        !json_object_get(object, "retain"))
+        TRY(status);
     TRY(read_interval(object, "rotate", &schedule.rotate, p->error));
     TRY(read_interval(object, "retain", &schedule.retain, p->error));
     TRY(apply_overlap(object, group, p->error));

@@ -4,9 +4,19 @@
 
 #include "lib/base/json.h"
 #include "lib/home/change.h"
+#include "lib/http/server/request.h"
 
 #define KEY_FIELDS "type text activates expires"
 #define POLICY_FIELDS "rekey_on_add rekey_on_remove rotate overlap retain"
+
+typedef struct {
+    const char *text; /* NULL if the parameter is absent */
+    char decoded[MCX_URI_MAX + 1];
+} query_value;
+
+/* A parameter of the URL's query. It must not be empty. */
+MCX_CHECKED mcx_status read_query(const http_request *request, const char *name, query_value *value,
+                                  mcx_error *error);
 
 /* An empty body is an empty object. */
 MCX_CHECKED mcx_status read_body(const mcx_buffer *text, json_t **body, mcx_error *error);

@@ -164,6 +164,7 @@ static mcx_status note_outcome(party *p, void *context)
     if (!stands)
         return MCX_OK;
     json_t *const partners = json_object_get(record, "partners");
+    TRY(journal_add(p->db, (journal_subject){uri, gms}, p->error));
     if (e->state)
         json_object_update_new(json_object_get(partners, gms),
                                json_pack("{ss ss}", "state", e->state, "reason", e->reason));
@@ -189,7 +190,7 @@ static mcx_status run_errand(worker *self, const json_t *task)
     bytes_release(&e.token);
     if (status != MCX_OK)
         memcpy(e.reason, self->error.text, sizeof e.reason);
-    TRY(party_run(&self->home, RECORDING, note_outcome, &e));
+    TRY(party_run_as(&self->home, RECORDING, BY_SCHEDULE("invite"), note_outcome, &e));
     if (status != MCX_OK)
         return FAIL(e.error, status, "%s: %s", gms, e.reason);
     LOG(self->host->log, "invitation", {"group", json_text_at(task, "group")}, {"partner", gms},

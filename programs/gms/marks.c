@@ -69,7 +69,11 @@ void mark_handle(party *p, const partner_list *partners, http_request *request)
                                   : FAIL(p->error, MCX_E_UNTRUSTED, "%s is not a partner of ours",
                                          grant.identities[0]);
     if (status == MCX_OK)
-        status = party_run(p, m.kind == MCX_BODY_REGROUP_CHECK ? READING : WRITING, apply, &m);
+        status =
+            party_run_as(p, m.kind == MCX_BODY_REGROUP_CHECK ? READING : WRITING,
+                         (journal_author){m.primary, m.kind == MCX_BODY_OTHER ? "group dissolve"
+                                                                              : "group regroup"},
+                         apply, &m);
     if (status == MCX_OK)
         http_answer(request, 200, NULL, NULL, 0);
     else

@@ -49,6 +49,7 @@ static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
         TRY(check_names_group(p, key_id, n->of->uri));
         TRY(relay_key(p, n->of->uri, key_id, group));
     }
+    TRY(journal_add(p->db, (journal_subject){n->of->uri}, p->error));
     return *group ? group_save(p, *group) : MCX_OK;
 }
 
@@ -70,7 +71,9 @@ static mcx_status take_news(party *p, void *context)
 static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     const relay *const r = context;
-    const mcx_status status = party_run(&r->base->home, WRITING, take_news, &(news){r, entry});
+    const mcx_status status =
+        party_run_as(&r->base->home, WRITING, (journal_author){r->primary->uri, "group relay"},
+                     take_news, &(news){r, entry});
     if (status != MCX_OK)
         *error = r->base->error;
     else

@@ -1,5 +1,7 @@
 #include "kms/call.h"
 
+#include "lib/store/journal.h"
+
 #include <ctype.h>
 #include <string.h>
 
@@ -101,6 +103,9 @@ static mcx_status complete_renewal(kms_call *call, const transport_record *recor
     transport_record stored;
     bool adopted = false;
     TRY(kms_store_begin(call->server, true, &call->error));
+    journal_set_author(call->server->safe->db,
+                       (journal_author){call->exchange.user_uri, "kms transport"});
+    journal_set_time(call->server->safe->db, call->request->now);
     const mcx_status status =
         adopt_next_keys(call->server->safe, record, &stored, &adopted, &call->error);
     mcx_wipe(&stored, sizeof stored);

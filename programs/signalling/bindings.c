@@ -49,9 +49,11 @@ static mcx_status visit_row(const binding_row *row, void *context)
     return v->visit(&b, v->context);
 }
 
-static mcx_status each_chosen(const party *p, binding_choice choice, binding_visit *visit, void *context)
+static mcx_status each_chosen(const party *p, binding_choice choice, binding_visit *visit,
+                              void *context)
 {
-    return binding_table_each(p->db, choice, visit_row, &(visitor){visit, context, p->error}, p->error);
+    return binding_table_each(p->db, choice, visit_row, &(visitor){visit, context, p->error},
+                              p->error);
 }
 
 static mcx_status copy_binding(const binding *b, void *copy)
@@ -79,10 +81,10 @@ mcx_status binding_get_by_handle(const party *p, const char *handle, binding *b)
 
 mcx_status binding_put(const party *p, const binding *b)
 {
-    json_auto_t *fields = json_pack(
-        "{ss ss ss sI sI sI sI}", "identity", b->identity, "handle", b->handle, "route", b->route,
-        "expires", (json_int_t)b->expires, "token_expires", (json_int_t)b->token_expires, "csk",
-        (json_int_t)b->csk, "keyed_at", (json_int_t)b->keyed_at);
+    json_auto_t *fields = json_pack("{ss ss ss sI sI sI sI}", "identity", b->identity, "handle",
+                                    b->handle, "route", b->route, "expires", (json_int_t)b->expires,
+                                    "token_expires", (json_int_t)b->token_expires, "csk",
+                                    (json_int_t)b->csk, "keyed_at", (json_int_t)b->keyed_at);
     char *const text = json_dumps(fields, JSON_COMPACT);
     if (!text)
         return FAIL_MEMORY(p->error);
@@ -91,6 +93,9 @@ mcx_status binding_put(const party *p, const binding *b)
         binding_table_put(p->db, &(binding_row){b->user, b->device, b->expires, &value}, p->error);
     bytes_release(&value);
     TRY(status);
+    TRY(journal_add(p->db,
+                    (journal_subject){.user = b->user, .has_key = b->csk != 0, .key_id = b->csk},
+                    p->error));
     return binding_table_set_handle(p->db, b->user, b->device, b->handle, p->error);
 }
 
@@ -99,6 +104,7 @@ mcx_status binding_end(const party *p, const binding *b)
     const mcx_key_query query = {
         .size = sizeof query, .type = MCX_CSK, .peer = b->user, .sip_identity = b->device};
     TRY(mcx_key_forget_matching(p->ring, &query, p->error));
+    TRY(journal_add(p->db, (journal_subject){.user = b->user}, p->error));
     return binding_table_delete(p->db, b->user, b->device, p->error);
 }
 

@@ -12,6 +12,7 @@
 #define LEAD_MAX 60 /* seconds before a key's end at which the next is made */
 #define RETRY_MAX (300 * SECOND)
 #define FIRST_RETRY 3 /* in doublings: two seconds */
+#define BY_DOWNLOADS BY_SCHEDULE("key send")
 
 typedef enum {
     JOB_NONE,
@@ -186,6 +187,8 @@ static mcx_status update_binding(const party *p, job *j)
         j->kind = JOB_NONE;
         return MCX_OK;
     }
+    journal_set_author(p->db, j->kind == JOB_EXPIRE ? BY_SCHEDULE("expire")
+                                                    : (journal_author){j->to->user, "key confirm"});
     if (j->kind == JOB_EXPIRE)
         return *b.user ? binding_end(p, &b) : MCX_OK;
     if (mcx_key_confirm(p->ring, j->key.key_id, NULL) != MCX_OK || !*b.user)
@@ -200,6 +203,16 @@ static mcx_recipient recipient_of(const client *c, const party *p)
     return (mcx_recipient){c->user, describe(p, c->csk).peer_kms_uri};
 }
 
+/* `user` may be NULL. */
+static mcx_status note_new_key(const party *p, const char *user, uint32_t key_id)
+{
+    journal_set_author(p->db, BY_DOWNLOADS);
+    return journal_add(
+        p->db,
+        (journal_subject){.user = user, .has_key = true, .is_new_key = true, .key_id = key_id},
+        p->error);
+}
+
 static mcx_status make_csk(const party *p, job *j)
 {
     const mcx_key_options options = {.size = sizeof options,
@@ -209,7 +222,7 @@ static mcx_status make_csk(const party *p, job *j)
                                      .sip_identity = j->to->device};
     TRY(mcx_key_create(p->ring, &options, p->now, &j->key.key_id, p->error));
     j->kind = JOB_SEND;
-    return MCX_OK;
+    return note_new_key(p, j->to->user, j->key.key_id);
 }
 
 /* Starting a delivery makes every check, so a client that fails one is found before it can spoil a
@@ -259,7 +272,8 @@ static mcx_status make_musik(const server_options *options, const party *p)
                                   .type = MCX_MUSIK,
                                   .activates = has_time ? p->now + lead_for(lifetime) / 2 : 0,
                                   .expires = lifetime ? p->now + lifetime : 0};
-    return mcx_key_create(p->ring, &next, p->now, &key_id, p->error);
+    TRY(mcx_key_create(p->ring, &next, p->now, &key_id, p->error));
+    return note_new_key(p, NULL, key_id);
 }
 
 /* The agenda is drawn up again, as the ring may have changed before we got the lock. */
@@ -320,10 +334,11 @@ void downloads_run(server *s)
 {
     agenda plan = {s};
     draw_up(&plan, &s->base.home);
-    const mcx_status status = plan.count == 0 && !plan.needs_musik
-                                  ? MCX_OK
-                                  : node_report(&s->base, "download_failed",
-                                                party_run(&s->base.home, WRITING, prepare, &plan));
+    const mcx_status status =
+        plan.count == 0 && !plan.needs_musik
+            ? MCX_OK
+            : node_report(&s->base, "download_failed",
+                          party_run_as(&s->base.home, WRITING, BY_DOWNLOADS, prepare, &plan));
     free(plan.musiks);
     for (job *j = plan.jobs; j < plan.jobs + plan.count; j++) {
         if (status == MCX_OK)

@@ -123,6 +123,7 @@ static mcx_status authorise(session *work, party *p, applicant *a, outcome *o)
         b->keyed_at = p->now;
     }
     o->evicted = crowded;
+    journal_set_author(p->db, (journal_author){b->user, "evict"});
     return crowded ? binding_end(p, &o->oldest) : MCX_OK;
 }
 
@@ -162,6 +163,9 @@ static mcx_status decide(session *work, party *p, applicant *a, outcome *o)
     p->access = WRITING;
     b->expires = p->now + o->seconds;
     memcpy(b->route, a->request->flow.route, sizeof b->route);
+    journal_set_author(p->db, (journal_author){b->user, o->seconds == 0  ? "log off"
+                                                        : a->is_deferred ? "refresh"
+                                                                         : "authorise"});
     return o->seconds > 0 ? binding_put(p, b) : binding_end(p, b);
 }
 
@@ -231,8 +235,9 @@ void registrar_run(server *s)
     if (!authoriser_take(&s->authorisation, &work.batch))
         return;
     work.outcomes = calloc(work.batch.count, sizeof *work.outcomes);
-    const mcx_status status = work.outcomes ? party_run(&s->base.home, RECORDING, decide_all, &work)
-                                            : FAIL_MEMORY(&s->base.error);
+    const mcx_status status =
+        work.outcomes ? party_run_as(&s->base.home, RECORDING, BY_UNKNOWN, decide_all, &work)
+                      : FAIL_MEMORY(&s->base.error);
     if (authoriser_any_passed(&work.batch))
         node_vouch(&s->base, s->base.home.now);
     authoriser_finish(&work.batch, status == MCX_OK ? NULL : &s->base.error, answer, s);

@@ -58,6 +58,7 @@ const command agent_commands[] = {
                   .required = true},
                  {OPT_KMS_URL, "the KMS to get and renew our identity keys from"},
                  {OPT_KEEP_PERIODS},
+                 {OPT_KEEP_HISTORY},
                  {OPT_GMS},
                  {OPT_GMS_ID},
                  {OPT_GROUP, "a group to subscribe to; may be repeated", .repeatable = true},

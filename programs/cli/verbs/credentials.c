@@ -114,6 +114,7 @@ static mcx_status trust(invocation *cli, mcx_role role)
     const size_t limited = count_limited(cli->ring);
     TRY((given(cli, OPT_REMOVE) ? mcx_keyring_distrust : mcx_keyring_trust)(cli->ring, &entry,
                                                                             &cli->error));
+    TRY(journal_add(cli->db, (journal_subject){.user = entry.uri}, &cli->error));
     TRY(home_commit(cli));
     if (!given(cli, OPT_REMOVE) && count_limited(cli->ring) < limited)
         note(cli, "%s was trusted for certain groups only, and that limit is now gone", entry.uri);
@@ -162,18 +163,25 @@ static mcx_status status(invocation *cli)
 static mcx_status prune(invocation *cli)
 {
     uint32_t past_periods;
+    uint32_t history_days;
+    size_t entries;
     mcx_erased erased = MCX_INIT(mcx_erased);
     TRY(read_past_periods(cli, &past_periods));
+    TRY(read_history_days(cli, &history_days));
     TRY(home_begin(cli, WRITING));
     TRY(home_renew_identities(cli));
     TRY(party_prune(PARTY(cli), PRUNE_ALL, past_periods, &erased));
+    TRY(journal_prune(cli->db, history_days, cli->now, &entries, &cli->error));
     TRY(home_commit(cli));
     if (given(cli, OPT_JSON))
-        return print_json(cli, json_pack("{sI sI sI}", "key_sets", (json_int_t)erased.key_sets,
-                                         "keys", (json_int_t)erased.keys, "records",
-                                         (json_int_t)erased.records));
+        return print_json(cli,
+                          json_pack("{sI sI sI sI}", "key_sets", (json_int_t)erased.key_sets,
+                                    "keys", (json_int_t)erased.keys, "records",
+                                    (json_int_t)erased.records, "history", (json_int_t)entries));
     fprintf(cli->out, "erased: key sets %zu, ended keys %zu, records of forgotten keys %zu\n",
             erased.key_sets, erased.keys, erased.records);
+    if (entries > 0)
+        fprintf(cli->out, "erased: entries of the history %zu\n", entries);
     return MCX_OK;
 }
 
@@ -221,10 +229,11 @@ const command credential_commands[] = {
     {"prune", "", 0, 0, prune, "Erase old identity keys, and what else has ended",
      "Erases the key sets from before the previous key period, so that no message of that time can "
      "be opened here any more. It also wipes keys that are revoked or have long expired, and drops "
-     "the records of forgotten keys. A GMS keeps a revoked key until every member has confirmed "
+     "the records of forgotten keys and the old entries of the history. A GMS keeps a revoked key "
+     "until every member has confirmed "
      "the revocation.\n\nThe servers and the agent do this by themselves. It cannot be undone, so "
      "check the clock first.",
-     .options = {{OPT_KEEP_PERIODS}}},
+     .options = {{OPT_KEEP_PERIODS}, {OPT_KEEP_HISTORY}}},
     {"deviations", "", 0, 0, deviations, "List the known departures from the standard",
      "Those that cost no security are accepted and reported. The others need --allow NAME. "
      "--strict refuses all."},

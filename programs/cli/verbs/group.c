@@ -8,7 +8,6 @@
 static const option_spec OPT_CUT_OFF[] = {
     {"cut-off", NULL, "revoke the old keys after the overlap, as a removal does"}};
 static const option_spec OPT_ALL[] = {{"all", NULL, NULL}};
-static const option_spec OPT_MEMBER[] = {{"member", "URI", "only this member"}};
 static const option_spec OPT_NO_REKEY[] = {{"no-rekey", NULL, "keep the present key"}};
 static const option_spec OPT_ON_ADD[] = {{"on-add", "ACTION", "rekey or keep, when someone joins"}};
 static const option_spec OPT_ON_REMOVE[] = {
@@ -109,7 +108,7 @@ static mcx_status revoke_key(invocation *cli)
     group_change *change;
     TRY(parse_key_id(cli, cli->operands.items[1], &key_id));
     TRY(change_begin_on(cli, WRITING, &change));
-    TRY(mcx_group_revoke(change->group, cli->ring, key_id, cli->now, &cli->error));
+    TRY(change_revoke(PARTY(cli), change, key_id));
     TRY(change_commit(cli, change));
     TRY(print_key(cli, key_id));
     TRY(change_report(cli, change));
@@ -191,7 +190,9 @@ static mcx_status set_times(invocation *cli, mcx_group *group)
     key_schedule schedule;
     if (given(cli, OPT_OVERLAP) || given(cli, OPT_RETAIN))
         TRY(group_check_revokes_here(PARTY(cli), group));
-    TRY(schedule_get(PARTY(cli), info.uri, &schedule));
+    const mcx_status status = schedule_get(PARTY(cli), info.uri, &schedule);
+    if (status != E_DAMAGED || !given(cli, OPT_ROTATE) || !given(cli, OPT_RETAIN))
+        TRY(status);
     TRY(read_interval(cli, OPT_ROTATE, &schedule.rotate));
     TRY(read_interval(cli, OPT_RETAIN, &schedule.retain));
     TRY(option_number(cli, OPT_OVERLAP, 0, MCX_OVERLAP_MAX, &overlap));
@@ -256,7 +257,10 @@ const command group_commands[] = {
                  {OPT_TO_SELF},
                  {OPT_EXPLICIT_POLICY}}},
     {"group list", "", 0, 0, list_groups, "List the groups",
-     "Prints a line for each group that this GMS keeps."},
+     "Prints a line for each group that this GMS keeps. With both --member and --behind, it lists "
+     "the groups in which that member is behind. A damaged group is named on standard error, and "
+     "gives exit status 3 after the others are listed.",
+     .options = {{OPT_MEMBER, "only the groups of this member"}, {OPT_BEHIND}}},
     {"group show", "GROUP", 1, 1, show_group, "Show a group's keys, and who has confirmed them",
      "Keys come oldest first. Once 'gms serve' has had an answer from a member, the member's line "
      "names the last key confirmed, and says \"behind\" unless it has confirmed the newest key and "

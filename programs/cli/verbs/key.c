@@ -13,7 +13,11 @@ static mcx_status report(invocation *cli, mcx_status status, uint32_t key_id, vo
 {
     tally *const results = context;
     if (status == MCX_OK) {
+        mcx_key_info key = MCX_INIT(mcx_key_info);
         results->any_stored = true;
+        TRY(mcx_key_describe(cli->ring, key_id, cli->now, &key, &cli->error));
+        TRY(journal_add_key(cli->db, key.group_count > 0 ? key.groups[0] : NULL, key_id,
+                            &cli->error));
         return print_key(cli, key_id);
     }
     if (mcx_status_class(status) >= MCX_CLASS_CALLER)
@@ -54,12 +58,15 @@ static mcx_status forget(invocation *cli)
     if ((cli->operands.count > 0) == given(cli, OPT_GROUP))
         return MISUSE(cli, "'key forget' needs either KEY-ID... or --group GROUP");
     TRY(home_begin(cli, WRITING));
-    if (given(cli, OPT_GROUP))
+    if (given(cli, OPT_GROUP)) {
         TRY(mcx_key_forget_group(cli->ring, value_of(cli, OPT_GROUP), &cli->error));
+        TRY(journal_add(cli->db, (journal_subject){value_of(cli, OPT_GROUP)}, &cli->error));
+    }
     for (size_t i = 0; i < cli->operands.count; i++) {
         uint32_t key_id;
         TRY(parse_key_id(cli, cli->operands.items[i], &key_id));
         TRY(mcx_key_forget(cli->ring, key_id, &cli->error));
+        TRY(journal_add_key(cli->db, NULL, key_id, &cli->error));
     }
     return home_commit(cli);
 }

@@ -186,6 +186,7 @@ static mcx_status transport(invocation *cli)
     if ((renew || remove) && !record->keys.size)
         return REFUSE(cli, MCX_E_NOT_FOUND, "%s has no transport key", uri);
     if (remove) {
+        TRY(journal_add(cli->db, (journal_subject){.user = uri}, &cli->error));
         TRY(vault_put(&home->safe, RECORD_TRANSPORT, uri, NULL, &cli->error));
         TRY(home_commit(cli));
         note(cli, "%s has no transport key any more, and will be answered in clear", uri);

@@ -96,6 +96,7 @@ static mcx_status handle_lines(pipeline *work, size_t size)
 {
     invocation *const cli = work->cli;
     TRY(home_begin(cli, WRITING));
+    journal_set_author(cli->db, BOOKKEEPING);
     find_key(work);
     TRY(hold_output(cli));
     const size_t passed = work->packets - work->refused;

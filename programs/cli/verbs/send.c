@@ -59,6 +59,10 @@ static mcx_status send_key(invocation *cli)
     TRY(find_or_make(cli, &options, &key));
     TRY(mcx_key_deliver(cli->ring, key.id, to.items, to.count, sending_flags(cli), cli->now,
                         delivery, &cli->error));
+    for (size_t i = 0; i < to.count; i++)
+        TRY(journal_add(
+            cli->db, (journal_subject){.user = to.items[i].uri, .has_key = true, .key_id = key.id},
+            &cli->error));
     TRY(home_commit(cli));
     TRY(print_delivery(cli, *delivery, key.id, to.count > 1 || given(cli, OPT_MEMBERS)));
     if (!given(cli, OPT_JSON))
@@ -75,6 +79,7 @@ static mcx_status confirm(invocation *cli)
     TRY(parse_key_id(cli, cli->operands.items[0], &key_id));
     TRY(home_begin(cli, WRITING));
     TRY(mcx_key_confirm(cli->ring, key_id, &cli->error));
+    TRY(journal_add_key(cli->db, NULL, key_id, &cli->error));
     TRY(home_commit(cli));
     return print_key(cli, key_id);
 }
@@ -93,6 +98,7 @@ static mcx_status revoke_key(invocation *cli)
     if (!key.from && key.type != MCX_SPK)
         TRY(mcx_key_deliver(cli->ring, key.id, NULL, 0, sending_flags(cli), cli->now, delivery,
                             &cli->error));
+    TRY(journal_add_key(cli->db, NULL, key.id, &cli->error));
     TRY(home_commit(cli));
     return *delivery ? print_delivery(cli, *delivery, key.id, true) : print_key(cli, key.id);
 }

@@ -37,6 +37,7 @@ static mcx_status create(invocation *cli)
     uint32_t key_id;
     TRY(home_begin(cli, WRITING));
     TRY(mcx_key_create(cli->ring, &options, cli->now, &key_id, &cli->error));
+    TRY(journal_add_key(cli->db, NULL, key_id, &cli->error));
     TRY(home_commit(cli));
     return print_key(cli, key_id);
 }
@@ -129,6 +130,7 @@ static mcx_status import(invocation *cli)
     TRY(home_begin(cli, WRITING));
     TRY(mcx_key_provision(cli->ring, key_id, spk->values[KEY], spk->values[RAND], cli->now,
                           &cli->error));
+    TRY(journal_add_key(cli->db, NULL, key_id, &cli->error));
     TRY(home_commit(cli));
     return print_key(cli, key_id);
 }

@@ -59,9 +59,11 @@ static mcx_status begin(invocation *cli, side we_are, size_t first_body, xml_job
     else if (given(cli, OPT_KEY))
         TRY(parse_key_id(cli, value_of(cli, OPT_KEY), &job->options.expected_key_id));
     TRY(read_files(cli, first_body, job));
-    if (we_are == RECEIVING)
-        return home_begin(cli, WRITING);
-    return read_key_to_use(cli, MCX_CSK, &job->key_id);
+    if (we_are == SENDING)
+        return read_key_to_use(cli, MCX_CSK, &job->key_id);
+    TRY(home_begin(cli, WRITING));
+    journal_set_author(cli->db, BOOKKEEPING); /* all that changes is the memory of replays */
+    return MCX_OK;
 }
 
 static mcx_status protect(invocation *cli)

@@ -30,7 +30,7 @@
     F(MHD_, get_connection_values) \
     F(MHD_, get_daemon_info) \
     F(MHD_, get_timeout) \
-    F(MHD_, lookup_connection_value) \
+    F(MHD_, lookup_connection_value) F(MHD_, lookup_connection_value_n) \
     F(MHD_, queue_response) \
     F(MHD_, quiesce_daemon) \
     F(MHD_, run) \

@@ -91,11 +91,18 @@ mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey)
     return status;
 }
 
+mcx_status change_revoke(const party *p, group_change *change, uint32_t key_id)
+{
+    TRY(mcx_group_revoke(change->group, p->ring, key_id, p->now, p->error));
+    return journal_add_key(p->db, group_info(change->group).uri, key_id, p->error);
+}
+
 mcx_status change_dissolve(const party *p, group_change *change)
 {
     const mcx_group_info info = group_info(change->group);
     TRY(group_check_not_regrouped(p, info.uri));
     TRY(mcx_group_dissolve(change->group, p->ring, p->now, p->error));
+    TRY(journal_add(p->db, (journal_subject){info.uri}, p->error));
     change->keys_before = 0;
     return groups_mark(p, info.constituents, info.constituent_count, NULL);
 }
@@ -115,7 +122,8 @@ void change_free(group_change *change)
 
 mcx_status change_delete(const party *p, const char *uri)
 {
-    TRY(relay_end(p, uri));
+    const mcx_status status = relay_end(p, uri);
+    TRY(status == E_DAMAGED ? groups_unmark_all(p, uri) : status);
     TRY(record_delete(p, KIND_RELAY, uri));
     TRY(relay_list_constituents(p->db, uri, NULL, p->error));
     return group_delete(p, uri);

@@ -41,6 +41,7 @@ MCX_CHECKED mcx_status change_spread(const party *p, group_change *change, mcx_r
 MCX_CHECKED mcx_status change_rekey(const party *p, group_change *change,
                                     const mcx_group_options *options);
 
+MCX_CHECKED mcx_status change_revoke(const party *p, group_change *change, uint32_t key_id);
 MCX_CHECKED mcx_status change_dissolve(const party *p, group_change *change);
 
 /* As group_delete(), and it first ends a relay. */

@@ -144,21 +144,13 @@ void receipts_free(member_receipts *receipts)
     receipts->recent_count = 0;
 }
 
-mcx_status receipts_any(const party *p, const char *group, bool *any)
-{
-    int64_t found;
-    TRY(sql_get_integer(p->db, SQL("SELECT 1 FROM {confirmations} WHERE group_uri = $1 LIMIT 1", sql_text(group)), &found, p->error));
-    *any = found != 0;
-    return MCX_OK;
-}
-
 static mcx_status read_devices(const uint8_t *next, size_t left, member_receipts *receipts)
 {
     const size_t head = DEVICE_SIZE + LENGTH_SIZE;
     while (left > 0) {
         const size_t size = left >= head ? (size_t)read_number(next + DEVICE_SIZE, LENGTH_SIZE) : 0;
         if (left < head || left - head < size || receipts->device_count == DEVICES_MAX)
-            return MCX_E_STORAGE;
+            return E_DAMAGED;
         device_receipts *const entry = &receipts->devices[receipts->device_count++];
         *entry = (device_receipts){read_number(next, DEVICE_SIZE)};
         if (!bitset_add_all(&entry->revocations, next + head, size))
@@ -173,31 +165,78 @@ static mcx_status read_value(const mcx_buffer *value, member_receipts *receipts)
 {
     const size_t start = value->data[0] == 1 ? 1 : 2;
     if (value->data[0] < 1 || value->data[0] > VERSION || value->size < start)
-        return MCX_E_STORAGE;
+        return E_DAMAGED;
     const size_t count = value->data[0] == 1 ? (value->size - 1) / RECEIPT_SIZE : value->data[1];
     const size_t end = start + count * RECEIPT_SIZE;
     if (count > RECEIPTS_MAX || end > value->size)
-        return MCX_E_STORAGE;
+        return E_DAMAGED;
     for (const uint8_t *next = value->data + start; next < value->data + end; next += RECEIPT_SIZE)
         receipts->recent[receipts->recent_count++] =
             (receipt){(uint32_t)read_number(next, RECEIPT_SIZE - 1), next[RECEIPT_SIZE - 1] != 0};
     return read_devices(value->data + end, value->size - end, receipts);
 }
 
+/* A failure leaves the receipts empty. */
+static mcx_status open_value(const party *p, const char *group, const char *member, sql_value field,
+                             member_receipts *receipts)
+{
+    mcx_buffer value;
+    mcx_status status = sealed_open(p->db, label_of(group, member), field, &value, p->error);
+    if (status == MCX_OK)
+        status = read_value(&value, receipts);
+    bytes_release(&value);
+    if (status == MCX_OK)
+        return MCX_OK;
+    receipts_free(receipts);
+    if (status != E_DAMAGED)
+        return FAIL_MEMORY(p->error);
+    return FAIL(p->error, status,
+                "the confirmations of %.160s have a format that needs a newer mcxsec, or are "
+                "damaged, for the member %.160s",
+                group, member);
+}
+
+typedef struct {
+    const party *p;
+    const char *group;
+    member_receipts *receipts;
+    receipts_visit *visit; /* or NULL, to keep the receipts of the one row */
+    void *context;
+} reading;
+
+static mcx_status read_row(const sql_value *row, void *context)
+{
+    const reading *const job = context;
+    const char *const member = sql_text_of(row[0]);
+    receipts_free(job->receipts);
+    const mcx_status status = open_value(job->p, job->group, member, row[1], job->receipts);
+    if (status != E_DAMAGED)
+        TRY(status);
+    return job->visit ? job->visit(member, status == MCX_OK ? job->receipts : NULL, job->context)
+                      : MCX_OK;
+}
+
 mcx_status receipts_get(const party *p, const char *group, const char *member,
                         member_receipts *receipts)
 {
-    mcx_buffer value;
     receipts->recent_count = receipts->device_count = 0;
-    TRY(sealed_get(p->db, SQL("SELECT value FROM {confirmations} WHERE group_uri = $1 AND member = $2", sql_text(group), sql_text(member)), label_of(group, member), &value, p->error));
-    const mcx_status status = value.size > 0 ? read_value(&value, receipts) : MCX_OK;
-    bytes_release(&value);
-    if (status == MCX_E_STORAGE)
-        return FAIL(
-            p->error, E_DAMAGED,
-            "the confirmations of %s have a format that needs a newer mcxsec, or are damaged",
-            group);
-    return status == MCX_OK ? MCX_OK : FAIL_MEMORY(p->error);
+    return sql_each(
+        p->db,
+        SQL("SELECT member, value FROM {confirmations} WHERE group_uri = $1 AND member = $2",
+            sql_text(group), sql_text(member)),
+        read_row, &(reading){p, group, receipts}, p->error);
+}
+
+mcx_status receipts_each(const party *p, const char *group, receipts_visit *visit, void *context)
+{
+    member_receipts receipts = {0};
+    const mcx_status status = sql_each(
+        p->db,
+        SQL("SELECT member, value FROM {confirmations} WHERE group_uri = $1 ORDER BY member",
+            sql_text(group)),
+        read_row, &(reading){p, group, &receipts, visit, context}, p->error);
+    receipts_free(&receipts);
+    return status;
 }
 
 static bool write_value(const member_receipts *receipts, mcx_buffer *value)
@@ -220,19 +259,23 @@ mcx_status receipts_put(const party *p, const char *group, const char *member,
                         const member_receipts *receipts)
 {
     mcx_buffer value = {0};
-    const mcx_status status = write_value(receipts, &value)
-                                  ? sealed_write(p->db, SQL(UPSERT, sql_text(group), sql_text(member)), label_of(group, member), &value, p->error)
-                                  : FAIL_MEMORY(p->error);
+    const mcx_status status =
+        write_value(receipts, &value)
+            ? sealed_write(p->db, SQL(UPSERT, sql_text(group), sql_text(member)),
+                           label_of(group, member), &value, p->error)
+            : FAIL_MEMORY(p->error);
     bytes_release(&value);
     return status;
 }
 
-mcx_status receipts_keep_stored(store *db, const char *group, const char *member, sql_value stored, mcx_error *error)
+mcx_status receipts_keep_stored(store *db, const char *group, const char *member, sql_value stored,
+                                mcx_error *error)
 {
     return sql_write(db, SQL(UPSERT, sql_text(group), sql_text(member), stored), error);
 }
 
 mcx_status receipts_delete(const party *p, const char *group)
 {
-    return sql_write(p->db, SQL("DELETE FROM {confirmations} WHERE group_uri = $1", sql_text(group)), p->error);
+    return sql_write(
+        p->db, SQL("DELETE FROM {confirmations} WHERE group_uri = $1", sql_text(group)), p->error);
 }

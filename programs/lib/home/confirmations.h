@@ -46,9 +46,15 @@ const bitset *receipts_of_device(const member_receipts *receipts, uint64_t devic
 bool receipts_add(member_receipts *receipts, uint64_t device, receipt news, size_t index,
                   bool *changed);
 
-MCX_CHECKED mcx_status receipts_any(const party *p, const char *group, bool *any);
+/* In one query, for the group's members, past and present. `receipts` is NULL for a value that is
+ * damaged, and the party's error then says so. */
+typedef mcx_status receipts_visit(const char *member, const member_receipts *receipts,
+                                  void *context);
+MCX_CHECKED mcx_status receipts_each(const party *p, const char *group, receipts_visit *visit,
+                                     void *context);
 
-/* Free the result whatever the outcome. */
+/* Free the result whatever the outcome. A damaged value counts as none: the member is offered its
+ * keys again, and its next confirmation replaces the value. */
 MCX_CHECKED mcx_status receipts_get(const party *p, const char *group, const char *member,
                                     member_receipts *receipts);
 MCX_CHECKED mcx_status receipts_put(const party *p, const char *group, const char *member,

@@ -1,6 +1,7 @@
 #include "lib/home/group_tables.h"
 
 #include "lib/store/feed.h"
+#include "lib/store/journal.h"
 #include "lib/store/sealed_values.h"
 
 #include <openssl/sha.h>
@@ -8,7 +9,8 @@
 
 #define KEY_PRUNED UINT32_MAX /* what mcx_group_key_at() gives in place of a pruned key's ID */
 
-/* A table that gives each group a set of names. In each statement $1 is the group, and $2 a name. */
+/* A table that gives each group a set of names. In each statement $1 is the group, and $2 a name.
+ */
 typedef struct {
     const char *list;
     const char *add;
@@ -20,13 +22,13 @@ static const name_table member_table = {
     "SELECT member FROM {members} WHERE group_uri = $1", "INSERT INTO {members} VALUES ($1, $2)",
     "DELETE FROM {members} WHERE group_uri = $1 AND member = $2", false};
 
-#define CONSTITUENT_TABLE(relayed)                                                               \
-    {                                                                                            \
+#define CONSTITUENT_TABLE(relayed)                                                                \
+    {                                                                                             \
         "SELECT constituent FROM {constituents} WHERE temporary_uri = $1 AND relayed = " relayed, \
-            "INSERT INTO {constituents} VALUES ($1, " relayed ", $2)",                           \
-            "DELETE FROM {constituents} WHERE temporary_uri = $1 AND relayed = " relayed         \
-            " AND constituent = $2",                                                             \
-            true                                                                                 \
+            "INSERT INTO {constituents} VALUES ($1, " relayed ", $2)",                            \
+            "DELETE FROM {constituents} WHERE temporary_uri = $1 AND relayed = " relayed          \
+            " AND constituent = $2",                                                              \
+            true                                                                                  \
     }
 static const name_table constituent_table = CONSTITUENT_TABLE("0");
 static const name_table relayed_table = CONSTITUENT_TABLE("1");
@@ -55,6 +57,10 @@ static mcx_status write_name(const name_update *update, const char *statement, c
 {
     if (update->table->names_are_groups)
         TRY(store_note_change(update->db, KIND_GROUP, name, update->error));
+    else
+        TRY(journal_add(update->db,
+                        (journal_subject){update->uri, name, statement == update->table->remove},
+                        update->error));
     return sql_write(update->db, SQL(statement, sql_text(update->uri), sql_text(name)),
                      update->error);
 }
@@ -62,8 +68,8 @@ static mcx_status write_name(const name_update *update, const char *statement, c
 static mcx_status keep_or_remove_name(const char *name, void *context)
 {
     const name_update *const update = context;
-    wanted_name *const found = bsearch(&(wanted_name){name}, update->wanted, update->count,
-                                       sizeof *found, compare_wanted);
+    wanted_name *const found =
+        bsearch(&(wanted_name){name}, update->wanted, update->count, sizeof *found, compare_wanted);
     if (!found)
         return write_name(update, update->table->remove, name);
     found->is_stored = true;
@@ -167,6 +173,19 @@ static mcx_status keep_or_remove_key(const sql_value *row, void *context)
                      s->error);
 }
 
+static mcx_status add_key(const saving *s, size_t position, uint32_t key_id)
+{
+    if (position >= s->keys_before)
+        TRY(journal_add(
+            s->db,
+            (journal_subject){s->info.uri, .has_key = true, .is_new_key = true, .key_id = key_id},
+            s->error));
+    return sql_write(s->db,
+                     SQL("INSERT INTO {group_keys} VALUES ($1, $2, $3)", sql_text(s->info.uri),
+                         sql_integer((int64_t)position), sql_integer(key_id)),
+                     s->error);
+}
+
 static mcx_status write_keys(saving *s)
 {
     const sql_value uri = sql_text(s->info.uri);
@@ -178,10 +197,7 @@ static mcx_status write_keys(saving *s)
     for (size_t i = s->has_other_keys ? 0 : s->keys_before; mcx_group_key_at(s->group, i, &key_id);
          i++)
         if (key_id != KEY_PRUNED && !s->is_key_stored[i])
-            TRY(sql_write(s->db,
-                          SQL("INSERT INTO {group_keys} VALUES ($1, $2, $3)", uri,
-                              sql_integer((int64_t)i), sql_integer(key_id)),
-                          s->error));
+            TRY(add_key(s, i, key_id));
     return MCX_OK;
 }
 
@@ -196,8 +212,16 @@ static mcx_status write_group_row(const saving *s)
             " value = excluded.value",
             sql_text(s->info.uri), sql_bytes(s->value_digest, sizeof s->value_digest),
             sql_bytes(s->member_digest, sizeof s->member_digest),
-            sql_bytes(s->key_digest, sizeof s->key_digest), sql_integer((int64_t)s->info.key_count)),
+            sql_bytes(s->key_digest, sizeof s->key_digest),
+            sql_integer((int64_t)s->info.key_count)),
         (value_label){KIND_GROUP, s->info.uri}, &s->value, s->error);
+}
+
+static mcx_status announce_change(store *db, const char *uri, mcx_error *error)
+{
+    journal_count_change(db);
+    TRY(journal_add(db, (journal_subject){uri}, error));
+    return store_note_change(db, KIND_GROUP, uri, error);
 }
 
 static mcx_status save(saving *s)
@@ -214,7 +238,7 @@ static mcx_status save(saving *s)
                  compare_with_row, s, s->error));
     if (s->has_same_value)
         return MCX_OK;
-    TRY(store_note_change(s->db, KIND_GROUP, uri, s->error));
+    TRY(announce_change(s->db, uri, s->error));
     if (!s->has_same_members) {
         TRY(set_names((name_update){s->db, &constituent_table, uri, s->error}, s->info.constituents,
                       s->info.constituent_count));
@@ -261,7 +285,7 @@ mcx_status group_tables_read(store *db, const char *uri, mcx_group **group, mcx_
 
 mcx_status group_tables_delete(store *db, const char *uri, mcx_error *error)
 {
-    TRY(store_note_change(db, KIND_GROUP, uri, error));
+    TRY(announce_change(db, uri, error));
     TRY(set_names((name_update){db, &constituent_table, uri, error}, NULL, 0));
     TRY(set_names((name_update){db, &member_table, uri, error}, NULL, 0));
     TRY(sql_write(db, SQL("DELETE FROM {group_keys} WHERE group_uri = $1", sql_text(uri)), error));
@@ -281,6 +305,47 @@ mcx_status group_next_uri(store *db, char uri[MCX_URI_MAX + 1], mcx_error *error
         error);
 }
 
+typedef struct {
+    key_id_visit *visit;
+    void *context;
+} key_id_visitor;
+
+static mcx_status visit_key_id(const sql_value *row, void *context)
+{
+    const key_id_visitor *const visitor = context;
+    return visitor->visit((uint32_t)row[0].integer, visitor->context);
+}
+
+mcx_status group_each_own_key(store *db, const char *uri, key_id_visit *visit, void *context,
+                              mcx_error *error)
+{
+    return sql_each(
+        db,
+        SQL("SELECT key_id FROM {group_keys} own WHERE group_uri = $1 AND NOT EXISTS"
+            " (SELECT 1 FROM {group_keys} WHERE key_id = own.key_id AND group_uri <> $1)",
+            sql_text(uri)),
+        visit_key_id, &(key_id_visitor){visit, context}, error);
+}
+
+mcx_status group_each_subscribed(store *db, const char *uri, mcx_time now, store_name_visit *visit,
+                                 void *context, mcx_error *error)
+{
+    return sql_each_name(
+        db,
+        SQL("SELECT member FROM {members} m WHERE group_uri = $1 AND EXISTS"
+            " (SELECT 1 FROM {subscriptions} WHERE member = m.member AND expires > $2)"
+            " ORDER BY member",
+            sql_text(uri), sql_integer(now)),
+        visit, context, error);
+}
+
+mcx_status groups_in_store(store *db, store_name_visit *visit, void *context, mcx_error *error)
+{
+    return sql_scan_names(db,
+                          SQL("SELECT uri FROM {groups} WHERE uri > $1 ORDER BY uri", sql_text("")),
+                          visit, context, error);
+}
+
 mcx_status groups_of_member(store *db, const char *member, store_name_visit *visit, void *context,
                             mcx_error *error)
 {
@@ -292,10 +357,11 @@ mcx_status groups_of_member(store *db, const char *member, store_name_visit *vis
 mcx_status groups_of_key(store *db, uint32_t key_id, store_name_visit *visit, void *context,
                          mcx_error *error)
 {
-    return sql_each_name(db,
-                         SQL("SELECT DISTINCT group_uri FROM {group_keys} WHERE key_id = $1 ORDER BY 1",
-                             sql_integer(key_id)),
-                         visit, context, error);
+    return sql_each_name(
+        db,
+        SQL("SELECT DISTINCT group_uri FROM {group_keys} WHERE key_id = $1 ORDER BY 1",
+            sql_integer(key_id)),
+        visit, context, error);
 }
 
 mcx_status temporary_groups_of(store *db, const char *constituent, store_name_visit *visit,

@@ -39,7 +39,13 @@ uint32_t group_newest(const party *p, const mcx_group *group)
 
 mcx_status group_find(const party *p, const char *uri, mcx_group **group)
 {
-    return group_tables_read(p->db, uri, group, p->error);
+    const mcx_status status = group_tables_read(p->db, uri, group, p->error);
+    if (status != E_DAMAGED)
+        return status;
+    return FAIL(p->error, status,
+                "%.400s. To go on without this group, remove it with 'mcxsec group delete' and "
+                "create it again",
+                p->error->text);
 }
 
 mcx_status group_load(const party *p, const char *uri, mcx_group **group)
@@ -55,18 +61,37 @@ mcx_status group_save(const party *p, const mcx_group *group)
     return group_tables_write(p->db, group, p->error);
 }
 
+typedef struct {
+    const party *p;
+    group_visit *visit;
+    store_name_visit *damaged;
+    void *context;
+} group_visitor;
+
+static mcx_status visit_group(const char *uri, void *context)
+{
+    const group_visitor *const v = context;
+    mcx_group *group;
+    mcx_status status = group_find(v->p, uri, &group);
+    if (status == E_DAMAGED)
+        return v->damaged ? v->damaged(uri, v->context) : MCX_OK;
+    if (group)
+        status = v->visit(v->p, group, v->context);
+    mcx_group_free(group);
+    return status;
+}
+
+mcx_status group_each_of(const party *p, const char *member, group_visit *visit,
+                         store_name_visit *damaged, void *context)
+{
+    group_visitor visitor = {p, visit, damaged, context};
+    return member ? groups_of_member(p->db, member, visit_group, &visitor, p->error)
+                  : groups_in_store(p->db, visit_group, &visitor, p->error);
+}
+
 mcx_status group_each(const party *p, group_visit *visit, void *context)
 {
-    for (char uri[MCX_URI_MAX + 1] = "";;) {
-        mcx_group *group;
-        TRY(group_next_uri(p->db, uri, p->error));
-        if (!*uri)
-            return MCX_OK;
-        TRY(group_load(p, uri, &group));
-        const mcx_status status = visit(p, group, context);
-        mcx_group_free(group);
-        TRY(status);
-    }
+    return group_each_of(p, NULL, visit, NULL, context);
 }
 
 mcx_status groups_load(const party *p, const char *const *uris, size_t count, group_list *list)
@@ -130,6 +155,21 @@ mcx_status groups_mark(const party *p, const char *const *uris, size_t count, co
     return MCX_OK;
 }
 
+mcx_status groups_unmark_all(const party *p, const char *temporary)
+{
+    for (char uri[MCX_URI_MAX + 1] = "";;) {
+        char marked[MCX_URI_MAX + 1];
+        TRY(store_next_name(p->db, KIND_REGROUPED, uri, p->error));
+        if (!*uri)
+            return MCX_OK;
+        const mcx_status status = group_regrouped_into(p, uri, marked);
+        if (status != E_DAMAGED)
+            TRY(status);
+        if (status == MCX_OK && strcmp(marked, temporary) == 0)
+            TRY(record_delete(p, KIND_REGROUPED, uri));
+    }
+}
+
 static int64_t seconds_in(const json_t *record, const char *field)
 {
     const json_t *const value = json_object_get(record, field);
@@ -139,14 +179,25 @@ static int64_t seconds_in(const json_t *record, const char *field)
 mcx_status schedule_get(const party *p, const char *uri, key_schedule *schedule)
 {
     json_t *record;
-    TRY(record_get(p, KIND_ROTATION, uri, &record));
+    const mcx_status status = record_get(p, KIND_ROTATION, uri, &record);
     *schedule = (key_schedule){seconds_in(record, "seconds"), seconds_in(record, "retain")};
     json_decref(record);
-    return MCX_OK;
+    if (status != E_DAMAGED)
+        return status;
+    return FAIL(p->error, status,
+                "%.160s: %.200s. Set both --rotate and --retain with 'mcxsec group policy'", uri,
+                p->error->text);
 }
 
 mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule)
 {
+    key_schedule old;
+    const mcx_status status = schedule_get(p, uri, &old);
+    if (status != E_DAMAGED)
+        TRY(status);
+    if (status == MCX_OK && old.rotate == schedule.rotate && old.retain == schedule.retain)
+        return MCX_OK;
+    TRY(journal_add(p->db, (journal_subject){uri}, p->error));
     TRY(store_note_change(p->db, KIND_GROUP, uri, p->error));
     if (schedule.rotate == SCHEDULE_UNSET && schedule.retain == SCHEDULE_UNSET)
         return record_delete(p, KIND_ROTATION, uri);
@@ -159,7 +210,9 @@ mcx_status group_revocation_terms(const party *p, const mcx_group *group,
                                   mcx_revocation_options *terms)
 {
     key_schedule schedule;
-    TRY(schedule_get(p, group_info(group).uri, &schedule));
+    const mcx_status status = schedule_get(p, group_info(group).uri, &schedule);
+    if (status != E_DAMAGED) /* which must not stand in the way of a removal */
+        TRY(status);
     *terms = (mcx_revocation_options){
         .size = sizeof *terms, .retain = schedule.retain > 0 ? (uint32_t)schedule.retain : 0};
     return MCX_OK;
@@ -198,12 +251,63 @@ static mcx_status forget_keys(const party *p, const mcx_group *group)
     return status == MCX_E_NO_KEY ? MCX_OK : status;
 }
 
+typedef struct {
+    const party *p;
+    size_t count;
+} forgetting;
+
+static mcx_status forget_key(uint32_t key_id, void *context)
+{
+    forgetting *const job = context;
+    const mcx_status status = mcx_key_forget(job->p->ring, key_id, job->p->error);
+    job->count++;
+    return status == MCX_E_NO_KEY ? MCX_OK : status;
+}
+
+static mcx_status count_group(const char *uri, void *count)
+{
+    (void)uri;
+    ++*(size_t *)count;
+    return MCX_OK;
+}
+
+/* Those of our own making that name the group first, and that no group lists. */
+static mcx_status forget_unlisted_keys(forgetting *job, const char *uri)
+{
+    const party *const p = job->p;
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    for (size_t cursor = 0; mcx_key_next(p->ring, &cursor, &key.id);) {
+        size_t listings = 0;
+        if (mcx_key_describe(p->ring, key.id, p->now, &key, NULL) != MCX_OK || key.from ||
+            (key.type != MCX_GMK && key.type != MCX_MKFC) || key.group_count == 0 ||
+            strcmp(key.groups[0], uri) != 0)
+            continue;
+        TRY(groups_of_key(p->db, key.id, count_group, &listings, p->error));
+        if (listings == 0)
+            TRY(forget_key(key.id, job));
+    }
+    return MCX_OK;
+}
+
+/* A group that was damaged before its store was converted has no rows of keys. */
+static mcx_status release_damaged(const party *p, const char *uri)
+{
+    forgetting job = {p};
+    TRY(group_each_own_key(p->db, uri, forget_key, &job, p->error));
+    if (job.count == 0)
+        TRY(forget_unlisted_keys(&job, uri));
+    return groups_unmark_all(p, uri);
+}
+
 mcx_status group_delete(const party *p, const char *uri)
 {
     mcx_group *group;
     TRY(group_check_not_regrouped(p, uri));
-    TRY(group_load(p, uri, &group));
-    const mcx_status status = forget_keys(p, group);
+    mcx_status status = group_load(p, uri, &group);
+    if (status == MCX_OK)
+        status = forget_keys(p, group);
+    else if (status == E_DAMAGED)
+        status = release_damaged(p, uri);
     mcx_group_free(group);
     TRY(status);
     TRY(receipts_delete(p, uri));

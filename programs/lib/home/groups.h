@@ -20,15 +20,20 @@ uint32_t group_newest(const party *p, const mcx_group *group);
 MCX_CHECKED mcx_status group_newest_of(const party *p, const mcx_group *group, mcx_key_type type,
                                        uint32_t *key_id, mcx_error *error);
 
-/* group_find() gives NULL if there is no such group, and group_load() fails. Both fail with E_DAMAGED
- * if the group is there but cannot be read. */
+/* group_find() gives NULL if there is no such group, and group_load() fails. Both fail with
+ * E_DAMAGED if the group is there but cannot be read. */
 MCX_CHECKED mcx_status group_find(const party *p, const char *uri, mcx_group **group);
 MCX_CHECKED mcx_status group_load(const party *p, const char *uri, mcx_group **group);
 MCX_CHECKED mcx_status group_save(const party *p, const mcx_group *group);
 
-/* The group lasts only for the call. */
+/* The group lasts only for the call. group_each() passes over damaged groups. */
 typedef mcx_status group_visit(const party *p, mcx_group *group, void *context);
 MCX_CHECKED mcx_status group_each(const party *p, group_visit *visit, void *context);
+
+/* The same over one member's groups, or with NULL over all. `damaged`, unless it is NULL, gets the
+ * URI of each group that cannot be read, while the party's error says why. */
+MCX_CHECKED mcx_status group_each_of(const party *p, const char *member, group_visit *visit,
+                                     store_name_visit *damaged, void *context);
 
 typedef struct {
     mcx_group **items;
@@ -48,6 +53,9 @@ MCX_CHECKED mcx_status group_regrouped_into(const party *p, const char *uri,
 MCX_CHECKED mcx_status group_check_absent(const party *p, const char *uri);
 MCX_CHECKED mcx_status group_check_not_regrouped(const party *p, const char *uri);
 
+/* Frees whichever groups are noted as part of a temporary group that cannot be read. */
+MCX_CHECKED mcx_status groups_unmark_all(const party *p, const char *temporary);
+
 /* Notes which temporary group these are part of; with NULL, that they no longer are. */
 MCX_CHECKED mcx_status groups_mark(const party *p, const char *const *uris, size_t count,
                                    const char *temporary);
@@ -59,6 +67,7 @@ typedef struct {
     int64_t retain; /* from a key's replacement to its revocation */
 } key_schedule;
 
+/* If the record is damaged, this fails with E_DAMAGED and still gives a schedule that is unset. */
 MCX_CHECKED mcx_status schedule_get(const party *p, const char *uri, key_schedule *schedule);
 MCX_CHECKED mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule);
 
@@ -72,7 +81,7 @@ MCX_CHECKED mcx_status group_check_revokes_here(const party *p, const mcx_group 
 /* As mcx_group_rescue(), and it saves a group that was stranded. */
 MCX_CHECKED mcx_status group_rescue(const party *p, mcx_group *group, bool *was_stranded);
 
-/* Erases the group, its keys and all that is recorded about it. */
+/* Erases the group, its keys and all that is recorded about it. The group may be damaged. */
 MCX_CHECKED mcx_status group_delete(const party *p, const char *uri);
 
 #endif

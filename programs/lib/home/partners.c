@@ -69,7 +69,8 @@ static mcx_status load_relay(const party *p, const char *uri, json_t **record, t
     return json_read_texts(*record, "groups", groups, p->error);
 }
 
-mcx_status relay_list_constituents(store *db, const char *uri, const json_t *record, mcx_error *error)
+mcx_status relay_list_constituents(store *db, const char *uri, const json_t *record,
+                                   mcx_error *error)
 {
     const json_t *const listed = json_object_get(record, "groups");
     const char **const groups = calloc(json_array_size(listed) + 1, sizeof *groups);
@@ -124,6 +125,8 @@ mcx_status relay_join(const party *p, const char *uri, const char *primary, cons
     if (json_array_append_new(json_object_get(record, "groups"), json_text(constituent)) != 0)
         return FAIL_MEMORY(p->error);
     TRY(record_put(p, KIND_RELAY, uri, json_incref(record)));
+    TRY(journal_add(p->db, (journal_subject){constituent}, p->error));
+    TRY(journal_add(p->db, (journal_subject){uri}, p->error));
     TRY(relay_list_constituents(p->db, uri, record, p->error));
     TRY(groups_mark(p, &constituent, 1, uri));
     return take_in_members(p, uri);
@@ -207,5 +210,6 @@ mcx_status relay_end(const party *p, const char *uri)
     TRY(status);
     json_object_set_new(record, "ended", json_true());
     TRY(record_put(p, KIND_RELAY, uri, json_incref(record)));
+    TRY(journal_add(p->db, (journal_subject){uri}, p->error));
     return revoke_all(p, uri);
 }

@@ -34,7 +34,7 @@ static size_t parts_in(const mcx_buffer *index)
 
 static mcx_status too_new(const party *p, const char *kind)
 {
-    return FAIL(p->error, MCX_E_STORAGE,
+    return FAIL(p->error, E_DAMAGED,
                 "a stored \"%s\" is damaged, or has a format that needs a newer mcxsec", kind);
 }
 
@@ -141,6 +141,7 @@ mcx_status party_begin(party *p, party_access access)
     p->access = access;
     TRY(store_begin(p->db, access != READING, p->error));
     p->now = clock_date(p->stand_in); /* the lock may have been long in coming */
+    journal_set_time(p->db, p->now);
     return with_index(p, load_ring);
 }
 
@@ -238,8 +239,11 @@ mcx_status record_each(party *p, const char *kind, record_visit *visit, void *co
         TRY(store_next_name(p->db, kind, name, p->error));
         if (!*name)
             return MCX_OK;
-        TRY(record_get(p, kind, name, &record));
-        const mcx_status status = visit(p, name, record, context);
+        mcx_status status = record_get(p, kind, name, &record);
+        if (status == E_DAMAGED)
+            continue;
+        TRY(status);
+        status = visit(p, name, record, context);
         json_decref(record);
         TRY(status);
     }

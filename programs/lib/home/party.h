@@ -5,7 +5,7 @@
 #ifndef MCXSEC_LIB_HOME_PARTY_H
 #define MCXSEC_LIB_HOME_PARTY_H
 
-#include "lib/store/store.h"
+#include "lib/store/journal.h"
 #include <jansson.h>
 
 #define PARTY_DIGEST_SIZE 32
@@ -49,6 +49,18 @@ MCX_CHECKED mcx_status party_commit(party *p);
 typedef mcx_status party_step(party *p, void *context);
 MCX_CHECKED mcx_status party_run(party *p, party_access access, party_step *step, void *context);
 
+/* The same, with an author for the journal: party_run_as(p, WRITING, BY_SCHEDULE("rotate"), ...). A
+ * step that serves several peers names each in turn with journal_set_author(). */
+static inline MCX_CHECKED mcx_status party_run_as(party *p, party_access access,
+                                                  journal_author author, party_step *step,
+                                                  void *context)
+{
+    journal_set_author(p->db, author);
+    const mcx_status status = party_run(p, access, step, context);
+    journal_set_author(p->db, BY_UNKNOWN);
+    return status;
+}
+
 /* Runs `step` in a transaction for reading, if anyone else has written since the last time. */
 MCX_CHECKED mcx_status party_follow(party *p, party_step *step, void *context);
 
@@ -63,14 +75,16 @@ MCX_CHECKED mcx_status party_put(const party *p, const char *kind, const char *n
                                  mcx_buffer *state);
 
 /* A record is a JSON object with a "version". `*record` is NULL if there is none. Putting takes the
- * record over, and NULL stands for running out of memory. */
+ * record over, and NULL stands for running out of memory. Getting fails with E_DAMAGED if the
+ * record cannot be read. */
 MCX_CHECKED mcx_status record_get(const party *p, const char *kind, const char *name,
                                   json_t **record);
 MCX_CHECKED mcx_status record_put(const party *p, const char *kind, const char *name,
                                   json_t *record);
 MCX_CHECKED mcx_status record_delete(const party *p, const char *kind, const char *name);
 
-/* The record lasts only for the call, which may put or delete it. */
+/* The record lasts only for the call, which may put or delete it. Damaged records are passed
+ * over. */
 typedef mcx_status record_visit(party *p, const char *name, json_t *record, void *context);
 MCX_CHECKED mcx_status record_each(party *p, const char *kind, record_visit *visit, void *context);
 

@@ -31,7 +31,7 @@ static mcx_status enrol_with(party *p, renewal *r)
 {
     TRY(party_run(p, READING, prepare, r));
     TRY(enrolment_fetch(r->job, p->error));
-    return party_run(p, WRITING, apply, r);
+    return party_run_as(p, WRITING, BY_SCHEDULE("enroll"), apply, r);
 }
 
 static mcx_status enrol(node *n, party *p)
@@ -77,7 +77,7 @@ static mcx_status renew(worker *self)
     if (n->options.enrolment.url)
         TRY(enrol(n, p));
     else if (!has_keys_for(p, user, now) || !has_keys_for(p, user, now + AHEAD))
-        TRY(party_run(p, WRITING, issue_here, NULL));
+        TRY(party_run_as(p, WRITING, BY_SCHEDULE("kms issue"), issue_here, NULL));
     if (n->upkeep.renewal_due <= now || !n->options.enrolment.url)
         n->upkeep.renewal_due = now + 1;
     n->upkeep.renewed_at = now;
@@ -101,11 +101,15 @@ typedef struct {
     pruning_scope scope;
     uint32_t past_periods;
     mcx_erased erased;
+    uint32_t history_days;
+    size_t entries; /* erased from the journal */
 } pruning;
 
 static mcx_status erase_ended(party *p, void *context)
 {
     pruning *const job = context;
+    if (job->scope == PRUNE_ALL) /* like keys, the history cannot be had again */
+        TRY(journal_prune(p->db, job->history_days, p->now, &job->entries, p->error));
     return party_prune(p, job->scope, job->past_periods, &job->erased);
 }
 
@@ -144,7 +148,8 @@ static pruning_scope safe_to_prune(node *n, const party *p, const mcx_credential
 /* Every hour, when a key period begins, and when more has become safe. */
 static void prune(node *n, party *p)
 {
-    pruning job = {PRUNE_NOTHING, n->options.past_periods, MCX_INIT(mcx_erased)};
+    pruning job = {PRUNE_NOTHING, n->options.past_periods, MCX_INIT(mcx_erased),
+                   n->options.history_days};
     const mcx_erased *const erased = &job.erased;
     mcx_credential ours;
     p->now = service_now(n->options.host);
@@ -156,12 +161,13 @@ static void prune(node *n, party *p)
         return;
     n->upkeep.pruned_in = ours.period_number;
     n->upkeep.pruned = job.scope;
-    if (party_run(p, RECORDING, erase_ended, &job) != MCX_OK)
+    if (party_run_as(p, RECORDING, BY_SCHEDULE("prune"), erase_ended, &job) != MCX_OK)
         LOG(n->options.host->log, "prune_failed", {"reason", p->error->text});
-    else if (erased->key_sets + erased->keys + erased->records > 0)
+    else if (erased->key_sets + erased->keys + erased->records + job.entries > 0)
         LOG(n->options.host->log, "pruned", {"key_sets", .number = (int64_t)erased->key_sets},
             {"keys", .number = (int64_t)erased->keys},
-            {"records", .number = (int64_t)erased->records});
+            {"records", .number = (int64_t)erased->records},
+            {"history", .number = (int64_t)job.entries});
 }
 
 static mcx_status keep_up(worker *self)

@@ -18,6 +18,7 @@ typedef struct {
     token_source token;
     const char *const *client_kms; /* of a server: see authoriser_init() */
     uint32_t past_periods;         /* whose key sets outlast pruning */
+    uint32_t history_days;         /* for which the journal's entries do */
 } node_options;
 
 /* Starts zeroed, and must not move. Close it whatever the outcome. */

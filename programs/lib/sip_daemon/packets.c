@@ -151,8 +151,9 @@ static mcx_status protect_waiting(party *p, void *context)
 
 static void save(packet_path *path)
 {
-    const mcx_status status = node_report(
-        path->base, "store_failed", party_run(&path->base->home, WRITING, protect_waiting, path));
+    const mcx_status status =
+        node_report(path->base, "store_failed",
+                    party_run_as(&path->base->home, WRITING, BOOKKEEPING, protect_waiting, path));
     path->has_opened &= status != MCX_OK;
     for (const held_packet *first; (first = STAILQ_FIRST(&path->waiting.packets));
          queue_drop(&path->waiting)) {

@@ -1,6 +1,7 @@
 #include "lib/store/binding_table.h"
 
 #include "lib/store/feed.h"
+#include "lib/store/journal.h"
 #include "lib/store/sealed_values.h"
 
 #define PAGE_ROWS 512
@@ -13,6 +14,7 @@ static value_label label_of(const binding_row *row)
 
 mcx_status binding_table_put(store *db, const binding_row *row, mcx_error *error)
 {
+    journal_count_change(db);
     TRY(store_note_change(db, KIND_BINDINGS, row->user, error));
     return sealed_write(db,
                         SQL("INSERT INTO {bindings} VALUES ($1, $2, NULL, $3, $4)"
@@ -25,8 +27,8 @@ mcx_status binding_table_put(store *db, const binding_row *row, mcx_error *error
 mcx_status binding_table_set_handle(store *db, const char *user, const char *device,
                                     const char *handle, mcx_error *error)
 {
-    TRY(sql_write(db, SQL("UPDATE {bindings} SET handle = NULL WHERE handle = $1", sql_text(handle)),
-                  error));
+    TRY(sql_write(
+        db, SQL("UPDATE {bindings} SET handle = NULL WHERE handle = $1", sql_text(handle)), error));
     return sql_write(db,
                      SQL("UPDATE {bindings} SET handle = $3 WHERE user_uri = $1 AND device = $2",
                          sql_text(user), sql_text(device), sql_text(handle)),
@@ -35,6 +37,7 @@ mcx_status binding_table_set_handle(store *db, const char *user, const char *dev
 
 mcx_status binding_table_delete(store *db, const char *user, const char *device, mcx_error *error)
 {
+    journal_count_change(db);
     TRY(store_note_change(db, KIND_BINDINGS, user, error));
     return sql_write(db,
                      SQL("DELETE FROM {bindings} WHERE user_uri = $1 AND device = $2",
@@ -75,9 +78,9 @@ mcx_status binding_table_each(store *db, binding_choice choice, binding_row_visi
                             sql_text(choice.user), sql_text(choice.device)),
                         visit_row, &job, error);
     if (choice.user)
-        return sql_each(db,
-                        SQL(SELECT_ROWS "WHERE user_uri = $1 ORDER BY device", sql_text(choice.user)),
-                        visit_row, &job, error);
+        return sql_each(
+            db, SQL(SELECT_ROWS "WHERE user_uri = $1 ORDER BY device", sql_text(choice.user)),
+            visit_row, &job, error);
     return sql_scan(db,
                     SQL(SELECT_ROWS "WHERE (user_uri, device) > ($1, $2) ORDER BY user_uri, device",
                         sql_text(""), sql_text("")),

@@ -69,12 +69,24 @@ typedef struct {
     bool has_overflowed; /* the transaction has changed more than the feed holds */
 } feed_state;
 
+typedef struct {
+    char actor[MCX_URI_MAX + 1];
+    char action[64];
+    bool is_bookkeeping;
+    /* The rest belongs to one transaction. */
+    mcx_time time;       /* or 0 */
+    int64_t last_number; /* 0 until it has been read */
+    struct json_t *drafts;
+    bool has_changed;
+    bool has_entry;
+} journal_state;
+
 /* The first member of each kind's own struct. */
 struct store {
     const store_driver *driver;
-    uint32_t timeout; /* in seconds */
-    bool is_patient;  /* statements get the deadline of a wait for another writer */
-    bool is_copy;     /* of a format-1 store that is not to be written */
+    uint32_t timeout;   /* in seconds */
+    bool is_setting_up; /* then a statement may take as long as a wait for another writer */
+    bool is_copy;       /* of a format-1 store that is not to be written */
     bool is_sealed;
     seal_key key;
     bool in_transaction;
@@ -82,11 +94,17 @@ struct store {
     sql_statement *statements;
     name_index statement_index;
     feed_state feed;
+    journal_state journal;
 };
 
 static inline uint32_t store_lock_timeout(const store *db)
 {
     return STORE_LOCK_TIMEOUTS * db->timeout;
+}
+
+static inline uint32_t store_statement_timeout(const store *db)
+{
+    return db->is_setting_up ? store_lock_timeout(db) : db->timeout;
 }
 
 /* `*opened` needs closing even after a failure. Without `create`, it stays NULL if there is no
@@ -115,6 +133,11 @@ MCX_CHECKED mcx_status schema_copy(store *from, store *to, store_conversion *con
 
 MCX_CHECKED mcx_status sql_check_count(size_t count, mcx_error *error);
 void sql_free_statements(store *db);
+
+/* journal.c */
+
+MCX_CHECKED mcx_status journal_write_entries(store *db, mcx_error *error);
+void journal_end_transaction(store *db);
 
 /* feed.c */
 

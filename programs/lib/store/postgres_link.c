@@ -35,14 +35,15 @@ static struct { PQ_FUNCTIONS(LAZY_POINTER) } pq;
 #define QUEUED_OCTETS_MAX ((size_t)4 << 20)
 
 /* A commit that came undone could repeat a nonce, so it must be on the disk; a stricter setting
- * stays. A node that hangs inside a transaction loses its lock. Every query here is meant to walk an
- * index, and a plan that was made while a table was small would otherwise scan that table for good.
+ * stays. A node that hangs inside a transaction loses its lock. Every query here is meant to walk
+ * an index, and a plan that was made while a table was small would otherwise scan that table for
+ * good.
  */
-#define SESSION_SETTINGS                                                                     \
-    "SELECT set_config('synchronous_commit', CASE current_setting('synchronous_commit')"     \
-    " WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, false),"          \
-    " set_config('lock_timeout', '%" PRIu32 "s', false),"                                    \
-    " set_config('idle_in_transaction_session_timeout', '30s', false),"                      \
+#define SESSION_SETTINGS                                                                          \
+    "SELECT set_config('synchronous_commit', CASE current_setting('synchronous_commit')"          \
+    " WHEN 'off' THEN 'on' ELSE current_setting('synchronous_commit') END, false),"               \
+    " set_config('lock_timeout', '%" PRIu32 "s', false),"                                         \
+    " set_config('idle_in_transaction_session_timeout', '30s', false),"                           \
     " set_config('enable_seqscan', 'off', false), set_config('enable_bitmapscan', 'off', false)," \
     " set_config('jit', 'off', false)"
 
@@ -140,11 +141,6 @@ static mcx_status settle(postgres_link *link, uint32_t seconds, PGresult **last,
     return status;
 }
 
-static uint32_t statement_timeout(const postgres_link *link)
-{
-    return link->owner->is_patient ? store_lock_timeout(link->owner) : link->owner->timeout;
-}
-
 mcx_status link_queue(postgres_link *link, const char *sql, mcx_error *error)
 {
     if (!link->connection ||
@@ -157,7 +153,7 @@ mcx_status link_queue(postgres_link *link, const char *sql, mcx_error *error)
 static mcx_status execute(postgres_link *link, const char *sql, mcx_error *error)
 {
     TRY(link_queue(link, sql, error));
-    return settle(link, statement_timeout(link), NULL, error);
+    return settle(link, store_statement_timeout(link->owner), NULL, error);
 }
 
 /* The server's own lock_timeout comes first, unless the server has stopped answering. */
@@ -333,7 +329,7 @@ static mcx_status send_statement(postgres_link *link, sql_statement *statement, 
         if (!pq.sendPrepare(link->connection, name, (const char *)statement->translated.data,
                             (int)query.count, given.types))
             return lose_connection(link, error);
-        TRY(settle(link, statement_timeout(link), NULL, error));
+        TRY(settle(link, store_statement_timeout(link->owner), NULL, error));
         statement->number = number;
     }
     if (!pq.sendQueryPrepared(link->connection, name, (int)query.count, given.values, given.sizes,
@@ -353,7 +349,7 @@ mcx_status link_run(postgres_link *link, sql_statement *statement, sql_query que
     if (!visit && link->queued_statements < QUEUED_STATEMENTS_MAX &&
         link->queued_octets < QUEUED_OCTETS_MAX)
         return MCX_OK;
-    TRY(settle(link, statement_timeout(link), &result, error));
+    TRY(settle(link, store_statement_timeout(link->owner), &result, error));
     const mcx_status status = visit ? visit_rows(result, visit, context, error) : MCX_OK;
     pq.clear(result);
     return status;
@@ -364,7 +360,7 @@ mcx_status link_commit(postgres_link *link, mcx_error *error)
 {
     PGresult *result = NULL;
     TRY(link_queue(link, "COMMIT", error));
-    const mcx_status status = settle(link, statement_timeout(link), &result, error);
+    const mcx_status status = settle(link, store_statement_timeout(link->owner), &result, error);
     if (status != MCX_OK && !link->connection && link->owner->has_written)
         return FAIL(error, status, "%s; the change may or may not have been made", error->text);
     TRY(status);
@@ -378,7 +374,7 @@ void link_rollback(postgres_link *link)
 {
     mcx_error ignored;
     if (link->queued_statements > 0)
-        (void)settle(link, statement_timeout(link), NULL, &ignored);
+        (void)settle(link, store_statement_timeout(link->owner), NULL, &ignored);
     if (link->connection && pq.transactionStatus(link->connection) != PQTRANS_IDLE &&
         execute(link, "ROLLBACK", &ignored) != MCX_OK)
         hang_up(link);

@@ -1,5 +1,6 @@
 /* The table of small named values, whose calls are in store.h. */
 #include "lib/store/feed.h"
+#include "lib/store/journal.h"
 #include "lib/store/sealed_values.h"
 
 #define KIND_MAX 64
@@ -34,6 +35,8 @@ mcx_status store_put(store *db, const char *kind, const char *name, const mcx_bu
     TRY(differs(db, kind, name, value, &is_different, error));
     if (!is_different)
         return MCX_OK;
+    if (strcmp(kind, KIND_SERVER_STATUS) != 0)
+        journal_count_change(db);
     TRY(store_note_change(db, kind, name, error));
     if (!value)
         return sql_write(db,

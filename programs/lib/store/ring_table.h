@@ -1,4 +1,5 @@
-/* The records of a party's key ring, by name. Nothing here notes a change in the feed. */
+/* The records of a party's key ring, by name. Nothing here notes a change in the feed, or
+ * counts one for the journal: see store_note_change() and journal_count_change(). */
 #ifndef MCXSEC_LIB_STORE_RING_TABLE_H
 #define MCXSEC_LIB_STORE_RING_TABLE_H
 

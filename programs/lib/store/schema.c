@@ -37,12 +37,21 @@ static const char *const definitions[] = {
     " PRIMARY KEY (server, number)) {keyed}",
     "CREATE INDEX {subscriptions_by_member} ON {subscriptions} (member)",
 
+    /* An entry about no group has an empty `group_uri`. Its actor is among its `journal_users`. */
+    "CREATE TABLE {journal} (number bigint NOT NULL PRIMARY KEY, time bigint NOT NULL,"
+    " group_uri {text} NOT NULL, value {bytes} NOT NULL)",
+    "CREATE INDEX {journal_by_time} ON {journal} (time, number)",
+    "CREATE INDEX {journal_by_group} ON {journal} (group_uri, number)",
+    "CREATE TABLE {journal_users} (user_uri {text} NOT NULL, number bigint NOT NULL,"
+    " PRIMARY KEY (number, user_uri)) {keyed}",
+    "CREATE INDEX {journal_users_by_user} ON {journal_users} (user_uri, number)",
+
     "CREATE TABLE {feed} (position bigint NOT NULL PRIMARY KEY, mark bigint NOT NULL,"
     " origin bigint NOT NULL, kind {text} NOT NULL, name {text} NOT NULL) {keyed}",
 };
 
-/* `old` is a store of format 1, or NULL. Its table goes, so that a server of an earlier release that
- * is still running fails, and does not take the store for empty. */
+/* `old` is a store of format 1, or NULL. Its table goes, so that a server of an earlier release
+ * that is still running fails, and does not take the store for empty. */
 static mcx_status make_tables(store *old, store *db, store_conversion *convert, mcx_error *error)
 {
     for (size_t i = 0; i < COUNT_OF(definitions); i++)
@@ -60,11 +69,11 @@ static mcx_status set_up(store *source, store *db, store_conversion *convert, mc
 {
     int64_t version;
     TRY(db->driver->begin_setup(db, &version, error));
-    db->in_transaction = db->is_patient = true;
+    db->in_transaction = db->is_setting_up = true;
     if (version < STORE_VERSION)
         TRY(make_tables(version == 1 ? db : source, db, convert, error));
     TRY(store_commit(db, error));
-    db->is_patient = false;
+    db->is_setting_up = false;
     return MCX_OK;
 }
 

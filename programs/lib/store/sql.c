@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #define KEY_FIELDS_MAX 2
+#define PAGE_NAMES 1024
 #define SCAN_TEXT_SIZE 1024
 
 static bool append_text(mcx_buffer *text, const char *more)
@@ -190,6 +191,13 @@ static mcx_status visit_name(const sql_value *row, void *context)
 {
     const name_visitor *const visitor = context;
     return visitor->visit(sql_text_of(row[0]), visitor->context);
+}
+
+mcx_status sql_scan_names(store *db, sql_query query, store_name_visit *visit, void *context,
+                          mcx_error *error)
+{
+    return sql_scan(db, query, (sql_paging){1, PAGE_NAMES}, visit_name,
+                    &(name_visitor){visit, context}, error);
 }
 
 mcx_status sql_each_name(store *db, sql_query query, store_name_visit *visit, void *context,

@@ -107,7 +107,9 @@ MCX_CHECKED mcx_status sql_get_integer(store *db, sql_query query, int64_t *inte
 MCX_CHECKED mcx_status sql_get_name(store *db, sql_query query, char name[MCX_URI_MAX + 1],
                                     mcx_error *error);
 
-/* For a query whose first field is a name. */
+/* For a query whose first field is a name. sql_scan_names() reads it as sql_scan() does. */
+MCX_CHECKED mcx_status sql_scan_names(store *db, sql_query query, store_name_visit *visit,
+                                      void *context, mcx_error *error);
 MCX_CHECKED mcx_status sql_each_name(store *db, sql_query query, store_name_visit *visit,
                                      void *context, mcx_error *error);
 

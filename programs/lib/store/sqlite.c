@@ -14,7 +14,7 @@
 
 #define FILE_NAME "mcxsec.db"
 #define IN_MEMORY ":memory:"
-#define APPLICATION_ID 1835235443 /* "mcxs" */
+#define APPLICATION_ID 1835235443  /* "mcxs" */
 #define STEPS_BETWEEN_CHECKS 10000 /* of SQLite's virtual machine, against the deadline */
 
 /* A write-ahead log would keep old pages, and the keys in them, until its next checkpoint. EXTRA
@@ -31,18 +31,13 @@ typedef struct {
     char path[PATH_MAX];
 } file_store;
 
-static uint32_t statement_timeout(const file_store *db)
-{
-    return db->base.is_patient ? store_lock_timeout(&db->base) : db->base.timeout;
-}
-
 /* Counting from the first check leaves out the wait for a lock, which has a deadline of its own. */
 static int is_overdue(void *context)
 {
     file_store *const db = context;
     const int64_t now = clock_microseconds();
     if (db->deadline == 0)
-        db->deadline = now + (int64_t)statement_timeout(db) * MICROSECONDS;
+        db->deadline = now + (int64_t)store_statement_timeout(&db->base) * MICROSECONDS;
     return now > db->deadline;
 }
 
@@ -57,7 +52,7 @@ static mcx_status check(const file_store *db, int result, mcx_error *error)
                     db->path, store_lock_timeout(&db->base));
     if (result == SQLITE_INTERRUPT)
         return FAIL(error, MCX_E_STORAGE, "%s: no answer within the deadline of %" PRIu32 " s",
-                    db->path, statement_timeout(db));
+                    db->path, store_statement_timeout(&db->base));
     const int cause =
         result == SQLITE_CANTOPEN || result == SQLITE_IOERR ? sqlite3_system_errno(db->handle) : 0;
     /* After it fails to make a file, SQLite tries to read it, and so loses the first reason. */
@@ -101,7 +96,8 @@ static bool read_field(sqlite3_stmt *handle, int column, sql_value *field)
         *field = sql_bytes(data, (size_t)sqlite3_column_bytes(handle, column));
         field->type = type == SQLITE_TEXT ? SQL_TEXT : SQL_BYTES;
     } else {
-        *field = type == SQLITE_NULL ? sql_null() : sql_integer(sqlite3_column_int64(handle, column));
+        *field =
+            type == SQLITE_NULL ? sql_null() : sql_integer(sqlite3_column_int64(handle, column));
     }
     return true;
 }
@@ -166,10 +162,11 @@ static mcx_status identify(store *self, int64_t *version, mcx_error *error)
 {
     const file_store *const db = (file_store *)self;
     file_header header = {0};
-    TRY(sql_each(self,
-                 SQL_PLAIN("SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)"
-                           " FROM pragma_application_id, pragma_user_version"),
-                 take_header, &header, error));
+    TRY(sql_each(
+        self,
+        SQL_PLAIN("SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)"
+                  " FROM pragma_application_id, pragma_user_version"),
+        take_header, &header, error));
     const bool is_empty = header.application == 0 && header.version == 0 && header.tables == 0;
     if (!is_empty && (header.application != APPLICATION_ID || header.version <= 0))
         return FAIL(error, MCX_E_STORAGE, "%s is not an mcxsec store", db->path);
@@ -214,8 +211,9 @@ static mcx_status follow_file(file_store *db, mcx_error *error)
                             ? connect_to_file(db, &version, error)
                             : FAIL(error, MCX_E_STORAGE, "%s: %s", db->path, strerror(errno));
     if (status == MCX_OK && version != STORE_VERSION)
-        status = FAIL(error, MCX_E_STORAGE,
-                      "%s has been replaced by a file that is empty or of an older format", db->path);
+        status =
+            FAIL(error, MCX_E_STORAGE,
+                 "%s has been replaced by a file that is empty or of an older format", db->path);
     if (status != MCX_OK)
         disconnect(&db->base);
     return status;

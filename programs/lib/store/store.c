@@ -48,7 +48,8 @@ mcx_status check_store_version(const char *what, int64_t version, mcx_error *err
 {
     if (version > STORE_VERSION)
         return FAIL(error, MCX_E_STORAGE,
-                    "%s has format version %" PRId64 ", and this release reads up to %d: upgrade mcxsec",
+                    "%s has format version %" PRId64
+                    ", and this release reads up to %d: upgrade mcxsec",
                     what, version, STORE_VERSION);
     return MCX_OK;
 }
@@ -71,7 +72,8 @@ static mcx_status attach(store_place place, bool may_write, store_conversion *co
 {
     int64_t version = 0;
     bool read_only = !may_write;
-    TRY(place.database ? postgres_open(place, db, error) : sqlite_open(place, may_write, db, error));
+    TRY(place.database ? postgres_open(place, db, error)
+                       : sqlite_open(place, may_write, db, error));
     if (*db)
         TRY((*db)->driver->identify(*db, &version, error));
     if (version == STORE_VERSION)
@@ -115,6 +117,7 @@ mcx_status store_open_existing(store_place place, store_conversion *convert, sto
 static void end_transaction(store *db, bool committed)
 {
     feed_end_transaction(db, committed);
+    journal_end_transaction(db);
     db->in_transaction = db->has_written = false;
 }
 
@@ -144,7 +147,9 @@ mcx_status store_begin(store *db, bool for_writing, mcx_error *error)
 
 mcx_status store_commit(store *db, mcx_error *error)
 {
-    mcx_status status = feed_write_notes(db, error);
+    mcx_status status = journal_write_entries(db, error);
+    if (status == MCX_OK)
+        status = feed_write_notes(db, error);
     if (status == MCX_OK)
         status = db->driver->commit(db, error);
     if (status != MCX_OK)

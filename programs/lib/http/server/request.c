@@ -33,6 +33,12 @@ bool http_decode(const char *text, size_t length, char *decoded, size_t capacity
     return true;
 }
 
+bool http_has_query(const http_request *request, const char *name)
+{
+    return mhd.lookup_connection_value_n(request->connection, MHD_GET_ARGUMENT_KIND, name,
+                                         strlen(name), NULL, NULL) == MHD_YES;
+}
+
 bool http_query(const http_request *request, const char *name, char *value, size_t capacity)
 {
     const char *const text =

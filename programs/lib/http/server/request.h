@@ -26,6 +26,8 @@ typedef struct {
 /* NULL if there is none. */
 const char *http_header(const http_request *request, const char *name);
 
+bool http_has_query(const http_request *request, const char *name);
+
 /* A parameter of the query, decoded. False if it is absent, too long or badly encoded. */
 bool http_query(const http_request *request, const char *name, char *value, size_t capacity);
 

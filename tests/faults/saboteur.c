@@ -3,6 +3,7 @@
  *
  *   kill    counts the calls that change a file, and dies by SIGKILL, halfway through a write
  *   full    counts those that need space, and fails that one and all later ones with ENOSPC
+ *   hangup  counts the calls that send on a socket, and dies by SIGKILL just after one
  *   pause   counts the calls that lock a file or send to PostgreSQL, and before the chosen one
  *           waits on a file "paused" that it makes
  *
@@ -146,7 +147,10 @@ REPLACE(int, unlink, (const char *path))
 REPLACE(ssize_t, send, (int socket, const void *data, size_t size, int flags))
 {
     strikes("pause");
-    return REAL(send)(socket, data, size, flags);
+    const ssize_t sent = REAL(send)(socket, data, size, flags);
+    if (strikes("hangup"))
+        raise(SIGKILL);
+    return sent;
 }
 
 REPLACE(int, fcntl64, (int file, int command, ...))

@@ -75,6 +75,18 @@ fingerprint() {
     fi
 }
 
+# in_store HOME STATEMENTS: runs SQL on the home's store, where a table is written {name}. Each of
+# PostgreSQL's bytea fields comes out as text.
+in_store() {
+    local statements=${2//\}/}
+    find_database "$1"
+    if [ -n "$DATABASE" ]; then
+        sql "SET bytea_output = escape; ${statements//\{/mcxsec_}" "$DATABASE"
+    else
+        sqlite3 -cmd '.timeout 60000' "$1/mcxsec.db" "${statements//\{/}"
+    fi
+}
+
 # remove_home HOME: with its store.
 remove_home() {
     rm -rf "$1"

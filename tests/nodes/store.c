@@ -1,42 +1,16 @@
-/* What store.h promises: on SQLite, or on the database that $MCXSEC_TEST_DATABASE names. */
-#include "lib/home/migration.h"
+/* What store.h promises. */
+#include "store_rig.h"
 
 #include <pthread.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
-#include <cmocka.h>
-
-#define TEST(name) static void name(void **state __attribute__((unused)))
-#define OK(call) assert_string_equal((call) == MCX_OK ? "" : error.text, "")
 #define ADDITIONS 25
-
-static _Thread_local mcx_error error;
-static char folder[] = "/tmp/mcxsec-store-XXXXXX";
-static store_place place = {folder};
-static store *one;
-static store *other;
-
-static void put(store *db, const char *kind, const char *name, const char *text)
-{
-    mcx_buffer value = {0};
-    assert_true(!text || bytes_append(&value, text, strlen(text)));
-    OK(store_begin(db, true, &error));
-    OK(store_put(db, kind, name, text ? &value : NULL, &error));
-    OK(store_commit(db, &error));
-    bytes_release(&value);
-}
 
 static void expect(store *db, const char *kind, const char *name, const char *text)
 {
     mcx_buffer value;
-    OK(store_begin(db, false, &error));
-    OK(store_get(db, kind, name, &value, &error));
-    OK(store_commit(db, &error));
+    OK(store_begin(db, false, &failure));
+    OK(store_get(db, kind, name, &value, &failure));
+    OK(store_commit(db, &failure));
     assert_string_equal(value.data ? (const char *)value.data : "(none)", text ? text : "(none)");
     bytes_release(&value);
 }
@@ -44,16 +18,16 @@ static void expect(store *db, const char *kind, const char *name, const char *te
 static bool has_changed(store *db)
 {
     bool changed = false;
-    OK(store_changed(db, &changed, &error));
+    OK(store_changed(db, &changed, &failure));
     return changed;
 }
 
 TEST(looking_makes_no_store)
 {
-    OK(store_open_existing(place, migrate_home, &one, &error));
+    OK(store_open_existing(place, migrate_home, &one, &failure));
     assert_null(one);
-    OK(store_open(place, migrate_home, &one, &error));
-    OK(store_open_existing(place, migrate_home, &other, &error));
+    OK(store_open(place, migrate_home, &one, &failure));
+    OK(store_open_existing(place, migrate_home, &other, &failure));
     assert_non_null(other);
 }
 
@@ -77,10 +51,10 @@ TEST(a_large_value_of_any_octets_comes_back)
     assert_non_null(value.data);
     for (size_t i = 0; value.data && i < value.size; i++)
         value.data[i] = (uint8_t)(i + i / 256);
-    OK(store_begin(one, true, &error));
-    OK(store_put(one, "large", "", &value, &error));
-    OK(store_get(one, "large", "", &back, &error));
-    OK(store_commit(one, &error));
+    OK(store_begin(one, true, &failure));
+    OK(store_put(one, "large", "", &value, &failure));
+    OK(store_get(one, "large", "", &back, &failure));
+    OK(store_commit(one, &failure));
     assert_int_equal(back.size, value.size);
     assert_memory_equal(back.data, value.data, value.size);
     bytes_release(&back);
@@ -95,7 +69,7 @@ TEST(names_stay_text_and_come_in_the_order_of_their_octets)
     for (size_t i = COUNT_OF(names) - 1; i-- > 0;)
         put(one, "names", names[i], names[i]);
     for (size_t i = 0; i < COUNT_OF(names); i++) {
-        OK(store_next_name(other, "names", name, &error));
+        OK(store_next_name(other, "names", name, &failure));
         assert_string_equal(name, names[i]);
         expect(other, "names", name, *name ? name : NULL);
     }
@@ -105,14 +79,14 @@ TEST(what_is_not_committed_is_never_seen)
 {
     store *third;
     put(one, "undone", "", "kept");
-    OK(store_open(place, migrate_home, &third, &error));
-    OK(store_begin(third, true, &error));
-    OK(store_put(third, "undone", "", NULL, &error));
+    OK(store_open(place, migrate_home, &third, &failure));
+    OK(store_begin(third, true, &failure));
+    OK(store_put(third, "undone", "", NULL, &failure));
     expect(other, "undone", "", "kept");
     store_rollback(third);
     expect(third, "undone", "", "kept");
-    OK(store_begin(third, true, &error));
-    OK(store_put(third, "undone", "", NULL, &error));
+    OK(store_begin(third, true, &failure));
+    OK(store_put(third, "undone", "", NULL, &failure));
     store_close(third);
     expect(one, "undone", "", "kept");
 }
@@ -132,13 +106,13 @@ TEST(each_commit_of_another_is_noticed_at_once)
 static mcx_status lengthen(store *db)
 {
     mcx_buffer value;
-    TRY(store_begin(db, true, &error));
-    TRY(store_get(db, "tally", "", &value, &error));
+    TRY(store_begin(db, true, &failure));
+    TRY(store_get(db, "tally", "", &value, &failure));
     const mcx_status status =
-        bytes_append(&value, "|", 1) ? store_put(db, "tally", "", &value, &error) : MCX_E_MEMORY;
+        bytes_append(&value, "|", 1) ? store_put(db, "tally", "", &value, &failure) : MCX_E_MEMORY;
     bytes_release(&value);
     TRY(status);
-    return store_commit(db, &error);
+    return store_commit(db, &failure);
 }
 
 static void *add(void *db)
@@ -170,12 +144,5 @@ int main(void)
         cmocka_unit_test(each_commit_of_another_is_noticed_at_once),
         cmocka_unit_test(writers_take_turns_and_lose_no_update),
     };
-    place.database = getenv("MCXSEC_TEST_DATABASE");
-    if (!mkdtemp(folder) || chdir(folder) != 0)
-        return EXIT_FAILURE;
-    const int failures = cmocka_run_group_tests(tests, NULL, NULL);
-    store_close(one);
-    store_close(other);
-    return failures || unlink(place.database ? "database.key" : "mcxsec.db") != 0 ||
-           rmdir(folder) != 0;
+    return cmocka_run_group_tests(tests, enter_folder, remove_store);
 }

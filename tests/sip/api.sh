@@ -122,6 +122,29 @@ eventually holds alice "$temporary" revoked
 call 204 DELETE /v1/groups/sip:incident@example.org
 call 200 GET /v1/groups
 replied '.groups[].group' "$GROUP sip:medics@example.org"
+call 200 GET "/v1/groups?member=sip%3Aerin%40example.org&behind=true"
+replied '.groups[].group, .damaged[]' "$GROUP"
+refused 400 behind GET /v1/groups?behind=perhaps
+
+# The history names the token's identity, and comes in pages.
+call 200 GET "/v1/history?user=sip:erin@example.org&group=$GROUP"
+replied '.entries[] | .actor, .action, .users[]' "root group add sip:erin@example.org"
+after=0
+while [ "$after" != null ]; do
+    call 200 GET "/v1/history?limit=3&after=$after&since=2020-01-01"
+    jq -c '.entries[]' body >>paged
+    after=$(jq .next body)
+done
+same "$(head -n 20 paged)" "$(as gms history --json | head -n 20)"
+for query in limit=0 limit=1001 after=x since=yesterday user= group group=%zz; do
+    refused 400 "${query%=*}" GET "/v1/history?$query"
+done
+TOKEN=alice call 403 GET /v1/history
+
+in_store gms "UPDATE {groups} SET value = 'junk' WHERE uri = 'sip:medics@example.org'"
+call 200 GET /v1/groups
+replied '.groups[].group, "and", .damaged[].group' "$GROUP and sip:medics@example.org"
+call 204 DELETE /v1/groups/sip:medics@example.org
 call 204 DELETE "$fire"
 eventually is "" .key_id alice key list
 stop alice gms

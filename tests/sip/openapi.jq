@@ -20,7 +20,7 @@ def body_faults($holder): fromjson | faults($holder.content["application/json"].
 
 . as $call
 | ([$api[0].paths | to_entries[]
-    | select(.key as $path | $call.path | test("^" + ($path | gsub("{[^}]*}"; "[^/]+")) + "$"))
+    | select(.key as $path | $call.path | split("?")[0] | test("^" + ($path | gsub("{[^}]*}"; "[^/]+")) + "$"))
     | .value[$call.method | ascii_downcase]][0]) as $operation
 | ($operation.responses[.status] | if . then resolved else . end) as $response
 | if $response | not then "status \(.status) is not described"

@@ -50,13 +50,24 @@ same "$(field .group gms group list --member "$BOB" | xargs)" "$GROUP $medics"
 same "$(as gms group list --member "$(uri dave)")" ""
 fails 1 "the member's URI" gms group list --member "two words"
 
-as gms group regroup "$incident" "$GROUP" "$medics" >/dev/null 2>&1
+# notes GROUPS ARGUMENT...: the command tells the servers of a change in those groups.
+notes() {
+    local position
+    position=$(in_store gms "SELECT max(position) FROM {feed}")
+    as gms "${@:2}" >/dev/null 2>&1
+    same "$(in_store gms "SELECT name FROM {feed} WHERE kind = 'group' AND position > $position ORDER BY 1" |
+        xargs)" "$1"
+}
+
+notes "$GROUP" group policy "$GROUP" --rotate 3600
+notes "" group policy "$GROUP" --rotate 3600
+notes "$GROUP $incident $medics" group regroup "$incident" "$GROUP" "$medics"
 as gms group remove "$GROUP" "$ALICE" >/dev/null 2>&1
 in_step
 as gms group dissolve "$incident" >/dev/null 2>&1
 same "$(in_store gms "SELECT constituent, temporary_uri FROM {constituents} ORDER BY 1" | xargs)" \
     "$GROUP|$incident $medics|$incident"
-as gms group delete "$incident" 2>/dev/null
+notes "$GROUP $incident $medics" group delete "$incident"
 same "$(in_store gms "SELECT constituent FROM {constituents} UNION SELECT member FROM {members}
     WHERE group_uri = '$incident' UNION SELECT group_uri FROM {group_keys} WHERE group_uri = '$incident'")" ""
 

@@ -155,6 +155,7 @@ same "$(field .renewing kms kms users)" false
 as alice "${enroll[@]}" --transport-key trk >/dev/null # the stored successor is used
 fails 1 "is under key" thief "${enroll[@]}" --transport-key trk
 same "$(metric "$URL" kms_transport_renewals_total)" 2
+same "$(field "select(.actor == \"$ALICE\").action" kms history | paste -s -d ,)" "kms transport,kms transport"
 lacks "$(sed -n 's/^trk = //p' trk)" kms.log
 
 for odd in '#a' '"b"'; do as kms kms transport "$odd" >/dev/null; done

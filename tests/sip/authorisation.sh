@@ -119,6 +119,9 @@ for type in csk musik; do
     same "$(jq -r "select(.type == \"$type\").key_id" bob.log | head -n 2 | sort -u | wc -l)" 2
 done
 stop bob server
+field '.actor + " " + .action' server history --user "$BOB" >journalled
+for entry in "$BOB authorise" "schedule key send" "$BOB key confirm"; do has "$entry" journalled; done
+same "$(as server history --user unknown && as bob history --user unknown)" ""
 lacks "$(cut -d . -f 3 bob.token)" sent
 dissect sent sip.Method mikey.type mime_multipart.header.content-type >fields
 for text in PUBLISH 26 "$INFO,application/poc-settings+xml,application/mikey,$SIGNED"; do

@@ -53,6 +53,7 @@ struct postgres_link {
     const store *owner;
     bool has_news;
     bool has_timed_out;
+    int64_t pause_ends; /* by clock_microseconds(): see reconnect() */
     size_t queued_statements;
     size_t queued_octets;
     uint64_t last_prepared;  /* the number of a statement */
@@ -243,13 +244,27 @@ static void collect_news(postgres_link *link)
         link->has_news |= news->be_pid != pq.backendPID(link->connection);
 }
 
+/* After an attempt that hung, calls fail at once for a second. So a program that has several calls
+ * to make, as one that is stopping has, waits for the server once and not once for each. */
+static mcx_status reconnect(postgres_link *link, mcx_error *error)
+{
+    const int64_t start = clock_microseconds();
+    if (start < link->pause_ends)
+        return report("the last attempt to connect got no answer within its deadline", error);
+    const mcx_status status = connect_anew(link, error);
+    const int64_t end = clock_microseconds();
+    if (status != MCX_OK && end - start >= MICROSECONDS)
+        link->pause_ends = end + MICROSECONDS;
+    return status;
+}
+
 /* A server that has just missed a deadline is not given a second one in the same call. */
 mcx_status link_start(postgres_link *link, const char *sql, mcx_error *error)
 {
     link->has_timed_out = false;
     mcx_status status = execute(link, sql, error);
     if (!link->connection && !link->has_timed_out) {
-        TRY(connect_anew(link, error));
+        TRY(reconnect(link, error));
         status = execute(link, sql, error);
     }
     collect_news(link);

@@ -22,7 +22,7 @@ static const char *const definitions[] = {
 
     "CREATE TABLE {constituents} (temporary_uri {text} NOT NULL, relayed bigint NOT NULL,"
     " constituent {text} NOT NULL, PRIMARY KEY (temporary_uri, relayed, constituent)) {keyed}",
-    "CREATE INDEX {constituents_by_constituent} ON {constituents} (constituent)",
+    "CREATE INDEX {constituents_by_constituent} ON {constituents} (constituent, temporary_uri)",
 
     "CREATE TABLE {confirmations} (group_uri {text} NOT NULL, member {text} NOT NULL,"
     " value {bytes} NOT NULL, PRIMARY KEY (group_uri, member)) {keyed}",
@@ -35,7 +35,7 @@ static const char *const definitions[] = {
     "CREATE TABLE {subscriptions} (server {text} NOT NULL, number bigint NOT NULL,"
     " member {text} NOT NULL, device bigint NOT NULL, expires bigint NOT NULL,"
     " PRIMARY KEY (server, number)) {keyed}",
-    "CREATE INDEX {subscriptions_by_member} ON {subscriptions} (member)",
+    "CREATE INDEX {subscriptions_by_member} ON {subscriptions} (member, server, number)",
 
     /* An entry about no group has an empty `group_uri`. Its actor is among its `journal_users`. */
     "CREATE TABLE {journal} (number bigint NOT NULL PRIMARY KEY, time bigint NOT NULL,"

@@ -4,14 +4,14 @@
 
 #include <stdio.h>
 
-#define LABEL_SIZE (3 * MCX_URI_MAX)
+#define LABEL_SIZE ((size_t)3 * MCX_URI_MAX)
 
 /* "kind\nname" or "kind owner\nname", as in format 1, whose values therefore move as they are. */
 static mcx_status spell(value_label label, char text[LABEL_SIZE], mcx_error *error)
 {
     const int length = snprintf(text, LABEL_SIZE, "%s%s%s\n%s", label.kind, label.owner ? " " : "",
                                 label.owner ? label.owner : "", label.name);
-    return length >= 0 && length < LABEL_SIZE
+    return length >= 0 && (size_t)length < LABEL_SIZE
                ? MCX_OK
                : FAIL(error, MCX_E_LIMIT, "the name of a \"%s\" is too long", label.kind);
 }
@@ -51,8 +51,9 @@ mcx_status sealed_open(const store *db, value_label label, sql_value field, mcx_
     bytes_release(&stored);
     if (status == MCX_OK || status == MCX_E_MEMORY)
         return status;
-    return FAIL(error, E_DAMAGED, "the stored %s \"%.300s\" has been altered: its seal does not open",
-                label.kind, label.name);
+    return FAIL(error, E_DAMAGED,
+                "the stored %s \"%.300s\" has been altered: its seal does not open", label.kind,
+                label.name);
 }
 
 typedef struct {

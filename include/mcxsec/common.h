@@ -61,8 +61,9 @@ typedef enum {
     MCX_E_REVOKED,
     MCX_E_EXPIRED,
     MCX_E_PENDING,
-    MCX_E_SPENT,     /* the packet index has run out */
-    MCX_E_WRONG_USE, /* this type of key does not protect that */
+    MCX_E_SPENT,      /* the packet index has run out */
+    MCX_E_WRONG_USE,  /* this type of key does not protect that */
+    MCX_E_UNRESERVED, /* a session's packet must wait for mcx_keyring_store() */
 
     MCX_E_ARGUMENT = 300,
     MCX_E_BUFFER, /* too small */

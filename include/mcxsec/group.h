@@ -76,6 +76,21 @@ MCX_API bool mcx_group_has_member(const mcx_group *group, const char *uri);
 MCX_API bool mcx_group_member_at(const mcx_group *group, size_t index, mcx_recipient *recipient);
 MCX_API bool mcx_group_key_at(const mcx_group *group, size_t index, uint32_t *key_id);
 
+typedef enum {
+    MCX_GROUP_KEY_PRESENT = 0, /* it may be in use, waiting or in an overlap: the ring knows */
+    MCX_GROUP_KEY_REPLACED,    /* a later key has taken over from it */
+    MCX_GROUP_KEY_REVOKED,     /* and it is revoked */
+    MCX_GROUP_KEY_PRUNED
+} mcx_group_key_standing;
+
+/* What the group itself remembers of the key at that index. By this a group with years of keys
+ * needs only its last few from a ring with storage. mcx_group_settle() brings that memory up to
+ * date, as does every call that makes a key; a group that an earlier release saved starts with
+ * none. */
+MCX_API mcx_group_key_standing mcx_group_standing_at(const mcx_group *group, size_t index,
+                                                     mcx_time now);
+MCX_API void mcx_group_settle(mcx_group *group, const mcx_keyring *ring, mcx_time now);
+
 /* The newest key of a type, passing over one that was revoked before it activated. */
 MCX_API MCX_CHECKED mcx_status mcx_group_newest_key(const mcx_group *group, const mcx_keyring *ring,
                                                     mcx_key_type type, uint32_t *key_id,
@@ -131,6 +146,11 @@ MCX_API size_t mcx_group_revoke_due(const mcx_group *group, mcx_keyring *ring,
                                     const mcx_revocation_options *options, mcx_time now);
 MCX_API size_t mcx_group_count_due(const mcx_group *group, const mcx_keyring *ring,
                                    const mcx_revocation_options *options, mcx_time now);
+
+/* The first time after `now` at which one of the group's keys activates, expires or falls due for
+ * revocation; 0 if there is none. `options` is as above. */
+MCX_API mcx_time mcx_group_next_event(const mcx_group *group, const mcx_keyring *ring,
+                                      const mcx_revocation_options *options, mcx_time now);
 
 /* Stops listing the keys that were replaced and then forgotten, so that mcx_keyring_erase_ended()
  * can drop their records. Gives their number. */

@@ -12,7 +12,7 @@
  *   left at zero takes its default.
  * - The library does no I/O and keeps no global state. It reads no clock: `now` is an argument.
  * - Calls that take an object as const may run in several threads at once. Any other call needs
- *   the object to itself.
+ *   the object to itself, and so does every call on a ring with storage (storage.h).
  */
 #ifndef MCXSEC_H
 #define MCXSEC_H
@@ -32,6 +32,8 @@
 #include <mcxsec/media.h>
 #include <mcxsec/provisioning.h>
 #include <mcxsec/reception.h>
+#include <mcxsec/session.h>
+#include <mcxsec/storage.h>
 #include <mcxsec/xml.h>
 
 #endif

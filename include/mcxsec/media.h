@@ -1,7 +1,10 @@
 /* SRTP and SRTCP with AEAD_AES_128_GCM (TS 33.180 7.4, 7.5, 9.4; RFC 7714).
  *
  * Packets change in place. Only the first good packet of a stream allocates. A packet that fails
- * is left as it came, and leaves no state. Counters and replay windows live in the ring. */
+ * is left as it came, and leaves no state. Counters and replay windows live in the ring.
+ *
+ * These calls work on the ring itself, and open a packet under any key that it holds. A call that
+ * runs beside other work, or beside other calls, is better served by a session (session.h). */
 #ifndef MCXSEC_MEDIA_H
 #define MCXSEC_MEDIA_H
 
@@ -9,9 +12,12 @@
 
 MCX_BEGIN_DECLARATIONS
 
-#define MCX_PACKET_MAX 65535   /* octets, once protected */
-#define MCX_TRAILER_MAX 28     /* the most that protection adds */
-#define MCX_STREAMS_MAX 100000 /* received streams under one key */
+#define MCX_PACKET_MAX 65535 /* octets, once protected */
+#define MCX_TRAILER_MAX 28   /* the most that protection adds */
+
+/* Received streams under one key whose replay windows are kept. Later streams are heard too, but
+ * only the last 4,096 of them have a window, which is not saved. */
+#define MCX_STREAMS_MAX 100000
 
 typedef enum {
     MCX_SERVICE_PTT = 0,
@@ -62,6 +68,33 @@ MCX_API MCX_CHECKED mcx_status mcx_media_forward(mcx_keyring *ring, uint32_t key
 MCX_API void mcx_media_set_checkpoint(mcx_keyring *ring, uint32_t reserve,
                                       bool (*save)(void *context, const mcx_keyring *ring),
                                       void *context);
+
+typedef enum {
+    MCX_SENDING = 1,
+    MCX_RECEIVING
+} mcx_direction;
+
+/* What another SRTP stack needs, with the cipher AEAD_AES_128_GCM. Wipe it after use. */
+typedef struct {
+    size_t size;
+    uint8_t key[16];
+    uint8_t salt[12];
+    uint8_t mki[8];
+    uint32_t roc_rate; /* an RTP packet whose sequence number is a multiple of this carries its
+                          rollover counter after the MKI (RFC 4771); 0 for none */
+    size_t mki_size;
+} mcx_srtp_master;
+
+/* Gives out the master key for our own packets, or for those of the other end. Under a GMK that is
+ * `options->talker`. The other stack must itself stop when the key is revoked.
+ *
+ * Exporting for sending hands the nonces over for good: the ring and its sessions then refuse to
+ * send under that key, and a key that they have sent under is not exported. Store the ring before
+ * the other stack sends. */
+MCX_API MCX_CHECKED mcx_status mcx_media_export(mcx_keyring *ring, uint32_t key_id,
+                                                const mcx_media_options *options,
+                                                mcx_direction direction, mcx_time now,
+                                                mcx_srtp_master *master, mcx_error *error);
 
 MCX_END_DECLARATIONS
 

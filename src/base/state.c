@@ -4,11 +4,12 @@
 #include <stdlib.h>
 
 #define MAGIC 0x6d637800U /* "mcx", then the kind */
+#define HEAD_SIZE 6
 #define FIELD "saved state"
 
 static uint16_t version_of(state_kind kind)
 {
-    return kind == STATE_KMS ? 1 : 2;
+    return kind == STATE_KMS ? 1 : 3;
 }
 
 void state_begin(writer *out, state_kind kind)
@@ -45,6 +46,17 @@ mcx_status state_open(span state, state_kind kind, state_reader *from, mcx_error
     if (memcmp(digest, state.data + size, sizeof digest) != 0)
         return FAIL(error, MCX_E_STORAGE, "the saved state is damaged: its checksum is wrong");
     return MCX_OK;
+}
+
+/* Damage may strike the version too, so the checksum must hold. */
+bool state_is_newer(span state, state_kind kind)
+{
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    if (state.size < HEAD_SIZE + sizeof digest || load_be(state.data + 4, 2) <= version_of(kind))
+        return false;
+    const size_t size = state.size - sizeof digest;
+    return SHA256(state.data, size, digest) &&
+           memcmp(digest, state.data + size, sizeof digest) == 0;
 }
 
 mcx_status state_close(const state_reader *from, mcx_error *error)

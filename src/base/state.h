@@ -8,7 +8,8 @@
 typedef enum {
     STATE_KMS = 'K',
     STATE_KEYRING = 'R',
-    STATE_GROUP = 'G'
+    STATE_GROUP = 'G',
+    STATE_RECORD = 'E' /* one of a ring's records, which share the ring's version */
 } state_kind;
 
 void state_begin(writer *out, state_kind kind);
@@ -33,6 +34,15 @@ static inline bool state_ok(const state_reader *from)
 {
     return from->status == MCX_OK && !from->in.failed;
 }
+
+/* Whether all fields have been read, and were sound. */
+static inline bool state_is_whole(const state_reader *from)
+{
+    return state_ok(from) && from->in.rest.size == 0;
+}
+
+/* Whether state_open() refuses it for its version, and not for damage. */
+bool state_is_newer(span state, state_kind kind);
 
 /* Reads a count of four octets, and repeats its body that often, or until something fails. */
 #define STATE_EACH(from) \

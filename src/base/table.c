@@ -51,6 +51,57 @@ void table_filter(table *list, bool (*keep)(void *item, void *context), void *co
             table_add(list, list->entries[i].key, list->entries[i].item);
 }
 
+/* The slot of an item; if it is not there, a free one. */
+static size_t slot_of(const table *list, span key, const void *item)
+{
+    size_t slot = table_first_slot(list, key);
+    while (list->slots[slot] && list->entries[list->slots[slot] - 1].item != item)
+        slot = table_next_slot(list, slot);
+    return slot;
+}
+
+/* A search stops at a free slot. So each later entry whose search would cross the hole moves in. */
+static void close_hole(table *list, size_t hole)
+{
+    const size_t mask = 2 * list->capacity - 1;
+    for (size_t slot = table_next_slot(list, hole); list->slots[slot];
+         slot = table_next_slot(list, slot)) {
+        const size_t first = table_first_slot(list, list->entries[list->slots[slot] - 1].key);
+        if (((slot - first) & mask) >= ((slot - hole) & mask)) {
+            list->slots[hole] = list->slots[slot];
+            hole = slot;
+        }
+    }
+    list->slots[hole] = 0;
+}
+
+void table_delete(table *list, span key, const void *item)
+{
+    const size_t slot = list->count > 0 ? slot_of(list, key, item) : 0;
+    const uint32_t position = list->count > 0 ? list->slots[slot] : 0;
+    if (position == 0)
+        return;
+    close_hole(list, slot);
+    const table_entry last = list->entries[list->count - 1];
+    if (position < list->count)
+        list->slots[slot_of(list, last.key, last.item)] = position;
+    list->entries[position - 1] = last;
+    list->count--;
+}
+
+static bool keep_all(void *item, void *context)
+{
+    (void)item, (void)context;
+    return true;
+}
+
+void table_sort(table *list, int (*compare)(const void *first, const void *second))
+{
+    if (list->count > 1)
+        qsort(list->entries, list->count, sizeof *list->entries, compare);
+    table_filter(list, keep_all, NULL);
+}
+
 static bool is_other(void *item, void *dropped)
 {
     return item != dropped;

@@ -64,6 +64,12 @@ void table_add(table *list, span key, void *item);
 /* Keeps the items for which `keep` is true. `keep` may free the others. */
 void table_filter(table *list, bool (*keep)(void *item, void *context), void *context);
 
+/* Takes an item out in constant time, if it is there. The last item moves into its position. */
+void table_delete(table *list, span key, const void *item);
+
+/* `compare` is given two table_entry. */
+void table_sort(table *list, int (*compare)(const void *first, const void *second));
+
 /* Takes one item out and frees it. Does nothing for NULL. */
 void table_remove(table *list, void *item, void (*free_item)(void *item));
 

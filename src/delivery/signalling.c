@@ -62,5 +62,7 @@ mcx_status mcx_key_deliver(mcx_keyring *ring, uint32_t key_id, const mcx_recipie
     const mcx_status status = start(ring, k, recipients, count, flags, now, delivery, error);
     if (status != MCX_OK)
         roster_truncate(&k->recipients, before);
+    else if (roster_count(&k->recipients) != before)
+        key_changed(k);
     return status;
 }

@@ -363,6 +363,7 @@ static mcx_status run(mcx_keyring *ring, xmlDoc *document, const mcx_import_opti
     const directory previous = ring->known;
     ring->known = job->staged;
     job->staged = previous;
+    keyring_credentials_changed(ring);
     report(job, &ring->known);
     return MCX_OK;
 }

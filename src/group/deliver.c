@@ -27,7 +27,11 @@ static const member *select_entitled(const void *context, size_t index)
 bool mcx_group_key_is_for(const mcx_group *group, const mcx_keyring *ring, size_t index,
                           const char *uri, mcx_time now)
 {
-    key *const k = index < group->key_count ? group_key_of(group, ring, index) : NULL;
+    /* The key is not loaded for a member who could not even have its revocation. */
+    if (index >= group->key_count ||
+        !select_entitled(&(entitlement){group, index, NULL, true, &uri}, 0))
+        return false;
+    key *const k = group_key_of(group, ring, index);
     return k && !(k->flags & KEY_ERASED) &&
            select_entitled(
                &(entitlement){group, index, k, key_status(k, now) == MCX_KEY_REVOKED, &uri}, 0);

@@ -7,6 +7,8 @@
 #define REKEY_ON_ADD 0x1U
 #define KEEP_ON_REMOVE 0x2U
 
+#define SAVED_KEY_SIZE_MIN 12 /* octets, in format 1 */
+
 void mcx_group_free(mcx_group *group)
 {
     if (!group)
@@ -77,7 +79,8 @@ mcx_status group_locate_key(const mcx_group *group, uint32_t key_id, size_t *ind
 /* A relayed key's ID may have passed to another group's key. */
 key *group_key_of(const mcx_group *group, const mcx_keyring *ring, size_t index)
 {
-    key *const k = keyring_find(ring, group->keys[index].id);
+    const uint32_t id = group->keys[index].id;
+    key *const k = id == KEY_DROPPED ? NULL : keyring_find(ring, id);
     return k && (!group->relayed || key_has_served(k, group->uri)) ? k : NULL;
 }
 
@@ -154,6 +157,8 @@ mcx_status mcx_group_save(const mcx_group *group, mcx_buffer *state, mcx_error *
         write_uint(&out, 4, group->keys[i].id);
         write_uint(&out, 8, group->keys[i].closed);
         write_uint(&out, 8, group->keys[i].opened);
+        write_uint(&out, 8, (uint64_t)group->keys[i].replaced);
+        write_uint(&out, 1, group->keys[i].is_revoked);
     }
     roster_save(&group->members, &out);
     write_uint(&out, 4, group->overlap);
@@ -162,6 +167,25 @@ mcx_status mcx_group_save(const mcx_group *group, mcx_buffer *state, mcx_error *
     state_write_text(&out, group->primary_kms);
     state_write_text(&out, group->primary_group);
     return state_finish(&out, state, error);
+}
+
+static void restore_keys(mcx_group *group, state_reader *from)
+{
+    const size_t count = (size_t)state_read_uint(from, 4);
+    if (!state_require(from, count <= from->in.rest.size / SAVED_KEY_SIZE_MIN) ||
+        !state_note(from, group_reserve_keys(group, count + 1, NULL)))
+        return;
+    for (; group->key_count < count; group->key_count++) {
+        group_key *const entry = &group->keys[group->key_count];
+        *entry = (group_key){(uint32_t)state_read_uint(from, 4)};
+        entry->closed = state_read_uint(from, 8);
+        if (from->version >= 2)
+            entry->opened = state_read_uint(from, 8);
+        if (from->version >= 3) {
+            entry->replaced = (mcx_time)state_read_uint(from, 8);
+            entry->is_revoked = state_read_uint(from, 1);
+        }
+    }
 }
 
 mcx_status mcx_group_restore(const uint8_t *state, size_t size, mcx_group **group, mcx_error *error)
@@ -181,13 +205,7 @@ mcx_status mcx_group_restore(const uint8_t *state, size_t size, mcx_group **grou
     made->dissolved = state_read_uint(&from, 1);
     made->epoch = state_read_uint(&from, 8);
     state_read_text_set(&from, &made->constituents);
-    STATE_EACH (&from) {
-        const uint32_t id = (uint32_t)state_read_uint(&from, 4);
-        const uint64_t closed = state_read_uint(&from, 8);
-        const uint64_t opened = from.version >= 2 ? state_read_uint(&from, 8) : 0;
-        if (state_note(&from, group_reserve_keys(made, 1, NULL)))
-            made->keys[made->key_count++] = (group_key){id, opened, closed};
-    }
+    restore_keys(made, &from);
     roster_restore(&made->members, &from);
     made->overlap = DEFAULT_OVERLAP;
     if (from.version >= 2) {

@@ -19,6 +19,10 @@ typedef struct {
     uint32_t id;
     uint64_t opened; /* the epoch in which it came */
     uint64_t closed; /* members join at epoch 1 or later, so 0 lets nobody have it */
+
+    /* What history.c remembers, so that the key need not be loaded. */
+    mcx_time replaced; /* from when on a later key is sure to be in use instead; or 0 */
+    bool is_revoked;
 } group_key;
 
 /* A membership that has ended. */
@@ -76,6 +80,25 @@ MCX_CHECKED mcx_status group_locate_key(const mcx_group *group, uint32_t key_id,
 
 /* The group's key at that index, erased or not. NULL if the ring has no record of it. */
 key *group_key_of(const mcx_group *group, const mcx_keyring *ring, size_t index);
+
+/* history.c */
+
+/* Whether the key at that index is known to have been replaced by then. Such a key is neither
+ * pending nor in an overlap, and has no later stamp or activation time than its successor. */
+static inline bool group_key_is_past(const mcx_group *group, size_t index, mcx_time time)
+{
+    return group->keys[index].replaced && group->keys[index].replaced <= time;
+}
+
+/* As group_key_of(), but NULL for a key that is past. */
+key *group_present_key(const mcx_group *group, const mcx_keyring *ring, size_t index,
+                       mcx_time time);
+
+/* As group_key_of(), but NULL for a key that is revoked for good. */
+key *group_unrevoked_key(const mcx_group *group, const mcx_keyring *ring, size_t index);
+
+/* Revokes the key at that index, and remembers that. */
+void group_revoke_key(const mcx_group *group, size_t index, key *k, mcx_time when);
 
 /* stays.c */
 

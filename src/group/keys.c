@@ -20,10 +20,12 @@ mcx_status group_check_ours(const mcx_group *group, mcx_error *error)
     return MCX_OK;
 }
 
+/* NULL also for a key that is past at `time`. */
 static const key *key_of_type(const mcx_group *group, const mcx_keyring *ring, size_t index,
-                              mcx_key_type type)
+                              mcx_key_type type, mcx_time time)
 {
-    return type_of(group->keys[index].id) == type ? group_key_of(group, ring, index) : NULL;
+    return type_of(group->keys[index].id) == type ? group_present_key(group, ring, index, time)
+                                                  : NULL;
 }
 
 const key *group_current(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
@@ -31,7 +33,7 @@ const key *group_current(const mcx_group *group, const mcx_keyring *ring, mcx_ke
 {
     const key *best = NULL;
     for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = key_of_type(group, ring, i, type);
+        const key *const k = key_of_type(group, ring, i, type, now);
         if (k && key_has_taken_effect(k, now) && (!best || key_takes_over(k, best)))
             best = k;
     }
@@ -47,15 +49,16 @@ bool mcx_group_current_key(const mcx_group *group, const mcx_keyring *ring, mcx_
     return current != NULL;
 }
 
-/* Relayed keys may have come out of order. */
+/* Relayed keys may have come out of order. Our own are in the order of their making. */
 static const key *made_last(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
                             bool unrevoked)
 {
     const key *best = NULL;
-    for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = key_of_type(group, ring, i, type);
+    for (size_t step = 0; step < group->key_count && (group->relayed || !best); step++) {
+        const size_t i = group->relayed ? step : group->key_count - 1 - step;
+        const key *const k = key_of_type(group, ring, i, type, 0);
         if (k && !(unrevoked && k->parameters.revoked) &&
-            (!best || !group->relayed || (best->flags & KEY_MISDATED) || !key_is_newer(best, k)))
+            (!best || (best->flags & KEY_MISDATED) || !key_is_newer(best, k)))
             best = k;
     }
     return best;
@@ -65,6 +68,7 @@ mcx_status mcx_group_newest_key(const mcx_group *group, const mcx_keyring *ring,
                                 uint32_t *key_id, mcx_error *error)
 {
     const key *const last = made_last(group, ring, type, false);
+    TRY(records_check(ring, error));
     if (!last)
         return FAIL(error, MCX_E_NO_KEY, "%s has no %s", group->uri,
                     type_is_known(type) ? traits_of(type)->title : "such key");
@@ -87,8 +91,8 @@ typedef struct {
 static mcx_time stamp_before_first(const mcx_group *group, const mcx_keyring *ring)
 {
     mcx_time latest = 0;
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        const key *const k = table_at(&ring->keys, i);
+    key_search search = keyring_search_group(ring, group->uri);
+    for (const key *k; (k = keyring_search_next(&search));) {
         if ((k->flags & (KEY_ERASED | KEY_RECEIVED)) && key_kind(k)->of_group &&
             k->issued > latest && key_has_served(k, group->uri))
             latest = k->issued;
@@ -104,7 +108,7 @@ static history read_history(const mcx_group *group, const mcx_keyring *ring, mcx
                                                 key_start(current) > now + STEP_MAX)};
     past.current = past.was_set_back ? NULL : current;
     for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = key_of_type(group, ring, i, type);
+        const key *const k = key_of_type(group, ring, i, type, now);
         if (!k)
             continue;
         past.latest_stamp = k->issued > past.latest_stamp ? k->issued : past.latest_stamp;
@@ -124,7 +128,7 @@ static history read_gap(const mcx_group *group, const mcx_keyring *ring, mcx_key
     const key *const current = group_current(group, ring, type, now);
     mcx_time first = 0;
     for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = key_of_type(group, ring, i, type);
+        const key *const k = key_of_type(group, ring, i, type, now);
         if (k && key_status(k, now) == MCX_KEY_PENDING && key_takes_over(k, current))
             first = earlier(first, k->issued);
     }
@@ -140,7 +144,7 @@ static mcx_time free_activation_time(const mcx_group *group, const mcx_keyring *
     for (bool moved = true; moved;) {
         moved = false;
         for (size_t i = 0; i < group->key_count; i++) {
-            const key *const k = key_of_type(group, ring, i, type);
+            const key *const k = key_of_type(group, ring, i, type, earliest - 1);
             if (k && k->parameters.activates == earliest) {
                 earliest++;
                 moved = true;
@@ -165,7 +169,7 @@ static mcx_time activation_after(const key *current, const mcx_group *group,
                                                                       : wanted->activates);
 }
 
-static mcx_status make_key(const mcx_group *group, const mcx_keyring *ring, mcx_key_type type,
+static mcx_status make_key(const mcx_group *group, mcx_keyring *ring, mcx_key_type type,
                            const mcx_group_options *options, key_role role, mcx_time now,
                            key **made, mcx_error *error)
 {
@@ -207,7 +211,6 @@ mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_
     if (options->types & ~GROUP_TYPES)
         return FAIL(error, MCX_E_ARGUMENT, "a group's keys are a GMK, an MKFC or both");
     TRY(group_reserve_keys(group, COUNT_OF(types), error));
-    TRY(keyring_reserve(ring, COUNT_OF(types), error));
     mcx_status status = MCX_OK;
     for (size_t i = 0; i < COUNT_OF(types) && status == MCX_OK; i++)
         if (options->types & type_bit(types[i]))
@@ -223,7 +226,9 @@ mcx_status group_make_keys(mcx_group *group, mcx_keyring *ring, const mcx_group_
         group->keys[group->key_count++] = (group_key){made[i]->id, group->epoch, KEY_OPEN};
         group->types |= type_bit(types[i]);
     }
-    return status;
+    TRY(status);
+    mcx_group_settle(group, ring, now);
+    return MCX_OK;
 }
 
 mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ring, const mcx_group_options *options,

@@ -39,26 +39,34 @@ static mcx_status check_relay(const mcx_group *group, const char *uri, const key
     return MCX_OK;
 }
 
-/* Our members would take the key for the newest of a group that we key, or relay for another GMS.
- */
-static mcx_status check_unowned(const mcx_group *group, const mcx_keyring *ring, const key *k,
-                                mcx_error *error)
+static mcx_status check_name(const mcx_group *group, const mcx_keyring *ring, const key *k,
+                             const char *name, mcx_error *error)
 {
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        const key *const other = table_at(&ring->keys, i);
-        if (!key_kind(other)->of_group || (other->flags & KEY_ERASED))
+    key_search search = keyring_search_group(ring, name);
+    for (const key *other; (other = keyring_search_next(&search));) {
+        if (!key_kind(other)->of_group || (other->flags & KEY_ERASED) ||
+            !text_set_has(&other->parameters.groups, name))
             continue;
-        if (!(other->flags & KEY_RECEIVED) &&
-            (key_shares_group(other, k) || text_set_has(&other->parameters.groups, group->uri)))
+        if (!(other->flags & KEY_RECEIVED))
             return FAIL(error, MCX_E_UNTRUSTED,
                         "%s %08x of %s would serve %s, a group that we key ourselves",
-                        key_kind(k)->title, k->id, k->peer, other->parameters.groups.items[0]);
+                        key_kind(k)->title, k->id, k->peer, name);
         if (group->key_count == 0 && key_is_from_peer(other) && !key_shares_peer(other, k) &&
             key_shares_group(other, k))
             return FAIL(error, MCX_E_UNTRUSTED, "%s %08x of %s names a group that %s keys",
                         key_kind(k)->title, k->id, k->peer, other->peer);
     }
-    return MCX_OK;
+    return records_check(ring, error);
+}
+
+/* Our members would take the key for the newest of a group that we key, or relay for another GMS.
+ */
+static mcx_status check_unowned(const mcx_group *group, const mcx_keyring *ring, const key *k,
+                                mcx_error *error)
+{
+    for (size_t i = 0; i < k->parameters.groups.count; i++)
+        TRY(check_name(group, ring, k, k->parameters.groups.items[i], error));
+    return check_name(group, ring, k, group->uri, error);
 }
 
 /* The name under which the sender of `k` knows the group, or NULL. It is our name for the group, or
@@ -160,6 +168,8 @@ static mcx_status relay(mcx_group *group, mcx_keyring *ring, key *k, const mcx_r
         TRY(admit_key(group, ring, k, ready, error));
     TRY(group_enrol(group, ring, members, count, now, &ready->next, error));
     mcx_status status = text_set_add(&k->parameters.groups, span_of_text(group->uri), error);
+    if (status == MCX_OK)
+        status = keyring_reserve(ring, k, error);
     if (status == MCX_OK && count > 0)
         status = stays_prepare(group, &ready->next, &ended, error);
     if (status != MCX_OK) {
@@ -171,6 +181,8 @@ static mcx_status relay(mcx_group *group, mcx_keyring *ring, key *k, const mcx_r
     text_set_remove(&k->left_groups, group->uri);
     if (!k->parameters.activates && k->dated > 0) /* or our later timestamp would make it newer */
         k->parameters.activates = k->dated;
+    keyring_relist(ring, k);
+    key_changed(k);
     if (is_new)
         list_key(group, ring, k, now);
     if (ready->primary) {

@@ -9,9 +9,9 @@ static void close_key(const mcx_group *group, group_key *entry)
 
 static void revoke(const mcx_group *group, const mcx_keyring *ring, size_t index, mcx_time now)
 {
-    key *const k = group_key_of(group, ring, index);
+    key *const k = group_unrevoked_key(group, ring, index);
     if (k)
-        key_revoke(k, now);
+        group_revoke_key(group, index, k, now);
     close_key(group, &group->keys[index]);
 }
 
@@ -26,9 +26,9 @@ mcx_status group_replace_keys(mcx_group *group, mcx_keyring *ring, const mcx_gro
     const size_t before = group->key_count;
     TRY(group_make_keys(group, ring, options, KEY_CUTS_OFF, now, error));
     for (size_t i = 0; i < before; i++) {
-        const key *const k = group_key_of(group, ring, i);
         if (!is_of(group, i, options->types))
             continue;
+        const key *const k = group_present_key(group, ring, i, now);
         if (k && key_status(k, now) == MCX_KEY_PENDING)
             revoke(group, ring, i, now);
         close_key(group, &group->keys[i]);
@@ -43,22 +43,23 @@ mcx_status group_cut_off(mcx_group *group, mcx_keyring *ring, const mcx_group_op
     const size_t before = group->key_count;
     TRY(group_replace_keys(group, ring, options, now, error));
     for (size_t i = 0; i < before; i++) {
-        key *const k = group_key_of(group, ring, i);
-        if (!k || !is_of(group, i, options->types))
+        key *const k = is_of(group, i, options->types) ? group_unrevoked_key(group, ring, i) : NULL;
+        if (!k)
             continue;
         key_retire(k, now, group->overlap);
         if (key_status(k, now) == MCX_KEY_REVOKED)
-            key_revoke(k, 0);
+            group_revoke_key(group, i, k, 0);
+        else
+            group->keys[i].replaced = 0;
     }
-    return MCX_OK;
+    return records_check(ring, error);
 }
 
 bool group_owes_cut_off(const mcx_group *group, const mcx_keyring *ring, uint32_t types)
 {
     for (size_t i = stays_reach(group); i-- > 0;) {
-        const key *const k = group_key_of(group, ring, i);
-        if (k && is_of(group, i, types) && !k->parameters.revoked && !k->retired &&
-            !(k->flags & KEY_ERASED))
+        const key *const k = is_of(group, i, types) ? group_unrevoked_key(group, ring, i) : NULL;
+        if (k && !k->retired && !(k->flags & KEY_ERASED))
             return true;
     }
     return false;
@@ -101,7 +102,7 @@ void group_close_past_keys(mcx_group *group, const mcx_keyring *ring, mcx_time n
 {
     const keys_in_use present = find_in_use(group, ring, now);
     for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = group_key_of(group, ring, i);
+        const key *const k = group_present_key(group, ring, i, now);
         if (!k || key_status(k, now) >= MCX_KEY_EXPIRED || (k->flags & KEY_MISDATED) ||
             is_replaced(k, present))
             close_key(group, &group->keys[i]);
@@ -131,7 +132,7 @@ mcx_status mcx_group_dissolve(mcx_group *group, mcx_keyring *ring, mcx_time now,
     for (size_t i = 0; i < group->key_count; i++)
         revoke(group, ring, i, now);
     group->dissolved = true;
-    return MCX_OK;
+    return records_check(ring, error);
 }
 
 /* The keys that were in use at `then`. A key that was made later does not count, even if it was
@@ -140,7 +141,7 @@ static keys_in_use find_in_use_since(const mcx_group *group, const mcx_keyring *
 {
     keys_in_use found = {0};
     for (size_t i = 0; i < group->key_count; i++) {
-        const key *const k = group_key_of(group, ring, i);
+        const key *const k = group_present_key(group, ring, i, then);
         if (!k || key_start(k) > then || k->dated > then || key_is_withdrawn(k))
             continue;
         const key **const best = type_of(k->id) == MCX_GMK ? &found.gmk : &found.mkfc;
@@ -151,8 +152,7 @@ static keys_in_use find_in_use_since(const mcx_group *group, const mcx_keyring *
 }
 
 static size_t visit_due(const mcx_group *group, const mcx_keyring *ring,
-                        const mcx_revocation_options *options, mcx_time now,
-                        void (*act)(key *k, mcx_time when))
+                        const mcx_revocation_options *options, mcx_time now, bool revokes)
 {
     mcx_revocation_options given;
     size_t count = 0;
@@ -161,15 +161,16 @@ static size_t visit_due(const mcx_group *group, const mcx_keyring *ring,
     const keys_in_use settled =
         given.retain ? find_in_use_since(group, ring, now - given.retain) : (keys_in_use){0};
     for (size_t i = 0; i < group->key_count; i++) {
-        key *const k = group_key_of(group, ring, i);
-        if (!k || k->parameters.revoked)
+        key *const k =
+            given.retain || !group->keys[i].replaced ? group_unrevoked_key(group, ring, i) : NULL;
+        if (!k)
             continue;
         if (!(k->retired && (given.confirmed || key_status(k, now) == MCX_KEY_REVOKED)) &&
             !is_replaced(k, settled))
             continue;
         count++;
-        if (act)
-            act(k, 0);
+        if (revokes)
+            group_revoke_key(group, i, k, 0);
     }
     return count;
 }
@@ -177,13 +178,13 @@ static size_t visit_due(const mcx_group *group, const mcx_keyring *ring,
 size_t mcx_group_revoke_due(const mcx_group *group, mcx_keyring *ring,
                             const mcx_revocation_options *options, mcx_time now)
 {
-    return visit_due(group, ring, options, now, key_revoke);
+    return visit_due(group, ring, options, now, true);
 }
 
 size_t mcx_group_count_due(const mcx_group *group, const mcx_keyring *ring,
                            const mcx_revocation_options *options, mcx_time now)
 {
-    return visit_due(group, ring, options, now, NULL);
+    return visit_due(group, ring, options, now, false);
 }
 
 size_t mcx_group_prune(mcx_group *group, const mcx_keyring *ring, mcx_time now)
@@ -195,7 +196,8 @@ size_t mcx_group_prune(mcx_group *group, const mcx_keyring *ring, mcx_time now)
         const key *const k = group_key_of(group, ring, i);
         if (group->keys[i].id == KEY_DROPPED)
             continue;
-        if (k && (!(k->flags & KEY_ERASED) || !is_replaced(k, present))) {
+        if (records_check(ring, NULL) != MCX_OK ||
+            (k && (!(k->flags & KEY_ERASED) || !is_replaced(k, present)))) {
             first_listed = i;
             continue;
         }

@@ -160,8 +160,9 @@ static void restore_point(affine_point *point, state_reader *from)
     WIPE(octets);
 }
 
-static void save_domain(const domain *kms, writer *out)
+void domain_save(const void *item, writer *out)
 {
+    const domain *const kms = item;
     id_scheme_save(&kms->scheme, out);
     save_point(&kms->sakke.z, out);
     write_span(out, SPAN_OF(kms->kpak.octets));
@@ -173,7 +174,7 @@ static void save_domain(const domain *kms, writer *out)
     state_write_text_set(out, &kms->served);
 }
 
-static void restore_domain(directory *known, state_reader *from)
+void domain_restore(directory *known, state_reader *from)
 {
     domain *const kms = state_allocate(from, sizeof *kms);
     if (!kms)
@@ -194,8 +195,9 @@ static void restore_domain(directory *known, state_reader *from)
         domain_free(kms);
 }
 
-static void save_key_set(const key_set *keys, writer *out)
+void key_set_save(const void *item, writer *out)
 {
+    const key_set *const keys = item;
     state_write_text(out, keys->home->scheme.kms_uri);
     state_write_text(out, keys->uri);
     write_uint(out, 8, keys->period);
@@ -209,7 +211,7 @@ static void save_key_set(const key_set *keys, writer *out)
     write_uint(out, 8, keys->deviations);
 }
 
-static void restore_key_set(directory *known, state_reader *from)
+void key_set_restore(directory *known, state_reader *from)
 {
     key_set *const keys = state_allocate(from, sizeof *keys);
     if (!keys)
@@ -240,18 +242,18 @@ void directory_save(const directory *known, writer *out)
 {
     write_uint(out, 4, known->domains.count);
     for (size_t i = 0; i < known->domains.count; i++)
-        save_domain(table_at(&known->domains, i), out);
+        domain_save(table_at(&known->domains, i), out);
     write_uint(out, 4, known->key_sets.count);
     for (size_t i = 0; i < known->key_sets.count; i++)
-        save_key_set(table_at(&known->key_sets, i), out);
+        key_set_save(table_at(&known->key_sets, i), out);
 }
 
 void directory_restore(directory *known, state_reader *from)
 {
     STATE_EACH (from)
-        restore_domain(known, from);
+        domain_restore(known, from);
     STATE_EACH (from)
-        restore_key_set(known, from);
+        key_set_restore(known, from);
 }
 
 mcx_status directory_copy(const directory *known, directory *copy, mcx_error *error)
@@ -264,4 +266,21 @@ mcx_status directory_copy(const directory *known, directory *copy, mcx_error *er
     directory_restore(copy, &from);
     mcx_buffer_free(&saved);
     return state_close(&from, error);
+}
+
+mcx_status directory_take_if_other(directory *known, directory *staged, mcx_error *error)
+{
+    writer out = {0};
+    mcx_buffer both;
+    directory_save(known, &out);
+    const size_t size = out.size;
+    directory_save(staged, &out);
+    TRY(writer_finish(&out, &both, error));
+    if (both.size != 2 * size || !secret_equal(both.data, both.data + size, size)) {
+        const directory previous = *known;
+        *known = *staged;
+        *staged = previous;
+    }
+    mcx_buffer_free(&both);
+    return MCX_OK;
 }

@@ -79,6 +79,16 @@ mcx_credential key_set_describe(const key_set *keys);
 void directory_save(const directory *known, writer *out);
 void directory_restore(directory *known, state_reader *from);
 
+/* The same for one domain or key set. A key set needs its domain to be known. */
+void domain_save(const void *item, writer *out);
+void key_set_save(const void *item, writer *out);
+void domain_restore(directory *known, state_reader *from);
+void key_set_restore(directory *known, state_reader *from);
+
+/* Swaps the two, unless they hold the same credentials: `known` may have precomputed tables. */
+MCX_CHECKED mcx_status directory_take_if_other(directory *known, directory *staged,
+                                               mcx_error *error);
+
 /* `copy` starts zeroed, and needs freeing even after a failure. */
 MCX_CHECKED mcx_status directory_copy(const directory *known, directory *copy, mcx_error *error);
 void directory_release_tables(const directory *known);

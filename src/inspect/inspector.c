@@ -196,9 +196,7 @@ static mcx_status start(mcx_inspector *inspector, const mcx_inspector_options *o
         if (!table_find(&ring->known.domains, span_of_text(certificate.kms_uri)))
             TRY(mcx_keyring_add_certificate(ring, &certificate, error));
     }
-    /* Here no CSK displaces another. So none awaits confirmation, and they need no index by peer.
-     */
-    table_free(&ring->csks, NULL);
+    /* Here no CSK displaces another, so none awaits confirmation. */
     for (size_t i = 0; i < ring->keys.count; i++) {
         key *const k = table_at(&ring->keys, i);
         k->flags &= ~(uint32_t)KEY_UNCONFIRMED;

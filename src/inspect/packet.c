@@ -182,7 +182,7 @@ static void explain_missing_key(hearing *h)
 static mcx_status start_listening(listener *ear, const key *k, tolerance limits, mcx_error *error)
 {
     TRY(mcx_keyring_new(&ear->ring, error));
-    TRY(keyring_reserve(ear->ring, 1, error));
+    TRY(keyring_reserve(ear->ring, k, error));
     TRY(key_copy(k, &ear->k, error));
     ear->k->flags = 0; /* so that the policy alone decides the CS-ID */
     ear->ring->limits = limits;

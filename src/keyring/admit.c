@@ -1,6 +1,7 @@
 /* What happens when an authentic key meets the keys already known. */
 #include "keyring/authority.h"
 #include "keyring/ownership.h"
+#include "keyring/records.h"
 #include "keyring/succession.h"
 
 #include "base/calendar.h"
@@ -119,8 +120,8 @@ static mcx_status check(const mcx_keyring *ring, key *fresh, const replay_entry 
 {
     TRY(find_relatives(ring, fresh, found, error));
     if (found->held && !found->usurped) {
-        TRY(check_against(ring, found->held, fresh, message && replay_seen(&ring->replays, message),
-                          error));
+        TRY(check_against(ring, found->held, fresh,
+                          message && replay_seen(&ring->replays, ring->storage, message), error));
         const bool only_revokes = fresh->parameters.revoked && !(found->held->flags & KEY_ERASED);
         return only_revokes ? MCX_OK : ownership_check(ring, fresh, error);
     }
@@ -145,20 +146,35 @@ static mcx_status merge_groups(key *held, const key *fresh, mcx_error *error)
     return MCX_OK;
 }
 
+/* A key whose own record was damaged and given up may have left its streams behind. */
+static mcx_status find_counters(mcx_keyring *ring, const relatives *found, key *fresh,
+                                mcx_error *error)
+{
+    if (found->held)
+        return key_load_streams(found->held, error);
+    if (ring->storage && !found->namesake)
+        records_load_streams(ring->storage, fresh);
+    return records_check(ring, error);
+}
+
 static mcx_status make_room(mcx_keyring *ring, const relatives *found, key *fresh,
                             const replay_entry *message, mcx_time now, mcx_error *error)
 {
     key *const held = found->usurped ? NULL : found->held;
     if (!held) {
-        TRY(keyring_reserve(ring, 1, error));
+        TRY(find_counters(ring, found, fresh, error));
     } else if ((held->flags & KEY_ERASED) && key_kind(held)->of_group) {
         TRY(add_names(&fresh->left_groups, &held->left_groups, error));
         TRY(add_names(&fresh->left_groups, &held->parameters.groups, error));
     } else if (!(held->flags & KEY_ERASED) && !held->parameters.revoked &&
                !fresh->parameters.revoked && is_believed(held, fresh)) {
         TRY(merge_groups(held, fresh, error));
+        TRY(keyring_reserve(ring, held, error));
     }
-    return message ? replay_remember(&ring->replays, message, now, ring->freshness, error) : MCX_OK;
+    TRY(keyring_reserve(ring, fresh, error));
+    return message ? replay_remember(&ring->replays, ring->storage, message, now, ring->freshness,
+                                     error)
+                   : MCX_OK;
 }
 
 /* Messages come in any order, so news can only tighten a key's terms, or bring its start forward.
@@ -180,19 +196,16 @@ static void take_news(key *held, const key_parameters *news, mcx_time now)
 static void revive(key *held, key *fresh, mcx_time now)
 {
     key revived = *fresh;
-    revived.flags |= held->flags & (KEY_ACTIVATED | KEY_MISDATED);
+    revived.flags |= held->flags & (KEY_ACTIVATED | KEY_MISDATED | KEY_HAS_STREAMS | KEY_EXPORTED);
     revived.streams = held->streams;
     revived.issued = held->issued;
     revived.dated = held->dated;
     revived.arrived = held->arrived;
     revived.retired = held->retired;
     revived.overlap = held->overlap;
-    revived.next_csk = held->next_csk;
-    if (type_of(held->id) == MCX_CSK) { /* the ring's index points to this very string */
-        revived.peer = held->peer;
-        held->peer = fresh->peer;
-    }
     take_news(&revived, &held->parameters, now);
+    revived.place = held->place;
+    held->place = fresh->place;
     held->streams = fresh->streams;
     held->dated = fresh->dated;
     held->order = fresh->order;
@@ -207,14 +220,17 @@ static void add_new(mcx_keyring *ring, const relatives *found, key *k, mcx_time 
     key *const ousted = found->held ? found->held : found->twin;
     if (found->held) {
         k->streams = found->held->streams;
+        k->flags |= found->held->flags & KEY_EXPORTED;
         found->held->streams = (table){0};
+        found->held->place.changed_streams = NULL;
+        for (size_t i = 0; i < k->streams.count; i++)
+            ((stream *)table_at(&k->streams, i))->is_changed = false;
     }
     if (ousted)
-        ousted->flags |= KEY_PRUNED;
+        keyring_drop(ring, ousted);
     if (found->namesake)
         keyring_rename(ring, found->namesake);
-    if (ousted || found->namesake)
-        keyring_reindex(ring);
+    keyring_restore_order(ring);
     succession_note_date(k, k, now);
     /* With no activation time, a revocation's date says nothing about its key's age. */
     if (k->parameters.revoked && !k->parameters.activates)
@@ -234,7 +250,7 @@ static key_parameters news_in(const key *fresh, const key *held)
     return news;
 }
 
-static void update(key *held, key *fresh, mcx_time now)
+static void update(mcx_keyring *ring, key *held, key *fresh, mcx_time now)
 {
     const key_parameters news = news_in(fresh, held);
     if (held->flags & KEY_ERASED)
@@ -246,13 +262,17 @@ static void update(key *held, key *fresh, mcx_time now)
     succession_note_date(held, fresh, now);
     for (size_t i = 0; i < held->parameters.groups.count; i++)
         text_set_remove(&held->left_groups, held->parameters.groups.items[i]);
+    keyring_relist(ring, held);
+    key_changed(held);
 }
 
 mcx_status keyring_admit(mcx_keyring *ring, key **fresh, const replay_entry *message, mcx_time now,
                          mcx_error *error)
 {
     relatives found;
-    TRY(check(ring, *fresh, message, now, &found, error));
+    const mcx_status verdict = check(ring, *fresh, message, now, &found, error);
+    TRY(records_check(ring, error));
+    TRY(verdict);
     key *const held = found.usurped ? NULL : found.held;
     const size_t groups_before = held ? held->parameters.groups.count : 0;
     const mcx_status status = make_room(ring, &found, *fresh, message, now, error);
@@ -264,7 +284,7 @@ mcx_status keyring_admit(mcx_keyring *ring, key **fresh, const replay_entry *mes
 
     const key *const k = held ? held : *fresh;
     if (held) {
-        update(held, *fresh, now);
+        update(ring, held, *fresh, now);
     } else {
         add_new(ring, &found, *fresh, now);
         *fresh = NULL;
@@ -274,5 +294,5 @@ mcx_status keyring_admit(mcx_keyring *ring, key **fresh, const replay_entry *mes
     if (!k->parameters.revoked)
         ownership_assert(ring, k);
     succession_settle(ring, k, !held, now);
-    return MCX_OK;
+    return records_check(ring, error);
 }

@@ -145,7 +145,7 @@ mcx_status arrival_read(arrival *r, span octets, mcx_error *error)
  * because a server authorises a client by it. */
 bool message_repeats_held_key(const mcx_keyring *ring, const mikey_message *message)
 {
-    const key *const held = keyring_find(ring, message->csb_id);
+    const key *const held = keyring_find_loaded(ring, message->csb_id);
     return held && !(held->flags & (KEY_ERASED | KEY_SERVER_SIDE)) &&
            span_equal((span){held->rand, held->rand_size}, message->rand);
 }

@@ -135,8 +135,8 @@ static mcx_status fill(const mcx_keyring *ring, key *k, const char *identity,
     return key_complete(k, error);
 }
 
-mcx_status keyring_make(const mcx_keyring *ring, const char *identity,
-                        const mcx_key_options *options, mcx_time now, key **made, mcx_error *error)
+mcx_status keyring_make(mcx_keyring *ring, const char *identity, const mcx_key_options *options,
+                        mcx_time now, key **made, mcx_error *error)
 {
     uint32_t id;
     key *k;
@@ -145,8 +145,11 @@ mcx_status keyring_make(const mcx_keyring *ring, const char *identity,
         TRY(random_public(&id, sizeof id, error));
         id = (uint32_t)options->type << KEY_ID_RANDOM_BITS | id >> (32 - KEY_ID_RANDOM_BITS);
     } while (id == 0 || keyring_find(ring, id));
+    TRY(records_check(ring, error));
     TRY(key_new(id, &k, error));
-    const mcx_status status = fill(ring, k, identity, options, now, error);
+    mcx_status status = fill(ring, k, identity, options, now, error);
+    if (status == MCX_OK)
+        status = keyring_reserve(ring, k, error);
     if (status == MCX_OK)
         *made = k;
     else
@@ -174,7 +177,6 @@ mcx_status mcx_key_create(mcx_keyring *ring, const mcx_key_options *options, mcx
     if (!type_is_known(given.type) || traits_of(given.type)->of_group)
         return FAIL(error, MCX_E_ARGUMENT,
                     "this makes a PCK, CSK, MuSiK, MSCCK or SPK; a group makes its own keys");
-    TRY(keyring_reserve(ring, 1, error));
     TRY(keyring_make(ring, ring->identity, &given, now, &k, error));
     advance_stamp(ring, now);
     key_stamp(k, ring->last_issued, ring->last_order, 0);

@@ -10,7 +10,7 @@ void csk_take_side(const mcx_keyring *ring, key *csk, const domain *peer_kms, co
 
 static key_search siblings_of(const mcx_keyring *ring, const key *csk)
 {
-    return keyring_search(ring, MCX_CSK, csk->peer);
+    return keyring_search(ring, &(mcx_key_query){.type = MCX_CSK, .peer = csk->peer});
 }
 
 /* The next other CSK between the same two parties, erased or not. */
@@ -82,7 +82,7 @@ static bool was_made_before(const key *csk, const key *sibling)
 
 bool csk_is_outdone(const mcx_keyring *ring, const key *csk)
 {
-    return find_newer(ring, csk, was_made_before) != NULL;
+    return (csk->flags & KEY_OUTDONE) || find_newer(ring, csk, was_made_before) != NULL;
 }
 
 static void replace_siblings(const mcx_keyring *ring, const key *csk)
@@ -90,9 +90,11 @@ static void replace_siblings(const mcx_keyring *ring, const key *csk)
     key_search search = siblings_of(ring, csk);
     for (key *k; (k = next_sibling(csk, &search));) {
         const bool still_awaited = (k->flags & KEY_UNCONFIRMED) && key_is_newer(k, csk);
+        const bool is_outdone =
+            knows_device(csk) && !((k->flags ^ csk->flags) & KEY_INITIATOR) && key_is_newer(csk, k);
         if (text_equal(k->sip_identity, csk->sip_identity) && !still_awaited) {
             key_erase(k);
-            k->flags |= KEY_REPLACED;
+            key_set_flags(k, KEY_REPLACED | (is_outdone ? KEY_OUTDONE : 0));
         }
     }
 }
@@ -108,6 +110,7 @@ void csk_confirm(const mcx_keyring *ring, key *k)
     if (!(k->flags & KEY_UNCONFIRMED))
         return;
     k->flags &= ~(uint32_t)KEY_UNCONFIRMED;
+    key_changed(k);
     key_search search = siblings_of(ring, k);
     size_t unbound = 0;
     for (const key *other; (other = next_sibling(k, &search));)
@@ -127,5 +130,5 @@ mcx_status mcx_key_confirm(mcx_keyring *ring, uint32_t key_id, mcx_error *error)
     if (k->parameters.revoked)
         return FAIL(error, MCX_E_REVOKED, "CSK %08x is revoked", key_id);
     csk_confirm(ring, k);
-    return MCX_OK;
+    return records_check(ring, error);
 }

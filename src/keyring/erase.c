@@ -1,5 +1,6 @@
 /* Erasing what has ended: old key sets, the secrets of ended keys, and the records of erased ones.
  */
+#include "keyring/records.h"
 #include "keyring/succession.h"
 
 #include "base/calendar.h"
@@ -17,6 +18,7 @@ typedef struct {
     mcx_erase_options options;
     mcx_time now;
     table current; /* by group name: a group_record */
+    key **chosen;  /* for dropping: as many as `erased.records` */
     mcx_erased erased;
 } sweep;
 
@@ -105,10 +107,50 @@ static bool record_can_go(const sweep *s, const key *k)
            !is_current_in(s, k, &k->parameters.groups) && !is_current_in(s, k, &k->left_groups);
 }
 
-static void drop_record(mcx_keyring *ring, key *k)
+/* Dropping a key reorders the ring, and may take away what shows that another key is outdone. So
+ * the keys are chosen first. */
+static mcx_status start_choosing(sweep *s, mcx_error *error)
 {
-    pruned_add(&ring->pruned, k);
-    k->flags |= KEY_PRUNED;
+    s->chosen = calloc(s->ring->keys.count + 1, sizeof(key *));
+    return s->chosen ? MCX_OK : FAIL_MEMORY(error);
+}
+
+static void drop_chosen(sweep *s)
+{
+    for (size_t i = 0; i < s->erased.records; i++) {
+        pruned_add(&s->ring->pruned, s->chosen[i]);
+        keyring_drop(s->ring, s->chosen[i]);
+    }
+    pruned_sort(&s->ring->pruned);
+    keyring_restore_order(s->ring);
+    keyring_tidy_lists(s->ring);
+}
+
+static void load_rivals(const mcx_keyring *ring, const text_set *groups)
+{
+    for (size_t i = 0; i < groups->count; i++)
+        (void)keyring_search_group(ring, groups->items[i]);
+}
+
+/* Of a ring with storage, only the keys that may end are loaded, and those that decide their fate.
+ */
+static mcx_status load_ending_keys(const sweep *s, mcx_error *error)
+{
+    mcx_keyring *const ring = s->ring;
+    if (!ring->storage)
+        return MCX_OK;
+    records_load_labelled(ring->storage, label_of_ending());
+    for (size_t i = 0; i < ring->keys.count; i++) {
+        const key *const k = table_at(&ring->keys, i);
+        if (!key_may_end(k) || !is_ours_to_judge(s, k))
+            continue;
+        load_rivals(ring, &k->parameters.groups);
+        load_rivals(ring, &k->left_groups);
+        if (k->flags & KEY_SERVER_SIDE)
+            (void)csk_is_outdone(ring, k);
+    }
+    keyring_restore_order(ring);
+    return records_check(ring, error);
 }
 
 static bool keep_key_set(void *item, void *context)
@@ -127,11 +169,13 @@ static bool keep_key_set(void *item, void *context)
 static mcx_status erase_keys(sweep *s, mcx_error *error)
 {
     mcx_keyring *const ring = s->ring;
+    TRY(load_ending_keys(s, error));
     TRY(find_current_keys(s, error));
+    TRY(start_choosing(s, error));
     TRY(pruned_reserve(&ring->pruned, ring->keys.count, error));
-    for (size_t i = 0; i < ring->keys.count; i++) {
+    for (size_t i = 0, count = ring->keys.count; i < count; i++) {
         key *const k = table_at(&ring->keys, i);
-        if (!is_ours_to_judge(s, k))
+        if ((ring->storage && !key_may_end(k)) || !is_ours_to_judge(s, k))
             continue;
         if (k->retired && k->retired + k->overlap + DAY < s->now)
             key_revoke(k, 0); /* its revocation never came */
@@ -139,14 +183,11 @@ static mcx_status erase_keys(sweep *s, mcx_error *error)
             key_erase(k);
             s->erased.keys++;
         }
-        if ((k->flags & KEY_ERASED) && record_can_go(s, k)) {
-            drop_record(ring, k);
-            s->erased.records++;
-        }
+        if ((k->flags & KEY_ERASED) && record_can_go(s, k))
+            s->chosen[s->erased.records++] = k;
     }
-    pruned_sort(&ring->pruned);
-    keyring_reindex(ring);
-    return MCX_OK;
+    drop_chosen(s);
+    return records_check(ring, error);
 }
 
 mcx_status mcx_keyring_erase_ended(mcx_keyring *ring, const mcx_erase_options *options,
@@ -160,26 +201,31 @@ mcx_status mcx_keyring_erase_ended(mcx_keyring *ring, const mcx_erase_options *o
         s.options.periods = DEFAULT_PERIODS;
     const mcx_status status = s.options.key_sets_only ? MCX_OK : erase_keys(&s, error);
     table_free(&s.current, free);
+    free(s.chosen);
     TRY(status);
     table_filter(&ring->known.key_sets, keep_key_set, &s);
+    if (s.erased.key_sets > 0)
+        keyring_credentials_changed(ring);
     sized_write(erased, &s.erased, sizeof s.erased);
     return MCX_OK;
 }
 
-/* A record for whose digest there is no memory stays until the next time. */
+/* If memory runs out, the records stay until the next time. */
 size_t mcx_keyring_prune(mcx_keyring *ring, mcx_time now)
 {
-    size_t count = 0;
+    sweep s = {.ring = ring, .now = now};
+    (void)keyring_search(ring, &(mcx_key_query){.type = MCX_CSK});
+    if (records_check(ring, NULL) != MCX_OK ||
+        pruned_reserve(&ring->pruned, ring->keys.count, NULL) != MCX_OK ||
+        start_choosing(&s, NULL) != MCX_OK)
+        return 0;
     for (size_t i = 0; i < ring->keys.count; i++) {
         key *const k = table_at(&ring->keys, i);
         if (type_of(k->id) == MCX_CSK && (k->flags & KEY_ERASED) && is_older_than(k, DAY, now) &&
-            csk_is_outdone(ring, k) &&
-            pruned_reserve(&ring->pruned, !(k->flags & KEY_SERVER_SIDE), NULL) == MCX_OK) {
-            drop_record(ring, k);
-            count++;
-        }
+            csk_is_outdone(ring, k))
+            s.chosen[s.erased.records++] = k;
     }
-    pruned_sort(&ring->pruned);
-    keyring_reindex(ring);
-    return count;
+    drop_chosen(&s);
+    free(s.chosen);
+    return s.erased.records;
 }

@@ -1,4 +1,4 @@
-#include "keyring/key.h"
+#include "keyring/index.h"
 
 #include "base/secret.h"
 #include "crypto/kdf.h"
@@ -36,7 +36,29 @@ void key_free(void *item)
     free(k->sip_identity);
     roster_free(&k->recipients);
     streams_free(&k->streams);
+    streams_free(&k->spare_streams);
+    free(k->place.labels.items);
+    free(k->place.next_labels.items);
     secret_free(k, sizeof *k);
+}
+
+void key_release(key *k)
+{
+    if (!k->place.ring && !k->place.is_among_changed && !k->place.is_among_gone)
+        key_free(k);
+}
+
+mcx_status key_duplicate(const key *k, const table *streams, key **copy, mcx_error *error)
+{
+    writer out = {0};
+    mcx_buffer saved;
+    *copy = NULL;
+    key_save(k, streams, &out);
+    TRY(writer_finish(&out, &saved, error));
+    state_reader from = state_reader_of(span_of_buffer(saved));
+    *copy = key_restore(&from);
+    mcx_buffer_free(&saved);
+    return state_close(&from, error);
 }
 
 mcx_status key_csb_id(const key *k, const char *uri, uint32_t *csb_id, mcx_error *error)
@@ -62,7 +84,7 @@ mcx_status key_complete(key *k, mcx_error *error)
 
 bool key_is_pending(const key *k, mcx_time now)
 {
-    return (k->flags & (KEY_UNCONFIRMED | KEY_MISDATED)) ||
+    return (k->flags & (KEY_UNCONFIRMED | KEY_MISDATED | KEY_HELD_BACK)) ||
            (!(k->flags & KEY_ACTIVATED) && now < key_start(k));
 }
 
@@ -114,17 +136,27 @@ void key_retire(key *k, mcx_time start, uint32_t overlap)
         return;
     k->retired = start;
     k->overlap = overlap;
+    key_changed(k);
+}
+
+static void drop_ciphers(key *k)
+{
+    streams_drop_ciphers(&k->streams);
+    streams_free(&k->spare_streams);
 }
 
 /* A key revoked while pending gets an expiry before its activation. So everyone can tell, however
  * late the news comes, that it never displaced the key before it. */
 void key_revoke(key *k, mcx_time when)
 {
+    if (k->parameters.revoked && !k->retired)
+        return;
     if (!k->parameters.revoked && when > 0 && !(k->flags & KEY_ACTIVATED) && when < key_start(k))
         k->parameters.expires = when;
     k->parameters.revoked = true;
     k->retired = 0;
-    streams_drop_ciphers(&k->streams);
+    drop_ciphers(k);
+    key_changed(k);
 }
 
 void key_erase(key *k)
@@ -134,11 +166,11 @@ void key_erase(key *k)
     free(k->parameters.text);
     k->parameters.text = NULL;
     roster_free(&k->recipients);
-    streams_drop_ciphers(&k->streams);
-    k->flags |= KEY_ERASED;
+    drop_ciphers(k);
+    key_set_flags(k, KEY_ERASED);
 }
 
-void key_save(const key *k, writer *out)
+void key_save(const key *k, const table *streams, writer *out)
 {
     write_uint(out, 4, k->id);
     write_uint(out, 4, k->flags);
@@ -166,7 +198,7 @@ void key_save(const key *k, writer *out)
     state_write_text(out, k->sip_identity);
     write_uint(out, 4, k->own_csb_id);
     roster_save(&k->recipients, out);
-    streams_save(&k->streams, out);
+    streams_save(streams, out);
     write_uint(out, 8, (uint64_t)k->dated);
     write_uint(out, 8, (uint64_t)k->arrived);
     write_uint(out, 8, (uint64_t)k->retired);

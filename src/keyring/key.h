@@ -17,14 +17,47 @@ enum {
     KEY_UNCONFIRMED = 1 << 3,
     KEY_ERASED = 1 << 4,    /* the secret is gone; the rest guards against its return */
     KEY_REPLACED = 1 << 5,  /* a CSK that a newer one has displaced, for good */
-    KEY_PRUNED = 1 << 6,    /* until the next keyring_reindex(), which drops it */
     KEY_ACTIVATED = 1 << 7, /* it is not pending, whatever the clock says from now on */
     KEY_PROVEN = 1 << 8,    /* its parameters were sealed under it, so their author knew it */
     KEY_MISDATED = 1 << 9,  /* it was dated far ahead, and a key with a true date came after it */
-    KEY_STOPGAP = 1 << 10   /* a rescue made it */
+    KEY_STOPGAP = 1 << 10,  /* a rescue made it */
+    KEY_OUTDONE = 1 << 11,  /* a CSK after which the same end has made another */
+    KEY_HAS_STREAMS = 1 << 12,
+    KEY_EXPORTED = 1 << 13, /* another SRTP stack sends under it, and owns the nonces */
+    KEY_HELD_BACK = 1 << 14 /* in a session's copy alone: its indices are not yet reserved */
 };
 
 typedef struct key key;
+typedef uint64_t key_label;
+
+typedef struct {
+    key_label *items;
+    size_t count;
+} label_set;
+
+/* Of a stored record, so that a value that has not changed is not written again. */
+typedef struct {
+    uint8_t octets[HASH_SIZE];
+} record_digest;
+
+/* Where a key stands in its ring and in the ring's storage. */
+typedef struct {
+    mcx_keyring *ring; /* NULL while it is in none */
+    uint64_t arrival;  /* 1 for the ring's first key, and so on */
+
+    uint32_t stored_id;
+    record_digest digest;
+    bool is_stored;
+    bool is_changed;
+    bool has_all_streams;
+    bool is_among_changed;
+    bool is_among_gone;
+    key *next_changed;
+    key *next_gone;
+    stream *changed_streams;
+    label_set labels;      /* that its stored records have */
+    label_set next_labels; /* that they have once the commit under way has succeeded */
+} key_place;
 
 struct key {
     uint32_t id;
@@ -69,7 +102,11 @@ struct key {
     size_t streams_counted;
     size_t streams_heard;
 
-    key *next_csk; /* the next to arrive of the CSKs with the same peer URI. Not saved. */
+    /* Received streams past MCX_STREAMS_MAX, which give way to one another in turn. Not saved. */
+    table spare_streams;
+    size_t next_spare;
+
+    key_place place;
 };
 
 static inline const key_traits *key_kind(const key *k)
@@ -85,6 +122,18 @@ static inline span key_secret(const key *k)
 /* A key with the default policies and no secret yet. */
 MCX_CHECKED mcx_status key_new(uint32_t id, key **made, mcx_error *error);
 void key_free(void *item);
+
+/* Frees a key that is in no ring, unless the storage's lists of changes still hold it. */
+void key_release(key *k);
+
+/* All that is saved of a key, with the given streams. */
+MCX_CHECKED mcx_status key_duplicate(const key *k, const table *streams, key **copy,
+                                     mcx_error *error);
+
+static inline bool key_has_same_secret(const key *a, const key *b)
+{
+    return span_equal(SPAN_OF(a->fingerprint), SPAN_OF(b->fingerprint));
+}
 
 /* Call once the secret, the ID and the identity are final. */
 MCX_CHECKED mcx_status key_complete(key *k, mcx_error *error);
@@ -122,7 +171,7 @@ void key_retire(key *k, mcx_time start, uint32_t overlap);
 void key_revoke(key *k, mcx_time when);
 void key_erase(key *k);
 
-void key_save(const key *k, writer *out);
+void key_save(const key *k, const table *streams, writer *out);
 
 /* NULL once the reader has failed. */
 key *key_restore(state_reader *from);

@@ -1,5 +1,5 @@
-/* Making and configuring a ring, its list of keys, and its credentials. */
-#include "keyring/keyring.h"
+/* Making and configuring a ring, and its credentials. */
+#include "keyring/records.h"
 
 #include "base/secret.h"
 
@@ -20,17 +20,31 @@ mcx_status mcx_keyring_new(mcx_keyring **ring, mcx_error *error)
     return MCX_OK;
 }
 
-void mcx_keyring_free(mcx_keyring *ring)
+void keyring_empty(mcx_keyring *ring)
 {
-    if (!ring)
-        return;
     directory_free(&ring->known);
     table_free(&ring->authorities, authority_free);
     table_free(&ring->keys, key_free);
     table_free(&ring->secrets, NULL);
-    table_free(&ring->csks, NULL);
+    table_free(&ring->lists, key_list_free);
     pruned_free(&ring->pruned);
     replay_free(&ring->replays);
+    ring->pruned = (pruned_keys){0};
+    ring->replays = (replay_cache){0};
+    ring->restored = (restoration){0};
+    ring->last_issued = 0;
+    ring->last_order = 0;
+    ring->last_arrival = 0;
+}
+
+void mcx_keyring_free(mcx_keyring *ring)
+{
+    if (!ring)
+        return;
+    if (ring->sessions)
+        ring->sessions->ring_freed(ring->sessions);
+    storage_free(ring->storage);
+    keyring_empty(ring);
     free(ring->identity);
     free(ring);
 }
@@ -55,88 +69,10 @@ mcx_status mcx_keyring_configure(mcx_keyring *ring, const mcx_settings *settings
     return MCX_OK;
 }
 
-mcx_status keyring_reserve(mcx_keyring *ring, size_t more, mcx_error *error)
+void keyring_names_lost(const mcx_keyring *ring)
 {
-    TRY(table_reserve(&ring->keys, more, error));
-    TRY(table_reserve(&ring->secrets, more, error));
-    return table_reserve(&ring->csks, more, error);
-}
-
-key *keyring_find_secret(const mcx_keyring *ring, const key *k)
-{
-    return table_find(&ring->secrets, SPAN_OF(k->fingerprint));
-}
-
-static void add_to_indices(mcx_keyring *ring, key *k)
-{
-    table_add(&ring->secrets, SPAN_OF(k->fingerprint), k);
-    k->next_csk = NULL;
-    if (type_of(k->id) != MCX_CSK || !k->peer)
-        return;
-    key *last = table_find(&ring->csks, span_of_text(k->peer));
-    while (last && last->next_csk)
-        last = last->next_csk;
-    if (last)
-        last->next_csk = k;
-    else
-        table_add(&ring->csks, span_of_text(k->peer), k);
-}
-
-void keyring_insert(mcx_keyring *ring, key *k)
-{
-    table_add(&ring->keys, (span){(const uint8_t *)&k->id, sizeof k->id}, k);
-    add_to_indices(ring, k);
-}
-
-void keyring_rename(const mcx_keyring *ring, key *k)
-{
-    const uint32_t random_bits = (UINT32_C(1) << KEY_ID_RANDOM_BITS) - 1;
-    uint32_t id = k->id;
-    while (keyring_find(ring, id))
-        id = (id & ~random_bits) |
-             ((id + (uint32_t)load_be(k->fingerprint, 3) * 2 + 1) & random_bits);
-    key_erase(k);
-    k->id = id;
-}
-
-static bool keep_none(void *item, void *context)
-{
-    (void)item, (void)context;
-    return false;
-}
-
-static bool keep_unless_pruned(void *item, void *context)
-{
-    (void)context;
-    if (!(((key *)item)->flags & KEY_PRUNED))
-        return true;
-    key_free(item);
-    return false;
-}
-
-void keyring_reindex(mcx_keyring *ring)
-{
-    table_filter(&ring->secrets, keep_none, NULL);
-    table_filter(&ring->csks, keep_none, NULL);
-    table_filter(&ring->keys, keep_unless_pruned, NULL);
-    for (size_t i = 0; i < ring->keys.count; i++)
-        add_to_indices(ring, table_at(&ring->keys, i));
-}
-
-key_search keyring_search(const mcx_keyring *ring, mcx_key_type type, const char *peer)
-{
-    if (type == MCX_CSK && peer)
-        return (key_search){.chained = table_find(&ring->csks, span_of_text(peer))};
-    return (key_search){.all = &ring->keys};
-}
-
-key *keyring_search_next(key_search *search)
-{
-    if (search->all)
-        return search->index < search->all->count ? table_at(search->all, search->index++) : NULL;
-    key *const found = search->chained;
-    search->chained = found ? found->next_csk : NULL;
-    return found;
+    if (ring->sessions)
+        ring->sessions->renew_all(ring->sessions);
 }
 
 mcx_status mcx_keyring_add_certificate(mcx_keyring *ring, const mcx_certificate *certificate,
@@ -146,7 +82,9 @@ mcx_status mcx_keyring_add_certificate(mcx_keyring *ring, const mcx_certificate 
     mcx_certificate given;
     const domain *added;
     TRY(sized_read(&given, sizeof given, certificate, error));
-    return directory_add_certificate(&ring->known, &given, &terms, &added, error);
+    TRY(directory_add_certificate(&ring->known, &given, &terms, &added, error));
+    keyring_credentials_changed(ring);
+    return MCX_OK;
 }
 
 mcx_status mcx_keyring_add_key_set(mcx_keyring *ring, const mcx_key_set *keys, mcx_error *error)
@@ -157,6 +95,8 @@ mcx_status mcx_keyring_add_key_set(mcx_keyring *ring, const mcx_key_set *keys, m
     TRY(sized_read(&given, sizeof given, keys, error));
     const mcx_status status = directory_add_key_set(&ring->known, &given, &terms, &added, error);
     WIPE(given);
+    if (status == MCX_OK)
+        keyring_credentials_changed(ring);
     return status;
 }
 

@@ -3,9 +3,12 @@
 #define MCXSEC_KEYRING_KEYRING_H
 
 #include "identity/directory.h"
-#include "keyring/key.h"
+#include "keyring/index.h"
 #include "keyring/pruned.h"
 #include "keyring/replay.h"
+#include "keyring/restoration.h"
+#include "keyring/sessions.h"
+#include <mcxsec/storage.h>
 
 typedef struct {
     mcx_role role;
@@ -23,10 +26,15 @@ struct mcx_keyring {
     mcx_time last_issued; /* the last stamp and counter given to a key of no group */
     uint32_t last_order;
     pruned_keys pruned;
+    uint64_t last_arrival;
+    restoration restored;
 
     /* The rest is not saved. */
-    table secrets; /* by fingerprint */
-    table csks;    /* by peer URI, the first of each chain: a server has thousands of peers */
+    table secrets;           /* by fingerprint */
+    table lists;             /* by label */
+    bool is_out_of_order;    /* `keys` is not in the order of arrival */
+    ring_storage *storage;   /* may be NULL */
+    ring_sessions *sessions; /* NULL until the first is made */
     field_choice fields;
     char *identity;
     tolerance limits;
@@ -40,36 +48,39 @@ struct mcx_keyring {
 
 /* keyring.c */
 
-/* Erased keys too. */
-static inline key *keyring_find(const mcx_keyring *ring, uint32_t id)
+/* Frees all that the ring knows, and keeps its settings. */
+void keyring_empty(mcx_keyring *ring);
+
+/* As keyring_find(), but it loads nothing, so several threads may call it at once. */
+static inline key *keyring_find_loaded(const mcx_keyring *ring, uint32_t id)
 {
     return table_find(&ring->keys, (span){(const uint8_t *)&id, sizeof id});
 }
 
-/* A key with the same secret as `k`, erased or not. */
-key *keyring_find_secret(const mcx_keyring *ring, const key *k);
+static inline bool keyring_has_sessions(const mcx_keyring *ring)
+{
+    return ring->sessions && ring->sessions->count > 0;
+}
 
-/* Erases a key, and frees its ID by giving its record an unused one. keyring_reindex() must follow.
- */
-void keyring_rename(const mcx_keyring *ring, key *k);
+/* Call after a key has lost a name, since sessions are found by the names that a key has. */
+void keyring_names_lost(const mcx_keyring *ring);
 
-/* Frees the keys marked KEY_PRUNED, and builds the indices anew. It cannot fail. */
-void keyring_reindex(mcx_keyring *ring);
+/* storage.c, records.c */
 
-/* Makes room first, so that keyring_insert() cannot fail. */
-MCX_CHECKED mcx_status keyring_reserve(mcx_keyring *ring, size_t more, mcx_error *error);
-void keyring_insert(mcx_keyring *ring, key *k);
+/* Call after a change to the certificates, the key sets or the trust list. */
+void keyring_credentials_changed(const mcx_keyring *ring);
 
-/* Goes through the keys that may be of that type and peer, erased ones too, in the order of their
- * arrival. It gives others as well, unless a CSK's peer is named. `peer` may be NULL. */
-typedef struct {
-    const table *all; /* NULL while it follows a chain */
-    size_t index;
-    key *chained;
-} key_search;
+/* mcx_keyring_check(), at no cost to a ring without storage. */
+MCX_CHECKED static inline mcx_status records_check(const mcx_keyring *ring, mcx_error *error)
+{
+    return ring->storage ? mcx_keyring_check(ring, error) : MCX_OK;
+}
 
-key_search keyring_search(const mcx_keyring *ring, mcx_key_type type, const char *peer);
-key *keyring_search_next(key_search *search);
+/* saving.c */
+
+/* Adds the keys of a saved part. Only the first part has anything else. */
+MCX_CHECKED mcx_status keyring_restore_part(mcx_keyring *ring, span part, bool is_first,
+                                            mcx_error *error);
 
 /* trust.c */
 
@@ -97,8 +108,9 @@ MCX_CHECKED mcx_status keyring_usable(const mcx_keyring *ring, uint32_t id, key_
 
 /* create.c */
 
-/* Makes a key of any type without adding it, so that several can be added at once. */
-MCX_CHECKED mcx_status keyring_make(const mcx_keyring *ring, const char *identity,
+/* Makes a key of any type, and room for it, without adding it, so that several can be added at
+ * once. */
+MCX_CHECKED mcx_status keyring_make(mcx_keyring *ring, const char *identity,
                                     const mcx_key_options *options, mcx_time now, key **made,
                                     mcx_error *error);
 

@@ -23,6 +23,7 @@ static mcx_status check_not_erased(const key *k, mcx_error *error)
 mcx_status keyring_held(const mcx_keyring *ring, uint32_t id, key **found, mcx_error *error)
 {
     *found = keyring_find(ring, id);
+    TRY(records_check(ring, error));
     return *found ? check_not_erased(*found, error)
                   : FAIL(error, MCX_E_NO_KEY, "no key %08x is held", id);
 }
@@ -50,6 +51,9 @@ mcx_status key_check_usable(const key *k, key_use use, mcx_time now, mcx_error *
     if (k->flags & KEY_UNCONFIRMED)
         return FAIL(error, MCX_E_PENDING, "%s %08x is pending: the client has not confirmed it",
                     title, id);
+    if (k->flags & KEY_HELD_BACK)
+        return FAIL(error, MCX_E_UNRESERVED, "%s %08x is new: the ring has yet to be stored", title,
+                    id);
     if (k->flags & KEY_MISDATED)
         return FAIL(error, MCX_E_PENDING, "%s %08x is pending: it was dated far ahead, at %s",
                     title, id, time_text(k->dated).text);
@@ -59,7 +63,8 @@ mcx_status key_check_usable(const key *k, key_use use, mcx_time now, mcx_error *
 
 bool mcx_key_next(const mcx_keyring *ring, size_t *cursor, uint32_t *key_id)
 {
-    while (*cursor < ring->keys.count) {
+    (void)keyring_search_all(ring);
+    while (*cursor < ring->keys.count && records_check(ring, NULL) == MCX_OK) {
         const key *const k = table_at(&ring->keys, (*cursor)++);
         if (!(k->flags & KEY_ERASED)) {
             *key_id = k->id;
@@ -124,7 +129,7 @@ mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id, mcx_buffer *
 static mcx_status check_one_peer(const mcx_keyring *ring, const mcx_key_query *query,
                                  const key *best, mcx_error *error)
 {
-    key_search search = keyring_search(ring, query->type, query->peer);
+    key_search search = keyring_search(ring, query);
     for (const key *k; query->peer && (k = keyring_search_next(&search));) {
         if (key_fits(k, query) && !key_shares_peer(k, best))
             return FAIL(error, MCX_E_CONFLICT,
@@ -147,6 +152,7 @@ mcx_status mcx_key_current(const mcx_keyring *ring, const mcx_key_query *query, 
         by_default.group = NULL;
         best = succession_current(ring, &by_default, now);
     }
+    TRY(records_check(ring, error));
     if (!best) {
         const char *const subject = given.group          ? given.group
                                     : given.sip_identity ? given.sip_identity
@@ -167,7 +173,7 @@ mcx_status mcx_key_note_use(mcx_keyring *ring, uint32_t key_id, mcx_time now, mc
 {
     key *k;
     TRY(keyring_usable(ring, key_id, TO_PROTECT, now, &k, error));
-    k->flags |= KEY_ACTIVATED;
+    key_set_flags(k, KEY_ACTIVATED);
     return MCX_OK;
 }
 
@@ -194,7 +200,8 @@ mcx_status mcx_key_forget_matching(mcx_keyring *ring, const mcx_key_query *query
 {
     mcx_key_query given;
     TRY(sized_read(&given, sizeof given, query, error));
-    key_search search = keyring_search(ring, given.type, given.peer);
+    key_search search = keyring_search(ring, &given);
+    TRY(records_check(ring, error));
     for (key *k; (k = keyring_search_next(&search));)
         if (key_fits(k, &given))
             key_erase(k);
@@ -217,13 +224,14 @@ static bool stays_for_others(const key *k, const char *group)
 static mcx_status note_leaving(const mcx_keyring *ring, const char *group, mcx_error *error)
 {
     mcx_status status = MCX_OK;
-    for (size_t i = 0; status == MCX_OK && i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
+    key_search search = keyring_search_group(ring, group);
+    TRY(records_check(ring, error));
+    for (key *k; status == MCX_OK && (k = keyring_search_next(&search));) {
         if (stays_for_others(k, group) && key_kind(k)->of_group)
             status = text_set_add(&k->left_groups, span_of_text(group), error);
     }
-    for (size_t i = 0; status != MCX_OK && i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
+    search = keyring_search_group(ring, group);
+    for (key *k; status != MCX_OK && (k = keyring_search_next(&search));) {
         if (stays_for_others(k, group))
             text_set_remove(&k->left_groups, group);
     }
@@ -234,15 +242,21 @@ mcx_status mcx_key_forget_group(mcx_keyring *ring, const char *group, mcx_error 
 {
     bool found = false;
     TRY(note_leaving(ring, group, error));
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
+    bool has_lost_name = false;
+    key_search search = keyring_search_group(ring, group);
+    for (key *k; (k = keyring_search_next(&search));) {
         if (!is_received_for(k, group))
             continue;
         found = true;
-        if (stays_for_others(k, group))
-            text_set_remove(&k->parameters.groups, group);
-        else
+        if (!stays_for_others(k, group)) {
             key_erase(k);
+            continue;
+        }
+        text_set_remove(&k->parameters.groups, group);
+        key_changed(k);
+        has_lost_name |= !key_kind(k)->of_group;
     }
+    if (has_lost_name)
+        keyring_names_lost(ring);
     return found ? MCX_OK : FAIL(error, MCX_E_NO_KEY, "no received key is held for %s", group);
 }

@@ -43,8 +43,8 @@ static mcx_status check_group(const mcx_keyring *ring, const key *fresh, const c
                     title, fresh->id, group, fresh->peer, fresh->peer_kms);
     if (authority_is_home(ring, fresh->peer_kms))
         return MCX_OK;
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        const key *const k = table_at(&ring->keys, i);
+    key_search search = keyring_search_group(ring, group);
+    for (const key *k; (k = keyring_search_next(&search));) {
         if ((k->flags & KEY_ERASED) || !is_of_other_domain(ring, k, fresh) ||
             !text_set_has(&k->parameters.groups, group))
             continue;
@@ -83,21 +83,29 @@ bool ownership_extends_to(const mcx_keyring *ring, const key *fresh, const key *
     return same_domain || groups->count > 0;
 }
 
+static bool take_name(const mcx_keyring *ring, const key *owner, const char *group)
+{
+    key_search search = keyring_search_group(ring, group);
+    bool any = false;
+    for (key *k; (k = keyring_search_next(&search));) {
+        if (!key_is_from_peer(k) || !is_of_other_domain(ring, k, owner) ||
+            !key_has_served(k, group) || authority_of_sender(ring, k, group) >= RIGHT_OWN_HOST)
+            continue;
+        text_set_remove(&k->parameters.groups, group);
+        text_set_remove(&k->left_groups, group);
+        if (k->parameters.groups.count == 0)
+            key_erase(k);
+        key_changed(k);
+        any = true;
+    }
+    return any;
+}
+
 void ownership_assert(const mcx_keyring *ring, const key *owner)
 {
-    const text_set *const groups = &owner->parameters.groups;
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
-        if (!key_is_from_peer(k) || !is_of_other_domain(ring, k, owner))
-            continue;
-        for (size_t j = 0; j < groups->count; j++) {
-            const char *const group = groups->items[j];
-            if (!key_has_served(k, group) || authority_of_sender(ring, k, group) >= RIGHT_OWN_HOST)
-                continue;
-            text_set_remove(&k->parameters.groups, group);
-            text_set_remove(&k->left_groups, group);
-            if (k->parameters.groups.count == 0)
-                key_erase(k);
-        }
-    }
+    bool any = false;
+    for (size_t i = 0; i < owner->parameters.groups.count; i++)
+        any |= take_name(ring, owner, owner->parameters.groups.items[i]);
+    if (any)
+        keyring_names_lost(ring);
 }

@@ -3,10 +3,13 @@
 #define MCXSEC_KEYRING_PRUNED_H
 
 #include "keyring/key.h"
+#include "keyring/replay.h"
 
 /* Starts zeroed. */
 typedef struct {
-    uint64_t *digests; /* the start of each key's fingerprint, in rising order */
+    /* The start of each key's fingerprint, in rising order. A ring with storage has here only those
+     * that are still to be stored. */
+    uint64_t *digests;
     size_t count;
     /* A server gets a CSK from every device every day, which is too many for a digest each. It
      * refuses instead any CSK that was made no later than one that it has pruned. */
@@ -18,7 +21,9 @@ MCX_CHECKED mcx_status pruned_reserve(pruned_keys *pruned, size_t more, mcx_erro
 void pruned_add(pruned_keys *pruned, const key *k);
 void pruned_sort(pruned_keys *pruned);
 
-void pruned_save(const pruned_keys *pruned, writer *out);
+MCX_CHECKED mcx_status pruned_write(const pruned_keys *pruned, const ring_storage *storage,
+                                    mcx_error *error);
+void pruned_save(const pruned_keys *pruned, ring_storage *storage, writer *out);
 void pruned_restore(pruned_keys *pruned, state_reader *from);
 void pruned_free(pruned_keys *pruned);
 

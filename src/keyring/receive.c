@@ -98,7 +98,13 @@ static mcx_status start_item(mcx_keyring *ring, item *each, size_t size,
         arrival_read(&each->steps, (span){each->octets, size}, &each->verdict);
     note_verdict(each, status);
     *given = (mcx_receive_options){.from_kms_uri = each->from_kms_uri, .sent = given->sent};
-    return status == MCX_OK ? consider_tables(ring, each->steps.who.ours, error) : MCX_OK;
+    if (status != MCX_OK)
+        return MCX_OK;
+    /* Opening may run in several threads, so the key that it asks about is loaded here. */
+    if (!traits_of(type_of(each->steps.message.csb_id))->of_group)
+        (void)keyring_find(ring, each->steps.message.csb_id);
+    TRY(records_check(ring, error));
+    return consider_tables(ring, each->steps.who.ours, error);
 }
 
 mcx_status mcx_reception_add(mcx_reception *reception, const uint8_t *message, size_t size,
@@ -183,19 +189,6 @@ static mcx_status opened_item(const mcx_reception *reception, size_t index, item
     return (*found)->verdict.status;
 }
 
-/* A saved key holds all that a key has. */
-static mcx_status copy_key(const key *k, key **copy, mcx_error *error)
-{
-    writer out = {0};
-    mcx_buffer saved;
-    key_save(k, &out);
-    TRY(writer_finish(&out, &saved, error));
-    state_reader from = state_reader_of(span_of_buffer(saved));
-    *copy = key_restore(&from);
-    mcx_buffer_free(&saved);
-    return state_close(&from, error);
-}
-
 mcx_status mcx_reception_preview(const mcx_reception *reception, size_t index,
                                  mcx_keyring **preview, uint32_t *key_id, mcx_error *error)
 {
@@ -205,9 +198,9 @@ mcx_status mcx_reception_preview(const mcx_reception *reception, size_t index,
     TRY(opened_item(reception, index, &each, error));
     TRY(mcx_keyring_new(preview, error));
     (*preview)->limits = reception->ring->limits;
-    mcx_status status = keyring_reserve(*preview, 1, error);
+    mcx_status status = keyring_reserve(*preview, each->steps.k, error);
     if (status == MCX_OK)
-        status = copy_key(each->steps.k, &copy, error);
+        status = key_duplicate(each->steps.k, &(table){0}, &copy, error);
     if (status == MCX_OK) {
         succession_note_date(copy, copy, reception->now);
         keyring_insert(*preview, copy);

@@ -145,9 +145,7 @@ bool key_fits(const key *k, const mcx_key_query *query)
                          : query->type != MCX_MUSIK || groups->count == 0);
 }
 
-/* A key that was erased, or whose group we left, still counts. Otherwise its predecessor would come
- * back into use. */
-static bool is_candidate(const key *k, const mcx_key_query *query)
+bool key_is_candidate(const key *k, const mcx_key_query *query)
 {
     return key_fits(k, query) || (query->group && text_set_has(&k->left_groups, query->group) &&
                                   fits_but_for_group(k, query));
@@ -157,9 +155,9 @@ const key *succession_current(const mcx_keyring *ring, const mcx_key_query *quer
 {
     const key *best = NULL;
     const key *waiting = NULL;
-    key_search search = keyring_search(ring, query->type, query->peer);
+    key_search search = keyring_search(ring, query);
     for (const key *k; (k = keyring_search_next(&search));) {
-        if (!is_candidate(k, query))
+        if (!key_is_candidate(k, query))
             continue;
         if (!key_has_taken_effect(k, now))
             waiting = k;
@@ -233,12 +231,12 @@ static void end_waiting(const mcx_keyring *ring, const mcx_key_query *query, mcx
     const bool has_current = current && key_has_taken_effect(current, now);
     if (has_current && key_status(current, now) == MCX_KEY_ACTIVE)
         return;
-    for (size_t i = 0; i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
+    key_search search = keyring_search(ring, query);
+    for (key *k; (k = keyring_search_next(&search));) {
         if (key_fits(k, query) && !(k->flags & KEY_MISDATED) &&
             key_status(k, now) == MCX_KEY_PENDING && was_active_at(k, k->dated) &&
             (has_current ? same_sender(k, current) : key_is_stamped(k)))
-            k->flags |= KEY_ACTIVATED;
+            key_set_flags(k, KEY_ACTIVATED);
     }
 }
 
@@ -246,11 +244,12 @@ void succession_settle(const mcx_keyring *ring, const key *arrived, bool is_new,
 {
     const text_set *const groups = &arrived->parameters.groups;
     mcx_key_query query = {.type = type_of(arrived->id)};
-    for (size_t i = 0; is_new && !arrived->parameters.revoked && i < ring->keys.count; i++) {
-        key *const k = table_at(&ring->keys, i);
-        if (k != arrived && type_of(k->id) == query.type && key_is_from_peer(k) &&
-            is_misdated(k, arrived, now) && key_shares_group(k, arrived))
-            k->flags |= KEY_MISDATED;
+    for (size_t i = 0; is_new && !arrived->parameters.revoked && i < groups->count; i++) {
+        key_search search = keyring_search_group(ring, groups->items[i]);
+        for (key *k; (k = keyring_search_next(&search));)
+            if (k != arrived && type_of(k->id) == query.type && key_is_from_peer(k) &&
+                is_misdated(k, arrived, now) && key_shares_group(k, arrived))
+                key_set_flags(k, KEY_MISDATED);
     }
     for (size_t i = 0; i < groups->count; i++) {
         query.group = groups->items[i];

@@ -70,6 +70,10 @@ const key *succession_current(const mcx_keyring *ring, const mcx_key_query *quer
 /* Whether the key is what the query asks for. An erased key of no group is not. */
 bool key_fits(const key *k, const mcx_key_query *query);
 
+/* Whether the key counts in finding the current one. A key whose group we left still does, or its
+ * predecessor would come back into use. */
+bool key_is_candidate(const key *k, const mcx_key_query *query);
+
 /* Takes note of the date of a message, which gave `fresh`. `held` is the same key in the ring, or
  * is `fresh` itself. */
 void succession_note_date(key *held, const key *fresh, mcx_time now);

@@ -95,6 +95,8 @@ mcx_status mcx_keyring_trust(mcx_keyring *ring, const mcx_trust *trust, mcx_erro
         groups = before;
     }
     text_set_truncate(&groups, 0);
+    if (status == MCX_OK)
+        keyring_credentials_changed(ring);
     return status;
 }
 
@@ -107,6 +109,7 @@ mcx_status mcx_keyring_distrust(mcx_keyring *ring, const mcx_trust *trust, mcx_e
         return FAIL(error, MCX_E_NOT_FOUND, "%s of %s is not trusted in that role", given.uri,
                     given.kms_uri ? given.kms_uri : "the home domain");
     table_remove(&ring->authorities, held, authority_free);
+    keyring_credentials_changed(ring);
     return MCX_OK;
 }
 

@@ -36,18 +36,24 @@ uint32_t media_cs_id(const key *k, const mcx_media_options *options, bool ours)
     return (uint32_t)k->policies[options->service].cs_id + from_callee;
 }
 
-static mcx_status derive(const key *k, stream *s, srtp_keys *master, srtp_keys *session,
-                         mcx_error *error)
+mcx_status media_master_keys(const key *k, const stream_name *name, srtp_keys *master,
+                             mcx_error *error)
 {
     const prf_input input = {
         .kind = k->prf == MIKEY_PRF_SHA1 ? HMAC_SHA1 : HMAC_SHA256,
         .tgk = key_secret(k),
-        .cs_id = (uint8_t)s->name.cs_id,
-        .csb_id = s->name.csb_id,
+        .cs_id = (uint8_t)name->cs_id,
+        .csb_id = name->csb_id,
         .rand = {k->rand, k->rand_size},
     };
     TRY(mikey_prf(&input, PRF_MASTER_KEY, master->key, sizeof master->key, error));
-    TRY(mikey_prf(&input, PRF_MASTER_SALT, master->salt, sizeof master->salt, error));
+    return mikey_prf(&input, PRF_MASTER_SALT, master->salt, sizeof master->salt, error);
+}
+
+static mcx_status derive(const key *k, stream *s, srtp_keys *master, srtp_keys *session,
+                         mcx_error *error)
+{
+    TRY(media_master_keys(k, &s->name, master, error));
     TRY(srtp_derive(master, s->name.rtcp, session, error));
     return srtp_cipher_init(&s->cipher, session, error);
 }

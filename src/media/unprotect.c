@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 #include <mcxsec/encoding.h>
+#include <stdlib.h>
 
 /* Nothing in a packet gives the MKI's size or shows a ROC. So each layout is tried for a key that
  * we hold and whose policy agrees, and the tag decides. */
@@ -17,6 +18,8 @@ static const layout layouts[] = {
 /* Without a carried ROC, a new stream may have wrapped before its first packet reached us. */
 #define FIRST_ROC_GUESSES 2
 
+#define SPARE_STREAMS_MAX 4096
+
 typedef struct {
     mcx_keyring *ring;
     mcx_media_options options;
@@ -25,6 +28,8 @@ typedef struct {
     bool has_index;
     key *k;
     stream *s; /* may point to `fresh` */
+    bool is_spare;
+    bool has_confirmed;
     stream fresh;
 } incoming;
 
@@ -44,7 +49,7 @@ static mcx_status talker_csb_id(key *k, const char *talker, uint32_t *csb_id, mc
 }
 
 /* Streams that we only send do not count, since a third party may have chosen their SSRCs. */
-static bool has_heard_too_many(key *k)
+bool media_has_heard_too_many(key *k)
 {
     if (k->streams.count < MCX_STREAMS_MAX)
         return false;
@@ -73,9 +78,6 @@ static mcx_status check_stream(const incoming *in, mcx_error *error)
                     status == MCX_E_REPLAY ? "replay" : "too old", packet->index, packet->ssrc,
                     status == MCX_E_REPLAY ? "was already received"
                                            : "is behind the replay window");
-    if (s == &in->fresh && has_heard_too_many(in->k))
-        return FAIL(error, MCX_E_LIMIT, "%s %08x already has %d streams: rekey",
-                    key_kind(in->k)->title, in->k->id, MCX_STREAMS_MAX);
     return MCX_OK;
 }
 
@@ -83,6 +85,7 @@ static mcx_status try_stream(incoming *in, const stream_name *name, mcx_error *e
 {
     srtp_packet *const packet = &in->packet;
     in->s = stream_find(&in->k->streams, name);
+    in->is_spare = !in->s && (in->s = stream_find(&in->k->spare_streams, name));
     if (!in->s) {
         srtp_cipher_free(&in->fresh.cipher);
         in->fresh.name = *name;
@@ -138,6 +141,8 @@ static mcx_status try_layout(incoming *in, const uint8_t *mki, layout shape, mcx
         return FAIL(error, MCX_E_MALFORMED, "the packet %s a ROC, against the policy of %s %08x",
                     shape.roc_size ? "carries" : "lacks", key_kind(k)->title, key_id);
     TRY(read_index(in, mki, shape, error));
+    if (in->ring->storage)
+        TRY(key_load_streams(k, error));
     stream_name name = {key_id, in->packet.ssrc, media_cs_id(k, &in->options, false),
                         in->options.rtcp};
     if (shape.mki_size == LONG_MKI_SIZE)
@@ -190,6 +195,7 @@ static mcx_status open_packet(incoming *in, uint8_t *data, size_t size, mcx_erro
             return MCX_OK;
         first_failure = first_failure ? first_failure : status;
     }
+    TRY(records_check(in->ring, error));
     return first_failure ? first_failure : no_key_for(data, size, room, error);
 }
 
@@ -199,6 +205,24 @@ typedef struct {
     size_t capacity;
     outgoing out;
 } next_hop;
+
+/* Any member can send under any SSRC and any GUK-ID. So there is no telling who has filled the
+ * table, and a new stream must still be heard. It takes the place of an earlier spare one. */
+static mcx_status keep_stream(incoming *in, mcx_error *error)
+{
+    key *const k = in->k;
+    table *const spare = &k->spare_streams;
+    in->is_spare = media_has_heard_too_many(k);
+    TRY(stream_keep(in->is_spare ? spare : &k->streams, &in->fresh, &in->s, error));
+    if (spare->count <= SPARE_STREAMS_MAX)
+        return MCX_OK;
+    const table_entry oldest = spare->entries[k->next_spare];
+    k->next_spare = (k->next_spare + 1) % SPARE_STREAMS_MAX;
+    table_delete(spare, oldest.key, oldest.item);
+    srtp_cipher_free(&((stream *)oldest.item)->cipher);
+    free(oldest.item);
+    return MCX_OK;
+}
 
 static mcx_status accept_packet(incoming *in, next_hop *hop, mcx_error *error)
 {
@@ -210,8 +234,10 @@ static mcx_status accept_packet(incoming *in, next_hop *hop, mcx_error *error)
         TRY(media_plan(in->ring, hop->key_id, &in->options, in->packet.data, in->packet.size,
                        hop->capacity, in->now, &hop->out, error));
     if (in->s == &in->fresh)
-        TRY(stream_keep(&in->k->streams, &in->fresh, &in->s, error));
+        TRY(keep_stream(in, error));
     window_mark(&in->s->received, in->packet.index);
+    if (!in->is_spare)
+        key_stream_changed(in->k, in->s);
     return MCX_OK;
 }
 
@@ -227,7 +253,9 @@ static mcx_status receive(incoming *in, uint8_t *data, size_t *size, next_hop *h
     *size = in->packet.size;
     if (hop)
         TRY(media_seal(&hop->out, size, error));
-    csk_confirm(in->ring, in->k);
+    in->has_confirmed = in->k->flags & KEY_UNCONFIRMED;
+    if (in->has_confirmed)
+        csk_confirm(in->ring, in->k);
     return MCX_OK;
 }
 
@@ -238,8 +266,9 @@ static mcx_status release(incoming *in, mcx_status status)
     return status;
 }
 
-mcx_status mcx_media_unprotect(mcx_keyring *ring, const mcx_media_options *options, uint8_t *packet,
-                               size_t *size, mcx_time now, mcx_packet_info *info, mcx_error *error)
+mcx_status media_open(mcx_keyring *ring, const mcx_media_options *options, uint8_t *packet,
+                      size_t *size, mcx_time now, opened_packet *opened, mcx_packet_info *info,
+                      mcx_error *error)
 {
     incoming in = {.ring = ring, .now = now};
     TRY(media_read_options(options, &in.options, error));
@@ -247,7 +276,15 @@ mcx_status mcx_media_unprotect(mcx_keyring *ring, const mcx_media_options *optio
     if (info)
         sized_write(info, &(mcx_packet_info){0, in.k->id, in.s->name.csb_id, in.packet.index},
                     sizeof *info);
+    *opened = (opened_packet){in.k, in.s, in.is_spare, in.has_confirmed};
     return MCX_OK;
+}
+
+mcx_status mcx_media_unprotect(mcx_keyring *ring, const mcx_media_options *options, uint8_t *packet,
+                               size_t *size, mcx_time now, mcx_packet_info *info, mcx_error *error)
+{
+    opened_packet opened;
+    return media_open(ring, options, packet, size, now, &opened, info, error);
 }
 
 mcx_status mcx_media_forward(mcx_keyring *ring, uint32_t key_id, const mcx_media_options *options,

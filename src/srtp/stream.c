@@ -43,50 +43,68 @@ static void restore_window(index_window *window, state_reader *from)
     window->used[1] = state_read_uint(from, 8);
 }
 
-/* A stream whose first packet failed is no part of the state. */
-static bool has_begun(const stream *s)
+/* Unless the saved reservation bears our mark, someone else wrote it or ours never reached the
+ * store. Either way we must reserve afresh, even if the two cover the same indices. */
+void stream_merge(stream *live, const stream *saved)
 {
-    return s->reserved > 0 || s->sent.end > 0 || s->received.end > 0;
+    if (saved->sent.end > 0 && (live->sent.end == 0 || saved->first < live->first))
+        live->first = saved->first;
+    window_merge(&live->received, saved->received);
+    if (live->reserved > 0 && saved->sent.end == live->reserved && saved->owner == live->owner)
+        return;
+    if (live->sent.end > saved->sent.end)
+        live->sent = window_up_to(live->sent.end);
+    else
+        window_merge(&live->sent, saved->sent);
+    live->reserved = 0;
+    live->owner = saved->owner;
+}
+
+void stream_save(const stream *s, writer *out)
+{
+    const index_window spent = window_up_to(s->reserved);
+    write_uint(out, 4, s->name.csb_id);
+    write_uint(out, 4, s->name.ssrc);
+    write_uint(out, 1, s->name.cs_id);
+    write_uint(out, 1, s->name.rtcp);
+    save_window(s->reserved > 0 && s->reserved >= s->sent.end ? &spent : &s->sent, out);
+    save_window(&s->received, out);
+    write_uint(out, 4, s->first);
+    write_uint(out, 8, s->owner);
+}
+
+void stream_restore(stream *s, state_reader *from)
+{
+    *s = (stream){0};
+    s->name.csb_id = (uint32_t)state_read_uint(from, 4);
+    s->name.ssrc = (uint32_t)state_read_uint(from, 4);
+    s->name.cs_id = (uint32_t)state_read_uint(from, 1);
+    s->name.rtcp = (uint32_t)state_read_uint(from, 1);
+    restore_window(&s->sent, from);
+    restore_window(&s->received, from);
+    if (from->version >= 2) {
+        s->first = state_read_uint(from, 4);
+        s->owner = state_read_uint(from, 8);
+    }
 }
 
 void streams_save(const table *streams, writer *out)
 {
     size_t count = 0;
     for (size_t i = 0; i < streams->count; i++)
-        count += has_begun(table_at(streams, i));
+        count += stream_has_begun(table_at(streams, i));
     write_uint(out, 4, count);
-    for (size_t i = 0; i < streams->count; i++) {
-        const stream *const each = table_at(streams, i);
-        if (!has_begun(each))
-            continue;
-        const index_window spent = {each->reserved, {UINT64_MAX, UINT64_MAX}};
-        write_uint(out, 4, each->name.csb_id);
-        write_uint(out, 4, each->name.ssrc);
-        write_uint(out, 1, each->name.cs_id);
-        write_uint(out, 1, each->name.rtcp);
-        save_window(each->reserved > 0 && each->reserved >= each->sent.end ? &spent : &each->sent,
-                    out);
-        save_window(&each->received, out);
-        write_uint(out, 4, each->first);
-        write_uint(out, 8, each->owner);
-    }
+    for (size_t i = 0; i < streams->count; i++)
+        if (stream_has_begun(table_at(streams, i)))
+            stream_save(table_at(streams, i), out);
 }
 
 void streams_restore(table *streams, state_reader *from)
 {
     STATE_EACH (from) {
-        stream each = {0};
+        stream each;
         stream *kept;
-        each.name.csb_id = (uint32_t)state_read_uint(from, 4);
-        each.name.ssrc = (uint32_t)state_read_uint(from, 4);
-        each.name.cs_id = (uint32_t)state_read_uint(from, 1);
-        each.name.rtcp = (uint32_t)state_read_uint(from, 1);
-        restore_window(&each.sent, from);
-        restore_window(&each.received, from);
-        if (from->version >= 2) {
-            each.first = state_read_uint(from, 4);
-            each.owner = state_read_uint(from, 8);
-        }
+        stream_restore(&each, from);
         state_note(from, stream_keep(streams, &each, &kept, NULL));
     }
 }

@@ -15,7 +15,7 @@ typedef struct {
     uint32_t rtcp;
 } stream_name;
 
-typedef struct {
+typedef struct stream {
     stream_name name;
     index_window sent;
     index_window received;
@@ -23,6 +23,11 @@ typedef struct {
     uint64_t reserved; /* indices below this count as sent once the stream is saved */
     uint64_t owner;    /* the random mark of the last reservation, by which its maker knows it */
     srtp_cipher cipher;
+
+    /* Not saved. */
+    struct stream_report *report; /* in a session: what the ring is told of the stream */
+    struct stream *next_changed;  /* in a ring with storage */
+    bool is_changed;
 } stream;
 
 static inline stream *stream_find(const table *streams, const stream_name *name)
@@ -32,6 +37,18 @@ static inline stream *stream_find(const table *streams, const stream_name *name)
 
 /* Moves a stream into the table, cipher and all. */
 MCX_CHECKED mcx_status stream_keep(table *streams, stream *fresh, stream **kept, mcx_error *error);
+
+/* A stream whose first packet failed is no part of the state. */
+static inline bool stream_has_begun(const stream *s)
+{
+    return s->reserved > 0 || s->sent.end > 0 || s->received.end > 0;
+}
+
+/* Afterwards `live` refuses every index that either did, but for its own reservation. */
+void stream_merge(stream *live, const stream *saved);
+
+void stream_save(const stream *s, writer *out);
+void stream_restore(stream *s, state_reader *from);
 
 void streams_drop_ciphers(const table *streams);
 void streams_save(const table *streams, writer *out);

@@ -15,6 +15,12 @@ typedef struct {
     uint64_t used[2]; /* bit n stands for index end - 1 - n */
 } index_window;
 
+/* The window in which every index below `end` counts as used. */
+static inline index_window window_up_to(uint64_t end)
+{
+    return end > 0 ? (index_window){end, {UINT64_MAX, UINT64_MAX}} : (index_window){0};
+}
+
 /* MCX_OK, MCX_E_REPLAY or MCX_E_TOO_OLD. */
 mcx_status window_check(const index_window *window, uint64_t index);
 

@@ -41,7 +41,7 @@ const char *name_of(party_id who)
 }
 
 /* Tables would be built anew after every restart. */
-static void decline_tables(mcx_keyring *ring)
+void decline_tables(mcx_keyring *ring)
 {
     OK(mcx_keyring_configure(ring, OPTIONS(mcx_settings, .no_tables = true), &failure));
 }
@@ -137,7 +137,7 @@ void step_restart(void)
 {
     const party_id who = (party_id)pick(P_ROGUE);
     tell("%s restarts", name_of(who));
-    world.parties[who].ring = restarted(ring_of(who));
+    world.parties[who].ring = ring_after_restart(who);
     decline_tables(ring_of(who));
     for (group_id g = 0; who == P_GMS && g < GROUPS; g++)
         restart_group(&world.groups[g].at_gms);

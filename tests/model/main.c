@@ -20,6 +20,7 @@ static const char *const rule_names[RULES] = {
     "no two keys of a group activate together",
     "the key made last is used",
     "no nonce repeats",
+    "the stored records have every change",
 };
 
 static const struct {
@@ -114,10 +115,14 @@ static bool holds(size_t step_count)
         return waitpid(child, &status, 0) == child && status == 0;
     plot = library = seed * UINT64_C(0x9e3779b97f4a7c15);
     library ^= UINT32_MAX;
+    if (seed % 2 == 0)
+        keep_records();
     start_groups();
     start_signalling();
     for (world.step = 1; world.step <= step_count; world.step++) {
+        store_records();
         take_a_step();
+        store_records();
         check_all();
     }
     (void)fflush(stdout);

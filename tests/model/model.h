@@ -83,6 +83,7 @@ typedef enum {
     ACTIVATION_TIMES_DIFFER,
     THE_LAST_KEY_MADE_IS_USED,
     NO_NONCE_REPEATS,
+    RULE_RECORDS,
     RULES
 } rule;
 
@@ -106,6 +107,7 @@ void breach(rule which, const char *format, ...) __attribute__((format(printf, 2
 
 /* cast.c */
 void cast_parties(void);
+void decline_tables(mcx_keyring *ring);
 mcx_keyring *ring_of(party_id who);
 mcx_time clock_of(party_id who);
 mcx_recipient address_of(party_id who);
@@ -157,5 +159,11 @@ void step_floor_control(void);
 void note_nonce(uint32_t key_id, uint32_t sender, uint32_t ssrc, uint64_t index);
 void check_all(void);
 bool is_far_behind(party_id who);
+
+/* records.c */
+
+void keep_records(void);
+void store_records(void);
+mcx_keyring *ring_after_restart(party_id who);
 
 #endif

@@ -249,7 +249,7 @@ key *plant_key(mcx_keyring *ring, uint32_t key_id, span secret, span rand, const
     k->flags = KEY_INITIATOR;
     OK(text_copy(identity, &k->identity, &failure));
     OK(key_complete(k, &failure));
-    OK(keyring_reserve(ring, 1, &failure));
+    OK(keyring_reserve(ring, k, &failure));
     keyring_insert(ring, k);
     return k;
 }

@@ -18,6 +18,8 @@ static mcx_keyring *ring_of(const char *uri)
         k->flags = strcmp(uri, ALICE) == 0 ? KEY_INITIATOR : KEY_RECEIVED;
         if (type_of(ids[i]) == MCX_GMK)
             OK(text_set_add(&k->parameters.groups, span_of_text(GROUP), &failure));
+        OK(keyring_reserve(ring, k, &failure));
+        keyring_relist(ring, k);
     }
     return ring;
 }
@@ -320,7 +322,7 @@ TEST(forwarding_is_both_steps_or_neither)
     REFUSED(try_unprotect(server, RTCP, arrived, NOW, NULL), MCX_E_REPLAY, "");
 }
 
-TEST(one_member_cannot_grow_our_state_without_bound)
+TEST(one_member_can_neither_shut_others_out_nor_grow_our_state_without_bound)
 {
     mcx_keyring *const bob = ring_of(BOB);
     for (uint32_t ssrc = 0; ssrc < MCX_STREAMS_MAX; ssrc++) {
@@ -328,9 +330,14 @@ TEST(one_member_cannot_grow_our_state_without_bound)
         OK(stream_keep(&keyring_find(bob, GMK)->streams, &(stream){.name.ssrc = ssrc}, &kept,
                        &failure));
     }
-    REFUSED(try_unprotect(bob, NULL, protect(ring_of(ALICE), GMK, NULL, rtp_packet(1, 1, 4)), NOW,
-                          NULL),
-            MCX_E_LIMIT, "streams");
+    const span heard = exchange(ring_of(ALICE), GMK, NULL, rtp_packet(1, 1, 4), bob);
+    REFUSED(try_unprotect(bob, NULL, heard, NOW, NULL), MCX_E_REPLAY, "replay");
+    mcx_keyring *const flooder = ring_of(CAROL);
+    for (uint32_t ssrc = 0; ssrc < 10000; ssrc++)
+        exchange(flooder, GMK, NULL, rtp_packet(ssrc, 1, 4), bob);
+    exchange(ring_of(ALICE), GMK, NULL, rtp_packet(1, 2, 4), bob);
+    assert_int_equal(keyring_find(bob, GMK)->streams.count, MCX_STREAMS_MAX);
+    assert_int_equal(keyring_find(bob, GMK)->spare_streams.count, 4096);
     protect(bob, GMK, NULL, rtp_packet(1, 1, 4));
 }
 
@@ -350,7 +357,7 @@ int main(void)
         CASE(a_checkpoint_covers_a_crash),
         CASE(ends_that_share_a_master_key_cannot_share_an_ssrc),
         CASE(forwarding_is_both_steps_or_neither),
-        CASE(one_member_cannot_grow_our_state_without_bound),
+        CASE(one_member_can_neither_shut_others_out_nor_grow_our_state_without_bound),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

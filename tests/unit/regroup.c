@@ -170,8 +170,7 @@ TEST(a_key_that_leaves_its_domain_opens_for_its_sender_too)
     const two_systems s = set_up_systems();
     const uint32_t key_id = newest_key(s.group, s.primary);
     mcx_keyring *const other_node = restarted(s.primary);
-    keyring_find(other_node, key_id)->flags |= KEY_PRUNED;
-    keyring_reindex(other_node);
+    keyring_drop(other_node, keyring_find(other_node, key_id));
     assert_int_equal(
         receive(other_node, group_message(s.group, s.primary, key_id, PARTNER_GMS, NOW), NOW),
         key_id);

@@ -45,11 +45,11 @@ TEST(the_replay_cache_is_bounded_and_fails_closed)
     replay_entry entry = {.sent = NOW};
     for (uint64_t i = 0; i < REPLAY_CACHE_MAX; i++) {
         store_be(entry.digest, 8, i);
-        OK(replay_remember(&cache, &entry, NOW, 300, &failure));
+        OK(replay_remember(&cache, NULL, &entry, NOW, 300, &failure));
     }
     entry = (replay_entry){{0xff}, NOW + 300};
-    REFUSED(replay_remember(&cache, &entry, NOW + 300, 300, &failure), MCX_E_LIMIT, "full");
-    OK(replay_remember(&cache, &entry, NOW + 301, 300, &failure));
+    REFUSED(replay_remember(&cache, NULL, &entry, NOW + 300, 300, &failure), MCX_E_LIMIT, "full");
+    OK(replay_remember(&cache, NULL, &entry, NOW + 301, 300, &failure));
     assert_int_equal(cache.entries.count, 1);
     REFUSED(replay_check_fresh(&cache, NOW, NOW, 300, &failure), MCX_E_STALE, "replay cache");
     replay_free(&cache);

@@ -1,0 +1,50 @@
+#include "keyring/keyring.h"
+
+#include "base/secret.h"
+
+/* Each restoration moves the ROC on by 2^20, which is some 65,000 restarts, and by a random amount
+ * below 2^27. So one backup can be restored many times, and a line of backups at least 31 times. */
+#define ROC_STEP (UINT32_C(1) << 20)
+#define ROC_RANDOM_MASK ((UINT32_C(1) << 27) - 1)
+
+mcx_status mcx_keyring_note_restored(mcx_keyring *ring, mcx_time now, mcx_error *error)
+{
+    const uint32_t before = ring->restored.first_roc;
+    uint32_t drawn;
+    TRY(records_check(ring, error));
+    TRY(random_public(&drawn, sizeof drawn, error));
+    const bool has_room = before < UINT32_MAX - ROC_RANDOM_MASK - 2 * ROC_STEP;
+    ring->restored = (restoration){now, ring->last_arrival,
+                                   (has_room ? before : 0) + ROC_STEP + (drawn & ROC_RANDOM_MASK)};
+    keyring_credentials_changed(ring);
+    return MCX_OK;
+}
+
+/* A key that came after the backup was made may come again, and then looks new but for its date. */
+mcx_status restoration_first_index(const restoration *restored, const key *k, bool carries_roc,
+                                   uint64_t *index, mcx_error *error)
+{
+    *index = carries_roc ? (uint64_t)restored->first_roc << 16 : 0;
+    if (carries_roc || restored->first_roc == 0 ||
+        (k->place.arrival > restored->last_arrival &&
+         (!(k->flags & KEY_RECEIVED) || k->issued >= restored->at)))
+        return MCX_OK;
+    return FAIL(error, MCX_E_SPENT,
+                "%s %08x is older than the restore from a backup, so its nonces may have been "
+                "used: make or fetch a new key",
+                key_kind(k)->title, k->id);
+}
+
+void restoration_save(const restoration *restored, writer *out)
+{
+    write_uint(out, 8, (uint64_t)restored->at);
+    write_uint(out, 8, restored->last_arrival);
+    write_uint(out, 4, restored->first_roc);
+}
+
+void restoration_restore(restoration *restored, state_reader *from)
+{
+    restored->at = (mcx_time)state_read_uint(from, 8);
+    restored->last_arrival = state_read_uint(from, 8);
+    restored->first_roc = (uint32_t)state_read_uint(from, 4);
+}

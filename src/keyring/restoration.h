@@ -1,0 +1,21 @@
+/* What a ring that came from a backup must keep to, since it cannot know what it has sent since. */
+#ifndef MCXSEC_KEYRING_RESTORATION_H
+#define MCXSEC_KEYRING_RESTORATION_H
+
+#include "keyring/key.h"
+
+/* All zero in a ring that was never restored. */
+typedef struct {
+    mcx_time at;
+    uint64_t last_arrival; /* of the keys that were in the backup */
+    uint32_t first_roc;    /* for streams whose packets carry their rollover counter */
+} restoration;
+
+/* The lowest index that is sure to be unused. Fails for a key that has none. */
+MCX_CHECKED mcx_status restoration_first_index(const restoration *restored, const key *k,
+                                               bool carries_roc, uint64_t *index, mcx_error *error);
+
+void restoration_save(const restoration *restored, writer *out);
+void restoration_restore(restoration *restored, state_reader *from);
+
+#endif

@@ -67,7 +67,9 @@ static mcx_status dispatch(invocation *cli, size_t count, char *const *words)
         help_command(cli->out, cli->chosen);
     } else {
         TRY(check_arguments(cli));
-        TRY(cli->chosen->run(cli));
+        const mcx_status status = cli->chosen->run(cli);
+        TRY(cli->ring ? ring_storage_verdict(&cli->storage, cli->ring, status, &cli->error)
+                      : status);
     }
     return flush_output(cli);
 }

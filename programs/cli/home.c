@@ -98,6 +98,12 @@ static void name_author(const invocation *cli)
     journal_set_author(cli->db, (journal_author){found ? found->pw_name : name, cli->chosen->name});
 }
 
+static void warn_of_damage(void *cli, const char *record)
+{
+    fprintf(((const invocation *)cli)->err,
+            "mcxsec: warning: the key ring's record %s is damaged, and is left out\n", record);
+}
+
 mcx_status home_begin(invocation *cli, party_access access)
 {
     TRY(home_open_store(cli));
@@ -105,7 +111,9 @@ mcx_status home_begin(invocation *cli, party_access access)
         name_author(cli);
     cli->writing = access == WRITING;
     TRY(empty_ring(cli));
-    TRY(party_begin(PARTY(cli), access));
+    TRY(store_begin(cli->db, cli->writing, &cli->error));
+    cli->storage = (ring_storage){cli->db, {warn_of_damage, cli}};
+    TRY(ring_storage_attach(&cli->storage, cli->ring, &cli->error));
     TRY(refresh_time(cli)); /* the input or the lock may have been long in coming */
     journal_set_time(cli->db, cli->now);
     return MCX_OK;
@@ -118,9 +126,9 @@ mcx_status home_put(invocation *cli, const char *kind, const char *name, mcx_buf
 
 mcx_status home_commit(invocation *cli)
 {
-    party *const p = PARTY(cli);
-    p->access = cli->writing ? WRITING : READING;
-    return party_commit(p);
+    TRY(ring_storage_verdict(&cli->storage, cli->ring, MCX_OK, &cli->error));
+    return cli->writing ? mcx_keyring_store(cli->ring, cli->now, &cli->error)
+                        : store_commit(cli->db, &cli->error);
 }
 
 mcx_status home_read(invocation *cli)

@@ -17,11 +17,12 @@ MCX_CHECKED mcx_status home_place(invocation *cli, party_place *place);
 /* For a command that needs no ring: sets `cli->db`, and starts no transaction. */
 MCX_CHECKED mcx_status home_open_store(invocation *cli);
 
-/* Starts a transaction and loads `cli->ring`. The journal gets the user's login name and the
+/* Starts a transaction and attaches `cli->ring`. The journal gets the user's login name and the
  * command's words as the author of what changes. */
 MCX_CHECKED mcx_status home_begin(invocation *cli, party_access access);
 
-/* Saves the ring if writing, and ends the transaction. What was loaded stays usable. */
+/* Saves the ring if writing, and ends the transaction. The ring stays usable, and reads the store
+ * when it needs to. */
 MCX_CHECKED mcx_status home_commit(invocation *cli);
 
 /* Both in one, for a command that only looks at the ring. */

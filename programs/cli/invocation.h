@@ -3,7 +3,7 @@
 #define MCXSEC_CLI_INVOCATION_H
 
 #include "cli/command.h"
-#include "lib/store/store.h"
+#include "lib/home/ring_storage.h"
 
 typedef struct {
     const char **items;
@@ -34,6 +34,7 @@ struct invocation {
     mcx_settings settings;
     store *db;
     mcx_keyring *ring;
+    ring_storage storage;
     bool writing;
     possession *possessions;
 };

@@ -59,7 +59,7 @@ static mcx_status record_all(party *p, void *context)
 
 void confirmations_record(gms *g)
 {
-    if (node_report(&g->base, "store_failed", party_run(&g->base.home, RECORDING, record_all, g)) !=
+    if (node_report(&g->base, "store_failed", party_run(&g->base.home, WRITING, record_all, g)) !=
         MCX_OK)
         return;
     while (g->confirmation_count > 0)

@@ -190,7 +190,7 @@ static mcx_status run_errand(worker *self, const json_t *task)
     bytes_release(&e.token);
     if (status != MCX_OK)
         memcpy(e.reason, self->error.text, sizeof e.reason);
-    TRY(party_run_as(&self->home, RECORDING, BY_SCHEDULE("invite"), note_outcome, &e));
+    TRY(party_run_as(&self->home, WRITING, BY_SCHEDULE("invite"), note_outcome, &e));
     if (status != MCX_OK)
         return FAIL(e.error, status, "%s: %s", gms, e.reason);
     LOG(self->host->log, "invitation", {"group", json_text_at(task, "group")}, {"partner", gms},

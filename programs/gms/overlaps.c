@@ -141,7 +141,7 @@ static void publish(gms *g, json_t *record)
         json_object_set(o->servers, o->name, record);
     else
         node_report(&g->base, "store_failed",
-                    party_run(&g->base.home, RECORDING, write_report, &(report){g, record}));
+                    party_run(&g->base.home, WRITING, write_report, &(report){g, record}));
 }
 
 static mcx_revocation_options terms_for(const gms *g, const listing *entry, size_t key_count)
@@ -284,5 +284,5 @@ static mcx_status withdraw(party *p, void *context)
 
 void overlaps_stop(gms *g)
 {
-    node_report(&g->base, "store_failed", party_run(&g->base.home, RECORDING, withdraw, g));
+    node_report(&g->base, "store_failed", party_run(&g->base.home, WRITING, withdraw, g));
 }

@@ -112,7 +112,6 @@ static mcx_status authorise(session *work, party *p, applicant *a, outcome *o)
             FAIL(&a->error, MCX_E_LIMIT, "%s already has %zu clients", b->user, o->others));
         return MCX_OK;
     }
-    p->access = WRITING;
     if (a->has_upload &&
         applicant_refuse(a, REFUSAL_UPLOAD,
                          mcx_reception_accept(work->batch.reception, a->upload, b->device,
@@ -160,7 +159,6 @@ static mcx_status decide(session *work, party *p, applicant *a, outcome *o)
     TRY(a->is_deferred ? look_up(p, a, o) : authorise(work, p, a, o));
     if (a->refusal.status || !*b->user)
         return MCX_OK;
-    p->access = WRITING;
     b->expires = p->now + o->seconds;
     memcpy(b->route, a->request->flow.route, sizeof b->route);
     journal_set_author(p->db, (journal_author){b->user, o->seconds == 0  ? "log off"
@@ -236,7 +234,7 @@ void registrar_run(server *s)
         return;
     work.outcomes = calloc(work.batch.count, sizeof *work.outcomes);
     const mcx_status status =
-        work.outcomes ? party_run_as(&s->base.home, RECORDING, BY_UNKNOWN, decide_all, &work)
+        work.outcomes ? party_run_as(&s->base.home, WRITING, BY_UNKNOWN, decide_all, &work)
                       : FAIL_MEMORY(&s->base.error);
     if (authoriser_any_passed(&work.batch))
         node_vouch(&s->base, s->base.home.now);

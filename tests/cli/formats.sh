@@ -28,7 +28,7 @@ same "$(field .key_id bob spk import "$fixtures/spk.txt")" "$(field 'select(.typ
 
 sqlite3 alice/mcxsec.db 'PRAGMA user_version = 99'
 fails 3 "upgrade mcxsec" alice key list
-sqlite3 gms/mcxsec.db "UPDATE records SET value = substr(value, 1, 200) WHERE kind = 'keyring'"
+sqlite3 gms/mcxsec.db "UPDATE ring SET value = substr(value, 1, 40) WHERE name = 'counters'"
 fails 3 "damaged" gms key list
 echo junk >bob/mcxsec.db
 fails 3 "not a database" bob key list

@@ -5,6 +5,7 @@
 #include "cli/node_options.h"
 #include "cli/output.h"
 #include "lib/home/prune.h"
+#include "lib/home/schedule.h"
 
 /* Certificates go first, so the files may be named in any order. */
 static mcx_status import_files(invocation *cli, const input *files, mcx_import_options *options)
@@ -170,7 +171,8 @@ static mcx_status prune(invocation *cli)
     TRY(read_history_days(cli, &history_days));
     TRY(home_begin(cli, WRITING));
     TRY(home_renew_identities(cli));
-    TRY(party_prune(PARTY(cli), PRUNE_ALL, past_periods, &erased));
+    TRY(prune_groups(PARTY(cli), cli->now + PRUNING_REPEAT, INT32_MAX, &erased, &(bool){false}));
+    TRY(prune_ring(PARTY(cli), PRUNE_ALL, past_periods, &erased));
     TRY(journal_prune(cli->db, history_days, cli->now, &entries, &cli->error));
     TRY(home_commit(cli));
     if (given(cli, OPT_JSON))

@@ -53,11 +53,25 @@ static mcx_status list(invocation *cli)
     return MCX_OK;
 }
 
+/* These go first, since dropping one undoes whatever else has changed in the ring. */
+static mcx_status drop_damaged(invocation *cli, bool *was_damaged)
+{
+    for (size_t i = 0; i < cli->operands.count; i++) {
+        uint32_t key_id;
+        TRY(parse_key_id(cli, cli->operands.items[i], &key_id));
+        TRY(ring_storage_drop_damaged(&cli->storage, cli->ring, key_id, &was_damaged[i],
+                                      &cli->error));
+    }
+    return MCX_OK;
+}
+
 static mcx_status forget(invocation *cli)
 {
     if ((cli->operands.count > 0) == given(cli, OPT_GROUP))
         return MISUSE(cli, "'key forget' needs either KEY-ID... or --group GROUP");
-    TRY(home_begin(cli, WRITING));
+    bool *const was_damaged = own(cli, cli->operands.count + 1, NULL);
+    TRY(was_damaged ? home_begin(cli, WRITING) : MCX_E_MEMORY);
+    TRY(drop_damaged(cli, was_damaged));
     if (given(cli, OPT_GROUP)) {
         TRY(mcx_key_forget_group(cli->ring, value_of(cli, OPT_GROUP), &cli->error));
         TRY(journal_add(cli->db, (journal_subject){value_of(cli, OPT_GROUP)}, &cli->error));
@@ -65,7 +79,8 @@ static mcx_status forget(invocation *cli)
     for (size_t i = 0; i < cli->operands.count; i++) {
         uint32_t key_id;
         TRY(parse_key_id(cli, cli->operands.items[i], &key_id));
-        TRY(mcx_key_forget(cli->ring, key_id, &cli->error));
+        if (!was_damaged[i])
+            TRY(mcx_key_forget(cli->ring, key_id, &cli->error));
         TRY(journal_add_key(cli->db, NULL, key_id, &cli->error));
     }
     return home_commit(cli);

@@ -25,7 +25,7 @@ static mcx_status change_seal(invocation *cli, const char *path)
     home_kms *home;
     TRY(read_secret(cli, value_of(cli, OPT_SEAL_FILE), &present));
     TRY(read_secret(cli, path, &next));
-    TRY(home_find_kms(cli, RECORDING, &home));
+    TRY(home_find_kms(cli, WRITING, &home));
     TRY(home_unlock_kms(cli, home, &present));
     TRY(vault_reseal(&home->safe, path ? &next : NULL, &cli->error));
     TRY(home_commit(cli));

@@ -57,7 +57,7 @@ static mcx_status load_lab_key(invocation *cli, const home_kms *home, mcx_buffer
 static mcx_status open_lab(invocation *cli, mcx_buffer **lab)
 {
     home_kms *home;
-    TRY(home_open_kms(cli, RECORDING, &home));
+    TRY(home_open_kms(cli, WRITING, &home));
     TRY(load_lab_key(cli, home, lab));
     return home_commit(cli);
 }
@@ -139,7 +139,7 @@ static mcx_status serve(invocation *cli)
         return MCX_E_MEMORY;
     TRY(read_policy(cli, &server->policy, &http));
     TRY(read_service_options(cli, &options));
-    TRY(home_open_kms(cli, RECORDING, &home));
+    TRY(home_open_kms(cli, WRITING, &home));
     if (!options.keys.location) {
         mcx_buffer *lab;
         TRY(load_lab_key(cli, home, &lab));

@@ -41,7 +41,7 @@ static mcx_status set_block(invocation *cli, bool blocked)
         return MISUSE(cli, "--reason has at most %d octets", REASON_MAX);
     for (size_t i = 0; i < cli->operands.count; i++)
         TRY(mcx_uri_check(cli->operands.items[i], "the user's URI", &cli->error));
-    TRY(home_find_kms(cli, RECORDING, &home));
+    TRY(home_find_kms(cli, WRITING, &home));
     TRY(hold_output(cli));
     for (size_t i = 0; i < cli->operands.count; i++) {
         const char *const uri = cli->operands.items[i];
@@ -181,7 +181,7 @@ static mcx_status transport(invocation *cli)
     TRY(mcx_uri_check(uri, "the user's URI", &cli->error));
     if (given(cli, OPT_IMPORT))
         TRY(read_transport(cli, value_of(cli, OPT_IMPORT), &imported));
-    TRY(home_open_kms(cli, RECORDING, &home));
+    TRY(home_open_kms(cli, WRITING, &home));
     TRY(user_find_transport(&home->safe, uri, record, &cli->error));
     if ((renew || remove) && !record->keys.size)
         return REFUSE(cli, MCX_E_NOT_FOUND, "%s has no transport key", uri);
@@ -257,7 +257,7 @@ static mcx_status partner(invocation *cli)
         return MCX_E_MEMORY;
     for (size_t i = 0; i < cli->operands.count; i++)
         TRY(input_read(cli, cli->operands.items[i], MCX_DOCUMENT_MAX, &files[i]));
-    TRY(home_open_kms(cli, changing ? RECORDING : READING, &home));
+    TRY(home_open_kms(cli, changing ? WRITING : READING, &home));
     TRY(partners_load(&home->safe, partners, &cli->error));
     if (changing)
         TRY(change_partners(cli, home, files, *partners));

@@ -327,6 +327,16 @@ mcx_status group_each_own_key(store *db, const char *uri, key_id_visit *visit, v
         visit_key_id, &(key_id_visitor){visit, context}, error);
 }
 
+mcx_status group_tables_list_key(store *db, uint32_t key_id, bool *is_listed, mcx_error *error)
+{
+    int64_t count;
+    TRY(sql_get_integer(
+        db, SQL("SELECT count(*) FROM {group_keys} WHERE key_id = $1", sql_integer(key_id)), &count,
+        error));
+    *is_listed = count > 0;
+    return MCX_OK;
+}
+
 mcx_status group_each_subscribed(store *db, const char *uri, mcx_time now, store_name_visit *visit,
                                  void *context, mcx_error *error)
 {

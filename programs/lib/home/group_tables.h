@@ -36,6 +36,10 @@ typedef mcx_status key_id_visit(uint32_t key_id, void *context);
 MCX_CHECKED mcx_status group_each_own_key(store *db, const char *uri, key_id_visit *visit,
                                           void *context, mcx_error *error);
 
+/* Whether any group lists the key. `*is_listed` stays as it is on failure. */
+MCX_CHECKED mcx_status group_tables_list_key(store *db, uint32_t key_id, bool *is_listed,
+                                             mcx_error *error);
+
 /* The group's members that have a subscription which expires after `now`. */
 MCX_CHECKED mcx_status group_each_subscribed(store *db, const char *uri, mcx_time now,
                                              store_name_visit *visit, void *context,

@@ -1,13 +1,12 @@
 #include "lib/home/groups.h"
 
 #include "lib/home/confirmations.h"
-#include "lib/store/feed.h"
+#include "lib/home/schedule.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define KIND_REGROUPED "regrouped" /* a constituent's URI, to that of its temporary group */
-#define KIND_ROTATION "rotation"   /* {"seconds": ..., "retain": ...}; the second may be absent */
 
 const char *const group_type_names[GROUP_TYPE_NAMES] = {
     [MCX_GROUP_GMK] = "gmk", [MCX_GROUP_MKFC] = "mkfc", [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
@@ -56,9 +55,11 @@ mcx_status group_load(const party *p, const char *uri, mcx_group **group)
                          "there is no group %s; 'mcxsec group list' shows those here", uri);
 }
 
-mcx_status group_save(const party *p, const mcx_group *group)
+mcx_status group_save(const party *p, mcx_group *group)
 {
-    return group_tables_write(p->db, group, p->error);
+    mcx_group_settle(group, p->ring, p->now);
+    TRY(group_tables_write(p->db, group, p->error));
+    return schedule_plan(p, group);
 }
 
 typedef struct {
@@ -199,6 +200,7 @@ mcx_status schedule_set(const party *p, const char *uri, key_schedule schedule)
         return MCX_OK;
     TRY(journal_add(p->db, (journal_subject){uri}, p->error));
     TRY(store_note_change(p->db, KIND_GROUP, uri, p->error));
+    TRY(schedule_set_due(p, uri, p->now));
     if (schedule.rotate == SCHEDULE_UNSET && schedule.retain == SCHEDULE_UNSET)
         return record_delete(p, KIND_ROTATION, uri);
     return record_put(p, KIND_ROTATION, uri,
@@ -264,26 +266,19 @@ static mcx_status forget_key(uint32_t key_id, void *context)
     return status == MCX_E_NO_KEY ? MCX_OK : status;
 }
 
-static mcx_status count_group(const char *uri, void *count)
-{
-    (void)uri;
-    ++*(size_t *)count;
-    return MCX_OK;
-}
-
 /* Those of our own making that name the group first, and that no group lists. */
 static mcx_status forget_unlisted_keys(forgetting *job, const char *uri)
 {
     const party *const p = job->p;
     mcx_key_info key = MCX_INIT(mcx_key_info);
     for (size_t cursor = 0; mcx_key_next(p->ring, &cursor, &key.id);) {
-        size_t listings = 0;
+        bool is_listed;
         if (mcx_key_describe(p->ring, key.id, p->now, &key, NULL) != MCX_OK || key.from ||
             (key.type != MCX_GMK && key.type != MCX_MKFC) || key.group_count == 0 ||
             strcmp(key.groups[0], uri) != 0)
             continue;
-        TRY(groups_of_key(p->db, key.id, count_group, &listings, p->error));
-        if (listings == 0)
+        TRY(group_tables_list_key(p->db, key.id, &is_listed, p->error));
+        if (!is_listed)
             TRY(forget_key(key.id, job));
     }
     return MCX_OK;
@@ -312,5 +307,6 @@ mcx_status group_delete(const party *p, const char *uri)
     TRY(status);
     TRY(receipts_delete(p, uri));
     TRY(record_delete(p, KIND_ROTATION, uri));
+    TRY(schedule_delete(p, uri));
     return group_tables_delete(p->db, uri, p->error);
 }

@@ -5,6 +5,8 @@
 #include "lib/home/group_tables.h"
 #include "lib/home/party.h"
 
+#define KIND_ROTATION "rotation" /* {"seconds": ..., "retain": ...}; the second may be absent */
+
 #define SCHEDULE_MAX (INT64_C(3660) * 86400)
 
 /* By MCX_GROUP_* bits; the first is NULL. */
@@ -24,7 +26,7 @@ MCX_CHECKED mcx_status group_newest_of(const party *p, const mcx_group *group, m
  * E_DAMAGED if the group is there but cannot be read. */
 MCX_CHECKED mcx_status group_find(const party *p, const char *uri, mcx_group **group);
 MCX_CHECKED mcx_status group_load(const party *p, const char *uri, mcx_group **group);
-MCX_CHECKED mcx_status group_save(const party *p, const mcx_group *group);
+MCX_CHECKED mcx_status group_save(const party *p, mcx_group *group);
 
 /* The group lasts only for the call. group_each() passes over damaged groups. */
 typedef mcx_status group_visit(const party *p, mcx_group *group, void *context);

@@ -4,119 +4,21 @@
 #include "lib/base/files.h"
 #include "lib/home/migration.h"
 
-#include <openssl/sha.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-/* The ring's parts are named "", "1", "2" and so on. The index is a version octet and the SHA-256
- * of each part; it is stored only for a ring of several parts. */
-#define KIND_KEYRING "keyring"
-#define INDEX_NAME "index"
-#define INDEX_VERSION 1
 #define RECORD_VERSION 1
+#define PAUSE_MICROSECONDS 5000
 
-typedef struct {
-    char text[sizeof "18446744073709551615"];
-} part_name;
-
-static part_name name_of(size_t index)
+static mcx_status attach_ring(party *p, const party_place *place)
 {
-    part_name name = {""};
-    if (index > 0)
-        (void)snprintf(name.text, sizeof name.text, "%zu", index);
-    return name;
-}
-
-static size_t parts_in(const mcx_buffer *index)
-{
-    return index->size / PARTY_DIGEST_SIZE;
-}
-
-static mcx_status too_new(const party *p, const char *kind)
-{
-    return FAIL(p->error, E_DAMAGED,
-                "a stored \"%s\" is damaged, or has a format that needs a newer mcxsec", kind);
-}
-
-static mcx_status read_parts(party *p, mcx_buffer *parts, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        TRY(store_get(p->db, KIND_KEYRING, name_of(i).text, &parts[i], p->error));
-        if (!parts[i].data && count > 1)
-            return too_new(p, KIND_KEYRING);
-    }
-    return mcx_keyring_reload(p->ring, parts, parts->data ? count : 0, p->error);
-}
-
-static mcx_status load_ring(party *p, const mcx_buffer *index)
-{
-    uint8_t digest[PARTY_DIGEST_SIZE];
-    if (index->size <= PARTY_DIGEST_SIZE || index->data[0] != INDEX_VERSION)
-        return too_new(p, KIND_KEYRING);
-    SHA256(index->data, index->size, digest);
-    if (p->in_step && memcmp(digest, p->digest, sizeof digest) == 0)
-        return MCX_OK;
-    const size_t count = parts_in(index);
-    mcx_buffer *const parts = calloc(count, sizeof *parts);
-    if (!parts)
-        return FAIL_MEMORY(p->error);
-    const mcx_status status = read_parts(p, parts, count);
-    for (size_t i = 0; i < count; i++)
-        bytes_release(&parts[i]);
-    free(parts);
-    memcpy(p->digest, digest, sizeof digest);
-    p->in_step = status == MCX_OK;
-    p->changes++;
-    return status;
-}
-
-/* Writes only the parts that differ from those of the `old` index. */
-static mcx_status write_parts(party *p, const mcx_buffer *old, mcx_buffer *index)
-{
-    size_t count = 0;
-    if (!bytes_append(index, &(uint8_t){INDEX_VERSION}, 1))
-        return FAIL_MEMORY(p->error);
-    for (mcx_buffer part;; count++) {
-        uint8_t digest[PARTY_DIGEST_SIZE];
-        TRY(mcx_keyring_save_part(p->ring, count, &part, p->error));
-        if (!part.data)
-            break;
-        SHA256(part.data, part.size, digest);
-        if (old->size > index->size && memcmp(old->data + index->size, digest, sizeof digest) == 0)
-            mcx_buffer_free(&part);
-        else
-            TRY(party_put(p, KIND_KEYRING, name_of(count).text, &part));
-        if (!bytes_append(index, digest, sizeof digest))
-            return FAIL_MEMORY(p->error);
-    }
-    for (size_t i = count; i < parts_in(old); i++)
-        TRY(record_delete(p, KIND_KEYRING, name_of(i).text));
-    SHA256(index->data, index->size, p->digest);
-    p->changes++;
-    return store_put(p->db, KIND_KEYRING, INDEX_NAME, count > 1 ? index : NULL, p->error);
-}
-
-static mcx_status save_ring(party *p, const mcx_buffer *old)
-{
-    mcx_buffer index = {0};
-    const mcx_status status = write_parts(p, old, &index);
-    bytes_release(&index);
-    return status;
-}
-
-static mcx_status with_index(party *p, mcx_status (*use)(party *, const mcx_buffer *))
-{
-    uint8_t single[1 + PARTY_DIGEST_SIZE] = {INDEX_VERSION};
-    mcx_buffer index;
-    TRY(store_get(p->db, KIND_KEYRING, INDEX_NAME, &index, p->error));
-    if (!index.data) {
-        mcx_buffer part;
-        TRY(store_get(p->db, KIND_KEYRING, "", &part, p->error));
-        SHA256(part.data, part.size, single + 1);
-        bytes_release(&part);
-    }
-    const mcx_status status = use(p, index.data ? &index : &(mcx_buffer){single, sizeof single});
-    bytes_release(&index);
+    TRY(mcx_keyring_new(&p->ring, p->error));
+    TRY(mcx_keyring_configure(p->ring, &place->settings, p->error));
+    p->storage = (ring_storage){p->db, place->damage};
+    TRY(store_begin(p->db, false, p->error));
+    const mcx_status status = ring_storage_attach(&p->storage, p->ring, p->error);
+    store_rollback(p->db);
     return status;
 }
 
@@ -124,8 +26,7 @@ mcx_status party_open(party *p, const party_place *place, mcx_error *error)
 {
     *p = (party){.error = error, .stand_in = place->stand_in};
     TRY(store_open(place->store, migrate_home, &p->db, error));
-    TRY(mcx_keyring_new(&p->ring, error));
-    TRY(mcx_keyring_configure(p->ring, &place->settings, error));
+    TRY(attach_ring(p, place));
     return party_run(p, READING, NULL, NULL);
 }
 
@@ -136,40 +37,81 @@ void party_close(party *p)
     *p = (party){0};
 }
 
-mcx_status party_begin(party *p, party_access access)
+static mcx_status take_change(const char *kind, const char *name, void *context)
 {
-    p->access = access;
-    TRY(store_begin(p->db, access != READING, p->error));
-    p->now = clock_date(p->stand_in); /* the lock may have been long in coming */
-    journal_set_time(p->db, p->now);
-    return with_index(p, load_ring);
+    party *const p = context;
+    if (strcmp(kind, KIND_RING) == 0) {
+        TRY(mcx_keyring_refresh(p->ring, name, p->error));
+        p->changes++;
+    }
+    if (p->listener.changed)
+        p->listener.changed(p->listener.context, kind, name);
+    return MCX_OK;
 }
 
-mcx_status party_commit(party *p)
+static mcx_status revert_ring(party *p)
 {
-    if (p->access == WRITING)
-        TRY(with_index(p, save_ring));
-    return store_commit(p->db, p->error);
+    p->changes++;
+    p->storage.has_met_damage = false;
+    TRY(mcx_keyring_revert(p->ring, p->error));
+    p->must_revert = false;
+    return MCX_OK;
+}
+
+/* A change that the ring cannot take, such as a damaged record, must not block the feed for good.
+ */
+static mcx_status catch_up(party *p)
+{
+    bool afresh;
+    if (p->must_revert || mcx_keyring_check(p->ring, NULL) != MCX_OK)
+        TRY(revert_ring(p));
+    const mcx_status status = store_follow_changes(p->db, take_change, p, &afresh, p->error);
+    if (status != MCX_OK && mcx_keyring_check(p->ring, NULL) != MCX_OK) {
+        store_forget_position(p->db);
+        TRY(store_follow_changes(p->db, take_change, p, &afresh, p->error));
+    } else {
+        TRY(status);
+    }
+    if (afresh && p->listener.changed)
+        p->listener.changed(p->listener.context, NULL, NULL);
+    p->must_revert = afresh;
+    return afresh ? revert_ring(p) : MCX_OK;
+}
+
+static mcx_status begin(party *p, party_access access)
+{
+    TRY(store_begin(p->db, access == WRITING, p->error));
+    p->now = clock_date(p->stand_in); /* the lock may have been long in coming */
+    journal_set_time(p->db, p->now);
+    TRY(catch_up(p));
+    mcx_keyring_trim(p->ring, RING_KEYS_IN_MEMORY);
+    p->in_step = true;
+    return MCX_OK;
 }
 
 static mcx_status attempt(party *p, party_access access, party_step *step, void *context)
 {
-    TRY(party_begin(p, access));
-    if (step)
-        TRY(step(p, context));
-    return party_commit(p);
+    TRY(begin(p, access));
+    TRY(ring_storage_verdict(&p->storage, p->ring, step ? step(p, context) : MCX_OK, p->error));
+    if (access == READING)
+        return store_commit(p->db, p->error);
+    p->changes += mcx_keyring_needs_storing(p->ring);
+    return mcx_keyring_store(p->ring, p->now, p->error);
 }
 
+/* The ring is put back at once, so that sessions do not go on with a change that came undone. */
 mcx_status party_run(party *p, party_access access, party_step *step, void *context)
 {
     const mcx_status status = attempt(p, access, step, context);
     if (status == MCX_OK)
         return MCX_OK;
     store_rollback(p->db);
-    if (p->access == WRITING) {
+    p->must_revert |= (access == WRITING && mcx_keyring_needs_storing(p->ring)) ||
+                      mcx_keyring_check(p->ring, NULL) != MCX_OK;
+    if (p->must_revert) {
         const mcx_error cause = *p->error;
         p->in_step = false;
-        if (attempt(p, READING, NULL, NULL) != MCX_OK)
+        if (status != MCX_E_STORAGE && attempt(p, READING, NULL, NULL) != MCX_OK)
             store_rollback(p->db);
         *p->error = cause;
     }
@@ -179,13 +121,23 @@ mcx_status party_run(party *p, party_access access, party_step *step, void *cont
 mcx_status party_follow(party *p, party_step *step, void *context)
 {
     bool changed;
-    TRY(store_changed(p->db, &changed, p->error));
-    if (!changed && p->in_step)
-        return MCX_OK;
-    const mcx_status status = party_run(p, READING, step, context);
+    mcx_status status = store_changed(p->db, &changed, p->error);
+    if (status == MCX_OK && (changed || !p->in_step || mcx_keyring_check(p->ring, NULL) != MCX_OK))
+        status = party_run(p, READING, step, context);
     if (status != MCX_OK)
         party_look_again(p);
     return status;
+}
+
+void party_let_others_write(void)
+{
+    usleep(PAUSE_MICROSECONDS);
+}
+
+static mcx_status too_new(const party *p, const char *kind)
+{
+    return FAIL(p->error, E_DAMAGED,
+                "a stored \"%s\" is damaged, or has a format that needs a newer mcxsec", kind);
 }
 
 mcx_status party_put(const party *p, const char *kind, const char *name, mcx_buffer *state)

@@ -1,32 +1,44 @@
 /* One party's ring and store, for commands and servers alike.
  *
- * The store is the truth. The ring in memory is a copy, which each transaction brings up to date
- * first; so servers, agents and commands can all work on one home at once. */
+ * The store is the truth. The ring loads keys from it as they are needed, and each transaction
+ * first takes in what others have changed. So servers, agents and commands can all work on one home
+ * at once. Any call on the ring may read the store. */
 #ifndef MCXSEC_LIB_HOME_PARTY_H
 #define MCXSEC_LIB_HOME_PARTY_H
 
+#include "lib/home/ring_storage.h"
+#include "lib/store/feed.h"
 #include "lib/store/journal.h"
 #include <jansson.h>
 
-#define PARTY_DIGEST_SIZE 32
+#define RING_KEYS_IN_MEMORY                                               \
+    16384 /* some 16 MB; a ring with media sessions keeps all that it has \
+           */
 
 typedef enum {
     READING,
-    WRITING,
-    RECORDING /* writing, but not to the ring; a step may still raise `access` to WRITING */
+    WRITING
 } party_access;
 
-/* Belongs to one thread at a time. */
+/* Told of each change that others have made, as a transaction begins. A NULL `kind` means that
+ * anything may have changed. It may read the store, but must not fail. */
+typedef struct {
+    void (*changed)(void *context, const char *kind, const char *name);
+    void *context;
+} party_listener;
+
+/* Belongs to one thread at a time. One that party_open() has opened must not move. */
 typedef struct {
     store *db;
     mcx_keyring *ring;
     mcx_error *error;
     mcx_time stand_in; /* as for clock_date() */
     mcx_time now;      /* when the last transaction began */
-    party_access access;
-    bool in_step;                      /* the ring is as the store last had it */
-    uint8_t digest[PARTY_DIGEST_SIZE]; /* of what that was */
-    uint64_t changes;                  /* rises when the ring is reloaded or saved */
+    ring_storage storage;
+    party_listener listener;
+    bool in_step;     /* the last look at the store succeeded, and nothing has come undone since */
+    bool must_revert; /* the ring has changes that never reached the store */
+    uint64_t changes; /* rises when the ring may have changed */
 } party;
 
 /* What a long-running command needs to open its home, once for each thread. */
@@ -34,15 +46,13 @@ typedef struct {
     store_place store;
     mcx_settings settings;
     mcx_time stand_in;
+    damage_reporter damage;
 } party_place;
 
 /* Open all of a process's parties before any of them begins a transaction in another thread.
  * party_close() takes one that failed to open, or is zeroed. */
 MCX_CHECKED mcx_status party_open(party *p, const party_place *place, mcx_error *error);
 void party_close(party *p);
-
-MCX_CHECKED mcx_status party_begin(party *p, party_access access);
-MCX_CHECKED mcx_status party_commit(party *p);
 
 /* Runs `step`, which may be NULL, in a transaction. On failure neither store nor ring keeps any of
  * its changes. */
@@ -69,6 +79,10 @@ static inline void party_look_again(party *p)
 {
     p->in_step = false;
 }
+
+/* Call between the transactions of a long job. Writers that wait for SQLite only try now and then,
+ * so a job that began its next transaction at once would keep them out to its end. */
+void party_let_others_write(void);
 
 /* Stores a value from the library, and frees it. */
 MCX_CHECKED mcx_status party_put(const party *p, const char *kind, const char *name,

@@ -13,8 +13,15 @@ typedef enum {
     PRUNE_ALL
 } pruning_scope;
 
-/* Inside a transaction for writing or recording. It raises `access` if it changes the ring. */
-MCX_CHECKED mcx_status party_prune(party *p, pruning_scope scope, uint32_t past_periods,
-                                   mcx_erased *erased);
+/* Both run inside a transaction for writing, and in this order. */
+
+/* Wipes the ended keys of at most `limit` groups, from those that are due by that time. It adds to
+ * `erased->keys`. */
+MCX_CHECKED mcx_status prune_groups(const party *p, mcx_time due_by, size_t limit,
+                                    mcx_erased *erased, bool *has_more);
+
+/* Sets the other counts, and adds to `erased->keys`. */
+MCX_CHECKED mcx_status prune_ring(const party *p, pruning_scope scope, uint32_t past_periods,
+                                  mcx_erased *erased);
 
 #endif

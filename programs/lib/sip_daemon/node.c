@@ -7,6 +7,7 @@
 
 #define LOOK_INTERVAL (20 * MILLISECOND)
 #define PRUNING_INTERVAL (3600 * SECOND)
+#define GROUPS_PRUNED_TOGETHER 16
 #define VOUCHED_FOR 86400 /* seconds */
 #define AHEAD 2 /* seconds; so that a KMS in the same home has issued before the boundary */
 
@@ -103,6 +104,7 @@ typedef struct {
     mcx_erased erased;
     uint32_t history_days;
     size_t entries; /* erased from the journal */
+    bool has_more;  /* groups */
 } pruning;
 
 static mcx_status erase_ended(party *p, void *context)
@@ -110,7 +112,23 @@ static mcx_status erase_ended(party *p, void *context)
     pruning *const job = context;
     if (job->scope == PRUNE_ALL) /* like keys, the history cannot be had again */
         TRY(journal_prune(p->db, job->history_days, p->now, &job->entries, p->error));
-    return party_prune(p, job->scope, job->past_periods, &job->erased);
+    return prune_ring(p, job->scope, job->past_periods, &job->erased);
+}
+
+static mcx_status prune_some_groups(party *p, void *context)
+{
+    pruning *const job = context;
+    return prune_groups(p, p->now, GROUPS_PRUNED_TOGETHER, &job->erased, &job->has_more);
+}
+
+/* In short transactions, so that a removal need not wait for all of it. */
+static mcx_status prune_home(const node *n, party *p, pruning *job)
+{
+    for (job->has_more = job->scope == PRUNE_ALL; job->has_more && !n->options.host->stopping;) {
+        TRY(party_run_as(p, WRITING, BY_SCHEDULE("prune"), prune_some_groups, job));
+        party_let_others_write();
+    }
+    return party_run_as(p, WRITING, BY_SCHEDULE("prune"), erase_ended, job);
 }
 
 void node_vouch(node *n, mcx_time time)
@@ -161,7 +179,7 @@ static void prune(node *n, party *p)
         return;
     n->upkeep.pruned_in = ours.period_number;
     n->upkeep.pruned = job.scope;
-    if (party_run_as(p, RECORDING, BY_SCHEDULE("prune"), erase_ended, &job) != MCX_OK)
+    if (prune_home(n, p, &job) != MCX_OK)
         LOG(n->options.host->log, "prune_failed", {"reason", p->error->text});
     else if (erased->key_sets + erased->keys + erased->records + job.entries > 0)
         LOG(n->options.host->log, "pruned", {"key_sets", .number = (int64_t)erased->key_sets},
@@ -176,12 +194,18 @@ static mcx_status keep_up(worker *self)
     return renew(self);
 }
 
+static void log_damage(void *host, const char *record)
+{
+    LOG(((const service *)host)->log, "record_damaged", {"record", record});
+}
+
 mcx_status node_open(node *n, const node_options *options)
 {
     n->options = *options;
+    n->options.place.damage = (damage_reporter){log_damage, options->host};
     n->renewal = (worker){options->host, "renewal_failed", keep_up, n};
-    TRY(party_open(&n->home, &options->place, &n->error));
-    TRY(party_open(&n->renewal.home, &options->place, &n->error));
+    TRY(party_open(&n->home, &n->options.place, &n->error));
+    TRY(party_open(&n->renewal.home, &n->options.place, &n->error));
     return loop_open(&n->loop, options->host, &n->error);
 }
 

@@ -38,6 +38,15 @@ mcx_status format_1_each(store *from, const store *to, format_1_visit *visit, vo
                     &(reading){from, to, visit, context, error}, error);
 }
 
+mcx_status format_1_get(store *from, const char *kind, const char *name, mcx_buffer *value,
+                        mcx_error *error)
+{
+    return sealed_get(from,
+                      SQL("SELECT value FROM {state} WHERE kind = $1 AND name = $2", sql_text(kind),
+                          sql_text(name)),
+                      (value_label){kind, name}, value, error);
+}
+
 mcx_status format_1_keep_as_record(store *to, const format_1_value *value, mcx_error *error)
 {
     return sql_write(to,

@@ -16,6 +16,10 @@ typedef mcx_status format_1_visit(const format_1_value *value, void *context);
 MCX_CHECKED mcx_status format_1_each(store *from, const store *to, format_1_visit *visit,
                                      void *context, mcx_error *error);
 
+/* As store_get(). */
+MCX_CHECKED mcx_status format_1_get(store *from, const char *kind, const char *name,
+                                    mcx_buffer *value, mcx_error *error);
+
 /* Moves the value to where store_get() finds it, damaged or not. */
 MCX_CHECKED mcx_status format_1_keep_as_record(store *to, const format_1_value *value,
                                                mcx_error *error);

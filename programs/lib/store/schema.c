@@ -12,6 +12,13 @@ static const char *const definitions[] = {
     " member_digest {bytes} NOT NULL, key_digest {bytes} NOT NULL, key_count bigint NOT NULL,"
     " value {bytes} NOT NULL)",
 
+    /* See lib/home/schedule.h. */
+    "CREATE TABLE {schedule} (uri {text} NOT NULL PRIMARY KEY, due bigint NOT NULL,"
+    " planned bigint NOT NULL, in_overlap bigint NOT NULL, pruning_due bigint NOT NULL) {keyed}",
+    "CREATE INDEX {schedule_by_due} ON {schedule} (in_overlap, due)",
+    "CREATE INDEX {schedule_by_planned} ON {schedule} (planned)",
+    "CREATE INDEX {schedule_by_pruning} ON {schedule} (pruning_due)",
+
     "CREATE TABLE {members} (group_uri {text} NOT NULL, member {text} NOT NULL,"
     " PRIMARY KEY (group_uri, member)) {keyed}",
     "CREATE INDEX {members_by_member} ON {members} (member, group_uri)",

@@ -1,0 +1,145 @@
+#include "lib/home/ring_storage.h"
+
+#include "lib/home/group_tables.h"
+#include "lib/store/feed.h"
+#include "lib/store/journal.h"
+#include "lib/store/ring_table.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+/* Names of the library's records. Those that are not here have no value, and are only looked up. */
+#define KEY_RECORD "key/"
+#define STREAM_RECORD "stream/"
+#define CREDENTIAL_RECORD "credential/"
+#define TRUST_RECORD "trust"
+#define COUNTERS_RECORD "counters"
+
+#define KEY_TYPE_SHIFT 28
+
+static bool starts_with(const char *name, const char *prefix)
+{
+    return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
+bool ring_record_key_id(const char *name, uint32_t *key_id)
+{
+    if (!starts_with(name, KEY_RECORD))
+        return false;
+    *key_id = (uint32_t)strtoul(name + strlen(KEY_RECORD), NULL, 16);
+    return true;
+}
+
+bool ring_record_is_credential(const char *name)
+{
+    return starts_with(name, CREDENTIAL_RECORD);
+}
+
+typedef struct {
+    mcx_record_visit *visit;
+    void *visitor;
+} row_visitor;
+
+static mcx_status visit_row(const char *name, const mcx_buffer *value, void *context)
+{
+    const row_visitor *const v = context;
+    v->visit(v->visitor, name, value ? value->data : NULL, value ? value->size : 0);
+    return MCX_OK;
+}
+
+static mcx_status read_records(void *context, const char *prefix, mcx_record_visit *visit,
+                               void *visitor, mcx_error *error)
+{
+    return ring_table_scan(((const ring_storage *)context)->db, prefix, visit_row,
+                           &(row_visitor){visit, visitor}, error);
+}
+
+static mcx_status write_record(void *context, const char *name, const uint8_t *value, size_t size,
+                               mcx_error *error)
+{
+    store *const db = ((const ring_storage *)context)->db;
+    const union {
+        const uint8_t *given;
+        uint8_t *lent; /* the table only reads it */
+    } octets = {value};
+    const bool is_for_journal = starts_with(name, KEY_RECORD) || ring_record_is_credential(name) ||
+                                starts_with(name, TRUST_RECORD);
+    if (is_for_journal)
+        journal_count_change(db);
+    if (is_for_journal || starts_with(name, STREAM_RECORD) || starts_with(name, COUNTERS_RECORD))
+        TRY(store_note_change(db, KIND_RING, name, error));
+    return ring_table_put(db, name, value ? &(mcx_buffer){octets.lent, size} : NULL, error);
+}
+
+static mcx_status commit(void *context, mcx_error *error)
+{
+    const ring_storage *const storage = context;
+    return storage->leaves_commit ? MCX_OK : store_commit(storage->db, error);
+}
+
+/* Without a received key of a group, or a multicast key, an older one would come back into use,
+ * which a removed member may hold. The other keys have no such predecessor, and a group of ours
+ * must be able to cut a member off whatever has become of an old key. */
+static bool can_do_without(const ring_storage *storage, uint32_t key_id)
+{
+    const mcx_key_type type = (mcx_key_type)(key_id >> KEY_TYPE_SHIFT);
+    mcx_error ignored;
+    bool is_listed = false;
+    return type == MCX_PCK || type == MCX_CSK ||
+           (group_tables_list_key(storage->db, key_id, &is_listed, &ignored) == MCX_OK &&
+            is_listed);
+}
+
+static bool may_skip(void *context, const char *name)
+{
+    ring_storage *const storage = context;
+    uint32_t key_id;
+    storage->has_met_damage = ring_record_key_id(name, &key_id) && !can_do_without(storage, key_id);
+    if (!storage->has_met_damage && storage->damage.report)
+        storage->damage.report(storage->damage.context, name);
+    return !storage->has_met_damage;
+}
+
+mcx_status ring_storage_attach(ring_storage *storage, mcx_keyring *ring, mcx_error *error)
+{
+    const mcx_storage calls = {sizeof calls, storage, read_records,
+                               write_record, commit,  .may_skip = may_skip};
+    storage->has_met_damage = false;
+    return mcx_keyring_attach(ring, &calls, error);
+}
+
+mcx_status ring_storage_verdict(const ring_storage *storage, const mcx_keyring *ring,
+                                mcx_status status, mcx_error *error)
+{
+    const mcx_status failure = mcx_keyring_check(ring, error);
+    if (failure == MCX_OK || !storage->has_met_damage)
+        return failure == MCX_OK ? status : failure;
+    return FAIL(error, E_DAMAGED,
+                "%.300s. To go on without that key, remove it with 'mcxsec key forget' and have it "
+                "sent again",
+                error->text);
+}
+
+static void note_damage(void *was_damaged, const char *record)
+{
+    (void)record;
+    *(bool *)was_damaged = true;
+}
+
+mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyring *ring, uint32_t key_id,
+                                     bool *was_damaged, mcx_error *error)
+{
+    const damage_reporter usual = storage->damage;
+    char name[MCX_RECORD_NAME_MAX + 1];
+    *was_damaged = false;
+    storage->damage = (damage_reporter){note_damage, was_damaged};
+    const bool is_held = mcx_key_describe(ring, key_id, 0, NULL, NULL) == MCX_OK;
+    *was_damaged |= !is_held && storage->has_met_damage;
+    storage->damage = usual;
+    if (!*was_damaged)
+        return MCX_OK;
+    storage->has_met_damage = false;
+    (void)snprintf(name, sizeof name, KEY_RECORD "%08x", key_id);
+    TRY(write_record(storage, name, NULL, 0, error));
+    return mcx_keyring_revert(ring, error);
+}

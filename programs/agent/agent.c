@@ -126,7 +126,7 @@ static void start_links(agent *a)
 static bool turn(void *context)
 {
     agent *const a = context;
-    node_follow(&a->base, false, NULL, NULL);
+    node_follow_in_loop(&a->base, false, NULL, NULL);
     if (!*a->identity)
         start_links(a);
     if (*a->identity && a->options.gms.is_used)

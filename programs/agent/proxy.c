@@ -87,7 +87,7 @@ static void retry_keyless(proxy *x)
 static bool turn(void *context)
 {
     proxy *const x = context;
-    node_follow(&x->base, false, NULL, NULL);
+    node_follow_in_loop(&x->base, false, NULL, NULL);
     packets_turn(&x->path);
     retry_keyless(x);
     return false;

@@ -157,7 +157,8 @@ static bool turn(void *context)
 {
     gms *const g = context;
     party *const p = &g->base.home;
-    node_follow(&g->base, g->authorisation.count > 0 || !TAILQ_EMPTY(&g->queue), refresh, g);
+    node_follow_in_loop(&g->base, g->authorisation.count > 0 || !TAILQ_EMPTY(&g->queue), refresh,
+                        g);
     admit(g);
     const bool is_new_second = g->second != p->now;
     g->second = p->now;

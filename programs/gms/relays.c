@@ -72,8 +72,8 @@ static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error 
 {
     const relay *const r = context;
     const mcx_status status =
-        party_run_as(&r->base->home, WRITING, (journal_author){r->primary->uri, "group relay"},
-                     take_news, &(news){r, entry});
+        node_transact(r->base, WRITING, (journal_author){r->primary->uri, "group relay"}, take_news,
+                      &(news){r, entry});
     if (status != MCX_OK)
         *error = r->base->error;
     else

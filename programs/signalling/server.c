@@ -16,7 +16,7 @@ static bool turn(void *context)
 {
     server *const s = context;
     party *const p = &s->base.home;
-    node_follow(&s->base, false, NULL, NULL);
+    node_follow_in_loop(&s->base, false, NULL, NULL);
     registrar_run(s);
     gateway_turn(&s->floor);
     if ((s->needs_survey || s->ring_seen != p->changes || s->surveyed_at != p->now) &&

@@ -65,14 +65,27 @@ bool authoriser_applies(const sip_request *request)
     return applies;
 }
 
-static mcx_status check_token(const authoriser *g, applicant *a)
+static mcx_status verify_token(const authoriser *g, applicant *a, bool may_wait)
 {
     const char *const token = a->info ? a->info->access_token : NULL;
-    return applicant_refuse(
-        a, REFUSAL_TOKEN,
-        token ? token_check(&g->host->tokens, token, strlen(token), g->purposes,
-                            service_now(g->host), &a->grant, &a->error)
-              : FAIL(&a->error, MCX_E_AUTHENTICATION, "the request has no access token"));
+    token_policy policy = g->host->tokens;
+    policy.never_waits = !may_wait;
+    if (!token)
+        return FAIL(&a->error, MCX_E_AUTHENTICATION, "the request has no access token");
+    return token_check(&policy, token, strlen(token), g->purposes, service_now(g->host), &a->grant,
+                       &a->error);
+}
+
+static mcx_status check_token(const authoriser *g, applicant *a)
+{
+    return applicant_refuse(a, REFUSAL_TOKEN, verify_token(g, a, true));
+}
+
+static mcx_status check_token_on_arrival(const authoriser *g, applicant *a)
+{
+    const mcx_status status = verify_token(g, a, false);
+    a->awaits_issuer = status == E_ENVIRONMENT;
+    return a->awaits_issuer ? MCX_OK : applicant_refuse(a, REFUSAL_TOKEN, status);
 }
 
 static mcx_status screen(const authoriser *g, applicant *a)
@@ -86,7 +99,7 @@ static mcx_status screen(const authoriser *g, applicant *a)
                              mcx_body_contents_read(info->data, info->size, &a->info, &a->error)));
     const bool encrypted = a->info && a->info->encrypted && !a->info->access_token;
     if (!encrypted)
-        TRY(check_token(g, a));
+        TRY(check_token_on_arrival(g, a));
     a->is_protected = encrypted && is_signed;
     if (g->needs_protection && !a->is_protected)
         return applicant_refuse(
@@ -135,6 +148,7 @@ bool authoriser_take(authoriser *g, applicant_batch *batch)
         applicant *const a = STAILQ_FIRST(&g->waiting);
         STAILQ_REMOVE_HEAD(&g->waiting, link);
         g->octets -= a->octets;
+        a->earlier = g->ring_for ? g->ring_for(a->request) : NULL;
         batch->items[batch->count++] = a;
     }
     return batch->count > 0;
@@ -253,8 +267,7 @@ static mcx_status examine(const authoriser *g, applicant *a, const party *p,
     TRY(applicant_refuse(a, REFUSAL(400), find_parts(a->request, &parts, &a->error)));
     if (a->has_upload)
         TRY(applicant_refuse(a, REFUSAL_UPLOAD, preview(g, a, reception, added)));
-    mcx_keyring *const earlier = g->ring_for ? g->ring_for(a->request) : NULL;
-    a->key.ring = a->preview ? a->preview : earlier ? earlier : p->ring;
+    a->key.ring = a->preview ? a->preview : a->earlier ? a->earlier : p->ring;
     a->key.now = p->now;
     TRY(applicant_refuse(a, REFUSAL_SIGNATURE, bodies_verify(&parts, &a->key, &a->error)));
     TRY(read_body(a, &parts, find_info(&parts), &a->info));
@@ -270,11 +283,12 @@ mcx_status authoriser_examine(const authoriser *g, applicant_batch *batch, const
 {
     size_t added = 0;
     TRY(mcx_reception_new(p->ring, p->now, &batch->reception, p->error));
-    for (size_t i = 0; i < batch->count; i++)
-        if (!batch->items[i]->is_deferred)
-            (void)applicant_refuse(
-                batch->items[i], REFUSAL_UPLOAD,
-                add_upload(batch->items[i], NULL, NULL, batch->reception, &added));
+    for (size_t i = 0; i < batch->count; i++) {
+        applicant *const a = batch->items[i];
+        if (!a->is_deferred && (!a->awaits_issuer || check_token(g, a) == MCX_OK))
+            (void)applicant_refuse(a, REFUSAL_UPLOAD,
+                                   add_upload(a, NULL, NULL, batch->reception, &added));
+    }
     run_on_cores(1 + added / THREAD_SHARE, open_some, &(opening){batch->reception, added});
     for (size_t i = 0; i < batch->count; i++)
         if (!batch->items[i]->refusal.status && !batch->items[i]->is_deferred)

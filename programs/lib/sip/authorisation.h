@@ -3,7 +3,8 @@
  *
  * Whatever can be refused cheaply is refused on arrival. The rest wait, a bounded number, and are
  * examined together, since CSKs open far faster in a batch. A CSK's signature is checked before its
- * pairing, so only a holder of identity keys can cause one. */
+ * pairing, so only a holder of identity keys can cause one. A token whose issuer's keys are being
+ * fetched is also checked with the batch. */
 #ifndef MCXSEC_LIB_SIP_AUTHORISATION_H
 #define MCXSEC_LIB_SIP_AUTHORISATION_H
 
@@ -23,6 +24,8 @@ struct applicant {
     token_grant grant;       /* `count` is 0 until the token has passed */
     const char *user;        /* the identity that the CSK belongs to, else the token's first */
     xml_key key;             /* `key_id` is 0 if there is no CSK */
+    mcx_keyring *earlier;    /* what ring_for() gave */
+    bool awaits_issuer;      /* its token is in clear, and could not be checked on arrival */
     bool has_upload;
     size_t upload;        /* its number in the reception */
     mcx_keyring *preview; /* holds it alone; the caller may take it over */
@@ -38,7 +41,8 @@ typedef struct {
     unsigned purposes;
     bool needs_protection;
     const char *const *client_kms;
-    /* Where an earlier CSK is, if not in the party's ring. It may be NULL, and may give NULL. */
+    /* Where an earlier CSK is, if not in the party's ring. It may be NULL, and may give NULL.
+     * authoriser_take() calls it, and the ring must last until the batch has been examined. */
     mcx_keyring *(*ring_for)(const sip_request *request);
     STAILQ_HEAD(, applicant) waiting;
     size_t count;
@@ -61,17 +65,17 @@ void authoriser_close(authoriser *g);
 /* Whether a request may hold a token or a CSK, itself or in the REGISTER that it wraps. */
 bool authoriser_applies(const sip_request *request);
 
-/* Refuses the request, or keeps it for a batch. */
+/* For a handler. Refuses the request, or keeps it for a batch. */
 void authoriser_submit(authoriser *g, sip_request *request);
 
 /* Keeps it for a batch unchecked: for a request that the caller authorises from the store. */
 void authoriser_defer(authoriser *g, sip_request *request);
 
-/* False if nobody waits. */
+/* For the turn. False if nobody waits. */
 bool authoriser_take(authoriser *g, applicant_batch *batch);
 
-/* Sets each applicant's `refusal` or its results. It keeps no key: the caller may then accept from
- * the reception, provided that the ring is not reloaded first. */
+/* For a job. Sets each applicant's `refusal` or its results. It keeps no key: the caller may then
+ * accept from the reception, provided that the ring is not reloaded first. */
 MCX_CHECKED mcx_status authoriser_examine(const authoriser *g, applicant_batch *batch,
                                           const party *p);
 

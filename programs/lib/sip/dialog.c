@@ -82,6 +82,7 @@ static int on_response(nta_outgoing_magic_t *magic, nta_outgoing_t *outgoing, co
     sip_dialog *const dialog = (sip_dialog *)magic;
     const int status = nta_outgoing_status(outgoing);
     dialog->flow.endpoint->loop->events++;
+    dialog->flow.endpoint->loop->has_queued = true;
     if (status < 200 || outgoing != dialog->outgoing)
         return 0;
     tport_t *const carrier = nta_outgoing_transport(outgoing);

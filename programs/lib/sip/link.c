@@ -39,8 +39,19 @@ static void on_answer(void *context, int status, const sip_t *response)
 
 static void on_request(void *context, sip_request *request)
 {
-    const sip_link *const link = context;
-    link->owner.handle(link->owner.context, request);
+    sip_link *const link = context;
+    if (link->waiting_count == LINK_WAITING_MAX)
+        request_refuse(request, REFUSAL(503), "too many requests are waiting");
+    else
+        link->waiting[(link->first_waiting + link->waiting_count++) % LINK_WAITING_MAX] = request;
+}
+
+static sip_request *take_waiting(sip_link *link)
+{
+    sip_request *const request = link->waiting[link->first_waiting];
+    link->first_waiting = (link->first_waiting + 1) % LINK_WAITING_MAX;
+    link->waiting_count--;
+    return request;
 }
 
 void link_init(sip_link *link, const link_options *options, const link_owner *owner)
@@ -58,6 +69,8 @@ void link_init(sip_link *link, const link_options *options, const link_owner *ow
 
 void link_close(sip_link *link)
 {
+    while (link->waiting_count > 0)
+        request_refuse(take_waiting(link), REFUSAL(503), "the connection is being closed");
     dialog_end(&link->dialog);
     endpoint_close(&link->endpoint);
     link->established = link->failed = link->pinging = false;
@@ -122,6 +135,10 @@ static mcx_status advance(sip_link *link, mcx_error *error)
 void link_tend(sip_link *link)
 {
     mcx_error error;
+    for (size_t count = link->waiting_count; count > 0; count--)
+        link->owner.handle(link->owner.context, take_waiting(link));
+    if (link->waiting_count > 0) /* they came meanwhile, and may be the server's last words */
+        return;
     if (!link->failed && advance(link, &error) != MCX_OK)
         link_fail(link, &error);
     if (link->failed)

@@ -23,13 +23,16 @@ typedef struct {
 } link_options;
 
 typedef struct {
-    sip_handler *handle; /* for all that the server sends */
+    /* For all that the server sends. Like `ask`, it is called from link_tend(), and so may wait. */
+    sip_handler *handle;
     /* Sends the request that makes the relation, or that renews it once it is `established`. */
     mcx_status (*ask)(void *context, mcx_error *error);
-    /* Must call link_succeed() or link_fail(). */
+    /* An event handler. It must call link_succeed() or link_fail(). */
     sip_answered *answered;
     void *context;
 } link_owner;
+
+#define LINK_WAITING_MAX 64 /* requests; any more are answered with 503 */
 
 /* Must not move. */
 typedef struct {
@@ -37,6 +40,9 @@ typedef struct {
     link_owner owner;
     sip_endpoint endpoint;
     sip_dialog dialog;
+    sip_request *waiting[LINK_WAITING_MAX]; /* for link_tend(), as a ring buffer */
+    size_t first_waiting;
+    size_t waiting_count;
     bool established;
     bool failed; /* and is still to be torn down */
     bool pinging;
@@ -48,7 +54,7 @@ typedef struct {
 void link_init(sip_link *link, const link_options *options, const link_owner *owner);
 void link_close(sip_link *link);
 
-/* Call it at every turn. */
+/* Call it at every turn, and never from a handler. */
 void link_tend(sip_link *link);
 
 /* The server has granted that many seconds. */

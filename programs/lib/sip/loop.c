@@ -70,7 +70,8 @@ void loop_run(sip_loop *loop, loop_turn *turn, void *context)
 {
     while (!loop->host->stopping) {
         const int64_t started = clock_microseconds();
-        const bool more = turn(context);
+        loop->has_queued = false;
+        const bool more = turn(context) || loop->has_queued;
         const int64_t ended = clock_microseconds();
         const int64_t share = ended - started < GATHERING_MAX ? ended - started : GATHERING_MAX;
         uint64_t seen = loop->events;
@@ -83,6 +84,11 @@ void loop_run(sip_loop *loop, loop_turn *turn, void *context)
             su_root_step(loop->root, 0);
         }
     }
+}
+
+void loop_handle_events(sip_loop *loop)
+{
+    su_root_step(loop->root, TURN_MILLISECONDS);
 }
 
 bool is_due(int64_t *next, int64_t interval)

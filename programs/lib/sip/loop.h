@@ -23,6 +23,7 @@ struct sip_loop {
     service *host;
     su_root_t *root;
     uint64_t events; /* whoever handles one counts it */
+    bool has_queued; /* a handler has left work since the turn began, so the next is due at once */
     bool has_enough; /* for the next turn: what else has come is better left in the sockets */
     loop_watch signals;
 };
@@ -42,6 +43,9 @@ typedef bool loop_turn(void *context);
 
 /* Until the service stops: handles events, then calls `turn`, at least 40 times a second. */
 void loop_run(sip_loop *loop, loop_turn *turn, void *context);
+
+/* For a turn that has to wait: handles the events that have come, or else waits for the next. */
+void loop_handle_events(sip_loop *loop);
 
 /* sofia-sip takes text for a URL. Its own macro for that casts the const away. */
 static inline const url_string_t *as_url(const char *text)

@@ -154,6 +154,7 @@ void request_arrive(sip_endpoint *endpoint, msg_t *message, nta_incoming_t *tran
 {
     sip_request *const request = malloc(sizeof *request);
     endpoint->loop->events++;
+    endpoint->loop->has_queued = true;
     if (!request) {
         if (transaction)
             nta_incoming_destroy(transaction);

@@ -54,11 +54,7 @@ static void on_answer(void *context, int status, const sip_t *response)
         link_succeed(&s->link, message_expires(response, SUBSCRIPTION_SECONDS));
         return;
     }
-    for (size_t i = 0; answer_is(status, response, REFUSAL_NO_MEMBER) && i < s->options.group_count;
-         i++)
-        (void)s->options.deliver(
-            s->options.context,
-            &(mcx_xcap_entry){.group = s->options.groups[i], .state = MCX_XCAP_ABSENT}, &cause);
+    s->is_no_member = answer_is(status, response, REFUSAL_NO_MEMBER);
     describe_answer(status, response, &cause);
     link_fail(&s->link, &cause);
 }
@@ -136,6 +132,19 @@ void subscriber_init(subscriber *s, const link_options *link, const subscriber_o
     link_init(&s->link, link, &(link_owner){on_request, subscribe, on_answer, s});
 }
 
+/* After a failure to store this, the GMS refuses the next SUBSCRIBE too, which brings us back. */
+static void deliver_absence(subscriber *s)
+{
+    s->is_no_member = false;
+    for (size_t i = 0; i < s->options.group_count; i++) {
+        const mcx_xcap_entry entry = {.group = s->options.groups[i], .state = MCX_XCAP_ABSENT};
+        mcx_error error;
+        if (s->options.deliver(s->options.context, &entry, &error) != MCX_OK)
+            LOG(s->link.options.loop->host->log, "store_failed", {"group", entry.group},
+                {"reason", error.text});
+    }
+}
+
 /* A refresh brings the whole state again. */
 void subscriber_tend(subscriber *s)
 {
@@ -145,6 +154,8 @@ void subscriber_tend(subscriber *s)
             s->link.next_request = 0;
     }
     link_tend(&s->link);
+    if (s->is_no_member && s->link.waiting_count == 0) /* earlier NOTIFYs must not undo it */
+        deliver_absence(s);
 }
 
 void subscriber_leave(subscriber *s)

@@ -9,7 +9,8 @@ typedef struct {
     const char *const *groups; /* they must outlast the subscriber */
     size_t group_count;
     /* Stores what the GMS says of one of those groups. Only then is the NOTIFY confirmed. A group
-     * that we are told we are not in comes as MCX_XCAP_ABSENT. */
+     * that we are told we are not in comes as MCX_XCAP_ABSENT. This and `download` are called
+     * from subscriber_tend(), and so may wait for the store. */
     mcx_status (*deliver)(void *context, const mcx_xcap_entry *entry, mcx_error *error);
     sip_handler *download; /* for a key that comes by itself; may be NULL */
     void *context;
@@ -19,11 +20,14 @@ typedef struct {
 typedef struct {
     sip_link link;
     subscriber_options options;
+    bool is_no_member; /* the GMS has said so, and that is still to be delivered */
     unsigned refusals; /* of NOTIFYs, in a row */
     int64_t ask_again; /* for the keys that were refused; 0 if none was */
 } subscriber;
 
 void subscriber_init(subscriber *s, const link_options *link, const subscriber_options *options);
+
+/* Call it at every turn, and never from a handler. */
 void subscriber_tend(subscriber *s);
 
 /* Ends the subscription, without waiting for the answer. */

@@ -209,11 +209,19 @@ mcx_status node_open(node *n, const node_options *options)
     return loop_open(&n->loop, options->host, &n->error);
 }
 
+mcx_status node_serve(node *n, loop_turn *turn, void *context)
+{
+    const mcx_status status = store_thread_start(&n->jobs, &n->loop, &n->error);
+    if (status == MCX_OK)
+        loop_run(&n->loop, turn, context);
+    store_thread_stop(&n->jobs);
+    return status;
+}
+
 mcx_status node_run(node *n, loop_turn *turn, void *context)
 {
     TRY(worker_start(&n->renewal, &n->error));
-    loop_run(&n->loop, turn, context);
-    return MCX_OK;
+    return node_serve(n, turn, context);
 }
 
 void node_close(node *n)
@@ -223,7 +231,50 @@ void node_close(node *n)
     party_close(&n->home);
 }
 
+mcx_status node_await(node *n, store_job *job, void *context)
+{
+    return store_thread_await(&n->jobs, job, context);
+}
+
+typedef struct {
+    party *home;
+    party_step *step;
+    void *context;
+    party_access access;
+    journal_author author;
+} transaction;
+
+static mcx_status run_transaction(void *context)
+{
+    const transaction *const t = context;
+    return party_run_as(t->home, t->access, t->author, t->step, t->context);
+}
+
+mcx_status node_transact(node *n, party_access access, journal_author author, party_step *step,
+                         void *context)
+{
+    return node_await(n, run_transaction, &(transaction){&n->home, step, context, access, author});
+}
+
+static mcx_status follow_store(void *context)
+{
+    const transaction *const t = context;
+    return party_follow(t->home, t->step, t->context);
+}
+
 void node_follow(node *n, bool at_once, party_step *step, void *context)
+{
+    if (is_due(&n->next_look, LOOK_INTERVAL) || at_once) {
+        const mcx_status status =
+            node_await(n, follow_store, &(transaction){&n->home, step, context});
+        n->store_fails = node_report(n, "store_failed", status) != MCX_OK;
+    }
+    if (n->http && is_due(&n->next_http, SECOND))
+        http_server_run(n->http);
+    n->home.now = service_now(n->options.host);
+}
+
+void node_follow_in_loop(node *n, bool at_once, party_step *step, void *context)
 {
     if (is_due(&n->next_look, LOOK_INTERVAL) || at_once)
         n->store_fails =
@@ -239,10 +290,18 @@ mcx_status node_check_health(void *context, mcx_error *error)
     return n->store_fails ? FAIL(error, MCX_E_STORAGE, "the store fails") : MCX_OK;
 }
 
+void node_report_error(node *n, const char *event, const mcx_error *error)
+{
+    const int64_t now = clock_microseconds();
+    int64_t due = n->next_report;
+    if (now >= due && atomic_compare_exchange_strong(&n->next_report, &due, now + SECOND))
+        LOG(n->options.host->log, event, {"reason", error->text});
+}
+
 mcx_status node_report(node *n, const char *event, mcx_status status)
 {
-    if (status != MCX_OK && is_due(&n->next_report, SECOND))
-        LOG(n->options.host->log, event, {"reason", n->error.text});
+    if (status != MCX_OK)
+        node_report_error(n, event, &n->error);
     return status;
 }
 

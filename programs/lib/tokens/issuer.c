@@ -95,7 +95,7 @@ static void *keep_fetching(void *context)
 }
 
 /* False if the fetch is still under way. */
-static bool demand_fetch(token_issuer *issuer)
+static bool demand_fetch(token_issuer *issuer, bool may_wait)
 {
     pthread_mutex_lock(&issuer->lock);
     const int64_t now = clock_microseconds();
@@ -104,7 +104,8 @@ static bool demand_fetch(token_issuer *issuer)
         issuer->demanded_at = now;
         pthread_cond_broadcast(&issuer->changed);
     }
-    while (issuer->demanded && wait_until(issuer, issuer->demanded_at + DEMAND_PATIENCE))
+    while (may_wait && issuer->demanded &&
+           wait_until(issuer, issuer->demanded_at + DEMAND_PATIENCE))
         continue;
     const bool done = !issuer->demanded;
     pthread_mutex_unlock(&issuer->lock);
@@ -184,7 +185,8 @@ static mcx_status verify(token_issuer *issuer, const jws_signature *signature, m
     return status;
 }
 
-mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature, mcx_error *error)
+mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature, bool may_wait,
+                         mcx_error *error)
 {
     if (issuer->options.location && !issuer->client) {
         pthread_mutex_lock(&issuer->lock);
@@ -195,7 +197,7 @@ mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature, m
     const mcx_status status = verify(issuer, signature, error);
     if (status != MCX_E_NO_KEY || !issuer->client)
         return status;
-    if (!demand_fetch(issuer))
+    if (!demand_fetch(issuer, may_wait))
         return FAIL(error, E_ENVIRONMENT, "the issuer's keys are being fetched: try again");
     return verify(issuer, signature, error);
 }

@@ -24,8 +24,9 @@ MCX_CHECKED mcx_status issuer_open(const issuer_options *options, event_log *log
                                    token_issuer **issuer, mcx_error *error);
 void issuer_close(token_issuer *issuer);
 
-/* E_ENVIRONMENT means that the key is unknown and a fetch is still under way. */
+/* E_ENVIRONMENT means that the key is unknown and a fetch is still under way. If it
+ * `may_wait`, the call first gives that fetch a quarter of a second. */
 MCX_CHECKED mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature,
-                                     mcx_error *error);
+                                     bool may_wait, mcx_error *error);
 
 #endif

@@ -79,7 +79,8 @@ static mcx_status check_signature(const token_policy *policy, const json_t *head
         return INVALID(error, "the token is not a signed JWT");
     if (json_object_get(header, "crit"))
         return INVALID(error, "the token has critical header parameters, and none is supported");
-    const mcx_status status = issuer_verify(policy->issuer, &signature, error);
+    const mcx_status status =
+        issuer_verify(policy->issuer, &signature, !policy->never_waits, error);
     return status == MCX_OK || status == E_ENVIRONMENT ? status : INVALID(error, "%s", error->text);
 }
 

@@ -22,6 +22,7 @@ typedef struct {
     token_issuer *issuer;
     const char *issuer_name; /* "iss" must be this, unless it is NULL */
     const char *audience;    /* likewise "aud" */
+    bool never_waits; /* for a fetch of the issuer's keys: the check gives E_ENVIRONMENT at once */
 } token_policy;
 
 typedef struct {

@@ -1,14 +1,13 @@
 #include "gms/gms.h"
 
-#include <stdlib.h>
-#include <string.h>
+#include "lib/home/partners.h"
 
-#define RECORDING_INTERVAL (100 * MILLISECOND)
-#define AHEAD_MAX 3600 /* seconds by which a key in use may be dated ahead of a sound clock */
-#define LEAD_MAX 60    /* seconds by which a rotated key is handed out early */
+#include <string.h>
 
 static const metric metrics[GMS_METRICS] = {
     [GMS_GROUPS] = {"gms_groups", "Groups held.", METRIC_GAUGE},
+    [GMS_UNREADABLE] = {"gms_groups_unreadable",
+                        "Groups that are subscribed to, and cannot be read.", METRIC_GAUGE},
     [GMS_SUBSCRIPTIONS] = {"gms_subscriptions", "Subscriptions held.", METRIC_GAUGE},
     [GMS_MESSAGES] = {"gms_messages_total", "I_MESSAGEs made."},
     [GMS_CONFIRMED] = {"gms_notifications_total{result=\"confirmed\"}", "NOTIFYs that ended."},
@@ -16,106 +15,93 @@ static const metric metrics[GMS_METRICS] = {
     [GMS_LOST] = {"gms_notifications_total{result=\"lost\"}"},
 };
 
-static void stir_all(gms *g, bool afresh)
+static void note_change(void *context, const char *kind, const char *name)
 {
-    subscription *each;
-    TAILQ_FOREACH(each, &g->subscriptions, of_server)
-    {
-        each->wants_all |= afresh;
-        offers_retry_refused(each);
-        subscription_stir(each);
+    gms *const g = context;
+    uint32_t key_id;
+    if (!kind) {
+        group_cache_note_all(&g->groups);
+        g->store_has_restarted = true;
+        g->relays.is_current = false;
+    } else if (strcmp(kind, KIND_GROUP) == 0) {
+        group_cache_note_group(&g->groups, name);
+    } else if (strcmp(kind, KIND_RELAY) == 0) {
+        g->relays.is_current = false;
+    } else if (strcmp(kind, KIND_RING) == 0 && ring_record_key_id(name, &key_id)) {
+        group_cache_note_key(&g->groups, &g->base.home, key_id);
+    } else if (strcmp(kind, KIND_RING) == 0) {
+        g->credentials_have_changed |= ring_record_is_credential(name);
     }
 }
 
-static mcx_status refresh(party *p, void *context)
+mcx_status gms_refresh(party *p, void *server)
 {
-    gms *const g = context;
-    bool changed = g->ring_seen != p->changes;
-    const mcx_status status = catalog_refresh(&g->groups, p, &changed);
-    if (changed)
-        stir_all(g, false);
-    TRY(status);
-    g->ring_seen = p->changes;
-    g->metrics[GMS_GROUPS].value = (int64_t)g->groups.count;
-    TRY(overlaps_refresh(g, p));
+    gms *const g = server;
+    TRY(group_cache_refresh(&g->groups, p));
     return relays_reconcile(&g->relays, p);
 }
 
-/* When the group's next key should activate, or 0 if it is too early to make it. A key that a wrong
- * clock dated far ahead must not hold rotation up until that date. */
-static mcx_time next_activation(const party *p, const mcx_group *group, int64_t interval)
+mcx_status gms_read(gms *g, party_step *step, void *context)
 {
-    const mcx_group_info info = group_info(group);
-    const int64_t lead = interval / 4 < LEAD_MAX ? interval / 4 : LEAD_MAX;
-    mcx_key_info key = MCX_INIT(mcx_key_info);
-    if (interval <= 0 || info.dissolved || info.relayed)
-        return 0;
-    if (mcx_key_describe(p->ring, group_newest(p, group), p->now, &key, NULL) != MCX_OK)
-        return p->now + lead;
-    if (key.status == MCX_KEY_PENDING && key.activates <= p->now + interval + AHEAD_MAX)
-        return 0;
-    if (!mcx_group_current_key(group, p->ring, key.type, p->now, &key.id))
-        return 0;
-    const bool is_time = mcx_key_describe(p->ring, key.id, p->now, &key, NULL) != MCX_OK ||
-                         key.activates + interval <= p->now + lead ||
-                         key.activates > p->now + AHEAD_MAX;
-    return is_time ? p->now + lead : 0;
+    const mcx_status status = node_transact(&g->base, READING, BOOKKEEPING, step, context);
+    if (status != MCX_OK)
+        party_look_again(&g->base.home);
+    return node_report(&g->base, "store_failed", status);
 }
 
-typedef struct {
-    const char *uri;
-    int64_t interval;
-    uint32_t made; /* the new key's ID */
-    bool is_done;
-} rotation;
-
-/* Another node may have got there first. */
-static mcx_status rotate(party *p, void *context)
+static void recheck_subscribers(const cached_group *source)
 {
-    rotation *const due = context;
-    mcx_group *group;
-    TRY(group_load(p, due->uri, &group));
-    const mcx_group_options options = {.size = sizeof options,
-                                       .activates = next_activation(p, group, due->interval)};
-    mcx_status status =
-        options.activates ? mcx_group_rekey(group, p->ring, &options, p->now, p->error) : MCX_OK;
-    if (status == MCX_OK)
-        status = group_save(p, group);
-    due->is_done = options.activates != 0;
-    due->made = group_newest(p, group);
-    mcx_group_free(group);
-    return status;
-}
-
-static void rotate_all(gms *g)
-{
-    party *const p = &g->base.home;
-    const listing *each;
-    SLIST_FOREACH(each, &g->groups.all, link)
+    subscribed_group *entry;
+    LIST_FOREACH(entry, &source->subscribers, of_source)
     {
-        const int64_t own = each->schedule.rotate;
-        rotation due = {each->uri, own == SCHEDULE_UNSET ? g->options.schedule.rotate : own};
-        if (!each->group || !next_activation(p, each->group, due.interval))
-            continue;
-        const mcx_status status = party_run(p, WRITING, rotate, &due);
-        if (node_report(&g->base, "rotation_failed", status) == MCX_OK && due.is_done)
-            LOG(g->base.options.host->log, "rotated", {"group", each->uri},
-                {"key_id", name_key(due.made).text});
+        offers_retry_refused(entry);
+        subscription_recheck(entry->of);
     }
+}
+
+/* A temporary group's keys are listed in the documents of its constituents. */
+static void spread_news(gms *g)
+{
+    const regrouping *link;
+    for (const cached_group *changed; (changed = group_cache_take_news(&g->groups));) {
+        recheck_subscribers(changed);
+        LIST_FOREACH(link, &changed->constituents, of_temporary)
+        {
+            recheck_subscribers(link->constituent);
+        }
+    }
+    g->metrics[GMS_UNREADABLE].value = (int64_t)g->groups.unreadable_count;
 }
 
 /* A message opens only with the identity keys of the period in which it was made. */
-static void follow_period(gms *g)
+static bool has_new_period(gms *g)
 {
     mcx_credential ours;
-    if (!node_identity(&g->base, &ours) || ours.period_number + 1 == g->period)
-        return;
-    if (g->period) {
+    const uint64_t before = g->period;
+    if (!node_identity(&g->base, &ours) || ours.period_number + 1 == before)
+        return false;
+    g->period = ours.period_number + 1;
+    if (before)
         LOG(g->base.options.host->log, "key_period",
             {"number", .number = (int64_t)ours.period_number});
-        stir_all(g, true);
+    return before != 0;
+}
+
+/* The rare events that concern every subscriber. */
+static void recheck_all_if_needed(gms *g)
+{
+    const bool needs_new_messages = has_new_period(g);
+    subscription *each;
+    if (!needs_new_messages && !g->credentials_have_changed && !g->store_has_restarted)
+        return;
+    TAILQ_FOREACH(each, &g->subscriptions, of_server)
+    {
+        each->was_refreshed |= needs_new_messages;
+        subscription_recheck(each);
+        if (g->store_has_restarted)
+            subscription_record(each);
     }
-    g->period = ours.period_number + 1;
+    g->credentials_have_changed = g->store_has_restarted = false;
 }
 
 static void expire(gms *g)
@@ -130,54 +116,37 @@ static void expire(gms *g)
     }
 }
 
-typedef struct {
-    const authoriser *authorisation;
-    applicant_batch batch;
-} examination;
-
-static mcx_status examine(party *p, void *context)
+static void tend_relays(gms *g)
 {
-    examination *const work = context;
-    return authoriser_examine(work->authorisation, &work->batch, p);
-}
-
-static void admit(gms *g)
-{
-    examination work = {.authorisation = &g->authorisation};
-    if (!authoriser_take(&g->authorisation, &work.batch))
+    relays_tend(&g->relays);
+    if (!g->relays.has_relayed)
         return;
-    const mcx_status status = party_run(&g->base.home, READING, examine, &work);
-    if (authoriser_any_passed(&work.batch))
-        node_vouch(&g->base, g->base.home.now);
-    authoriser_finish(&work.batch, status == MCX_OK ? NULL : &g->base.error, subscription_admit, g);
+    g->relays.has_relayed = g->relays.is_current = false;
+    group_cache_note_relayed(&g->groups);
+    party_look_again(&g->base.home);
 }
 
-/* Nothing is sent from a stale catalog: a member who has just been removed would get it. */
 static bool turn(void *context)
 {
     gms *const g = context;
-    party *const p = &g->base.home;
-    node_follow_in_loop(&g->base, g->authorisation.count > 0 || !TAILQ_EMPTY(&g->queue), refresh,
-                        g);
-    admit(g);
-    const bool is_new_second = g->second != p->now;
-    g->second = p->now;
-    if (p->in_step && g->ring_seen == p->changes)
-        overlaps_tend(g, is_new_second);
-    if (is_new_second) {
-        rotate_all(g);
-        follow_period(g);
-    }
-    if (g->ring_seen != p->changes)
-        node_report(&g->base, "store_failed", party_run(p, READING, refresh, g));
-    const bool sent = p->in_step && g->ring_seen == p->changes && notifier_run(g);
-    if (g->confirmation_count > 0 && is_due(&g->next_recording, RECORDING_INTERVAL))
-        confirmations_record(g);
-    if (is_due(&g->next_expiry, SECOND))
+    tend_relays(g);
+    node_follow(&g->base,
+                g->authorisation.count > 0 || (!g->relays.is_current && !g->base.store_fails),
+                gms_refresh, g);
+    notifier_take_answers(g);
+    subscriptions_admit(g);
+    spread_news(g);
+    recheck_all_if_needed(g);
+    const bool has_sent = !g->base.store_fails && notifier_run(g);
+    overlaps_tend(g);
+    if (is_due(&g->next_upkeep, SECOND)) {
+        notifier_take_answers(g);
         expire(g);
+        group_cache_drop_idle(&g->groups);
+    }
     endpoint_tend(&g->endpoint);
-    relays_tend(&g->relays);
-    return g->authorisation.count > 0 || (sent && !TAILQ_EMPTY(&g->queue));
+    return g->authorisation.count > 0 || !LIST_EMPTY(&g->groups.with_news) ||
+           (has_sent && !TAILQ_EMPTY(&g->queue));
 }
 
 mcx_status gms_open(gms *g, const node_options *base, const gms_options *options)
@@ -185,6 +154,8 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
     g->options = *options;
     TAILQ_INIT(&g->subscriptions);
     TAILQ_INIT(&g->queue);
+    TAILQ_INIT(&g->answered);
+    g->groups = (group_cache){base->host->log, .overlaps_are_stale = true};
     authoriser_init(&g->authorisation, base->host, TOKEN_FOR_GROUPS, false, base->client_kms);
     g->authorisation.ring_for = subscription_ring;
     g->relays = (relay_list){.base = &g->base, .partners = &g->options.partners};
@@ -193,8 +164,12 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
     service_add_metrics(base->host, g->metrics, GMS_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&g->base, base));
-    TRY(party_open(&g->inviter.home, &base->place, &g->base.error));
-    TRY(party_open(&g->admin, &base->place, &g->base.error));
+    const party_place *const place = &g->base.options.place;
+    g->base.home.listener = (party_listener){note_change, g};
+    party_look_again(&g->base.home);
+    TRY(scheduler_open(&g->scheduler, base->host, place, &g->base.error));
+    TRY(party_open(&g->inviter.home, place, &g->base.error));
+    TRY(party_open(&g->admin, place, &g->base.error));
     g->admin.error = &g->admin_error;
     g->endpoint = (sip_endpoint){
         .loop = &g->base.loop,
@@ -210,10 +185,12 @@ mcx_status gms_run(gms *g)
     (void)snprintf(g->xcap_root, sizeof g->xcap_root, "%s" XCAP_ROOT,
                    http_server_url(g->base.http));
     TRY(worker_start(&g->inviter, &g->base.error));
-    overlaps_start(g);
+    g->scheduler.defaults = g->options.schedule;
+    g->scheduler.group_count = &g->metrics[GMS_GROUPS];
+    TRY(scheduler_start(&g->scheduler, &g->endpoint.address, &g->base.error));
+    g->started = clock_microseconds();
     TRY(node_run(&g->base, turn, g));
-    confirmations_record(g);
-    overlaps_stop(g);
+    notifier_take_answers(g);
     return MCX_OK;
 }
 
@@ -227,11 +204,8 @@ void gms_close(gms *g)
     }
     relays_close(&g->relays);
     endpoint_close(&g->endpoint);
-    for (size_t i = 0; i < g->confirmation_count; i++)
-        free(g->confirmations[i].member);
-    free(g->confirmations);
-    catalog_free(&g->groups);
-    json_decref(g->overlaps.servers);
+    scheduler_close(&g->scheduler);
+    group_cache_free(&g->groups);
     worker_close(&g->inviter);
     party_close(&g->admin);
     node_close(&g->base);

@@ -7,12 +7,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define BATCH 512 /* subscriptions, and messages before no more subscriptions are taken */
+#define BATCH 512         /* subscriptions, and messages before no more subscriptions are taken */
+#define KEY_TYPE_SHIFT 28 /* the purpose tag of TS 33.180 annex G */
 #define ID_SIZE sizeof "18446744073709551615.18446744073709551615"
 
 typedef struct {
     subscription *of;
-    watch *in;
+    subscribed_group *in;
     key_slot *slot;
     size_t order;
 } need;
@@ -26,17 +27,17 @@ typedef struct {
 static mcx_status plan(gms *g, subscription *s, need_list *needs)
 {
     TRY(offers_plan(g, s));
-    for (watch *w = s->watches; w < s->watches + s->watch_count; w++) {
-        if (needs->room - needs->count < w->slot_count) {
-            const size_t room = 2 * needs->room + BATCH + w->slot_count;
+    for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
+        if (needs->room - needs->count < entry->slot_count) {
+            const size_t room = 2 * needs->room + BATCH + entry->slot_count;
             need *const more = realloc(needs->items, room * sizeof *more);
             if (!more)
                 return FAIL_MEMORY(&g->base.error);
             *needs = (need_list){more, needs->count, room};
         }
-        for (size_t i = 0; i < w->slot_count; i++)
-            if (w->slots[i].state == SLOT_EMPTY) {
-                needs->items[needs->count] = (need){s, w, &w->slots[i], needs->count};
+        for (size_t i = 0; i < entry->slot_count; i++)
+            if (entry->slots[i].state == SLOT_EMPTY) {
+                needs->items[needs->count] = (need){s, entry, &entry->slots[i], needs->count};
                 needs->count++;
             }
     }
@@ -96,7 +97,7 @@ static mcx_status make_messages(gms *g, const need *needs, size_t count)
 }
 
 /* One member whose KMS is no longer trusted must not hold the others up. A slot that stays empty is
- * tried again when the ring next changes. */
+ * tried again when its group or our credentials next change. */
 static void satisfy(gms *g, const need_list *needs)
 {
     for (size_t first = 0, count; first < needs->count; first += count) {
@@ -118,32 +119,33 @@ typedef struct {
     char (*ids)[ID_SIZE];
 } document;
 
-static mcx_xcap_entry describe(const watch *w, mcx_gktp *keys, char (*ids)[ID_SIZE])
+static mcx_xcap_entry describe(const subscribed_group *entry, mcx_gktp *keys, char (*ids)[ID_SIZE])
 {
-    mcx_xcap_entry entry = {.selector = w->asked->selector, .keys = keys};
+    mcx_xcap_entry listed = {.selector = entry->asked->selector, .keys = keys};
     bool lacking = false;
-    for (const key_slot *slot = w->slots; slot < w->slots + w->slot_count; slot++) {
+    for (const key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++) {
         const offered_key *const key = &slot->key;
-        const bool own = strcmp(key->source->uri, w->asked->group) == 0;
+        const bool own = strcmp(key->source->uri, entry->asked->group) == 0;
         lacking |= slot->state == SLOT_EMPTY;
         if (slot->state != SLOT_SEALED)
             continue;
-        char *const id = ids[entry.key_count];
+        char *const id = ids[listed.key_count];
         if (own)
             (void)snprintf(id, ID_SIZE, "%zu", key->position + 1);
         else
             (void)snprintf(id, ID_SIZE, "%zu.%zu", key->source->number, key->position + 1);
-        keys[entry.key_count++] = (mcx_gktp){id,
-                                             key->type,
-                                             own ? NULL : key->source->uri,
-                                             key->activates,
-                                             slot->message.data,
-                                             slot->message.size};
+        keys[listed.key_count++] = (mcx_gktp){id,
+                                              (mcx_key_type)(key->key_id >> KEY_TYPE_SHIFT),
+                                              own ? NULL : key->source->uri,
+                                              key->activates,
+                                              slot->message.data,
+                                              slot->message.size};
     }
-    entry.state = !w->present                       ? MCX_XCAP_ABSENT
-                  : lacking && entry.key_count == 0 ? MCX_XCAP_WITHHELD
-                                                    : MCX_XCAP_PRESENT;
-    return entry;
+    listed.state = entry->is_in_doubt                 ? MCX_XCAP_WITHHELD
+                   : !entry->present                  ? MCX_XCAP_ABSENT
+                   : lacking && listed.key_count == 0 ? MCX_XCAP_WITHHELD
+                                                      : MCX_XCAP_PRESENT;
+    return listed;
 }
 
 static mcx_status send_news(gms *g, subscription *s, const document *room, sip_bodies *bodies)
@@ -156,12 +158,13 @@ static mcx_status send_news(gms *g, subscription *s, const document *room, sip_b
     char headers[sizeof s->event + sizeof s->contact + 64];
     char state[32] = "terminated;reason=timeout";
     size_t used = 0;
-    for (watch *w = s->watches; w < s->watches + s->watch_count; w++) {
-        w->in_flight = w->has_news;
-        w->has_news = false;
-        if (w->in_flight) {
-            room->entries[diff.entry_count++] = describe(w, room->keys + used, room->ids + used);
-            used += w->slot_count;
+    for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
+        entry->in_flight = entry->has_news;
+        entry->has_news = false;
+        if (entry->in_flight) {
+            room->entries[diff.entry_count++] =
+                describe(entry, room->keys + used, room->ids + used);
+            used += entry->slot_count;
         }
     }
     TRY(bodies_write(bodies, TYPE_DIFF, &diff, error));
@@ -182,15 +185,15 @@ static mcx_status notify(gms *g, subscription *s)
 {
     size_t slots = 1;
     bool has_news = s->wants_all;
-    for (size_t i = 0; i < s->watch_count; i++) {
-        slots += s->watches[i].slot_count;
-        has_news |= s->watches[i].has_news;
+    for (size_t i = 0; i < s->group_count; i++) {
+        slots += s->groups[i].slot_count;
+        has_news |= s->groups[i].has_news;
     }
     s->wants_all = false;
     if (!has_news)
         return MCX_OK;
     sip_bodies bodies = {0};
-    const document room = {calloc(s->watch_count + 1, sizeof *room.entries),
+    const document room = {calloc(s->group_count + 1, sizeof *room.entries),
                            calloc(slots, sizeof *room.keys), calloc(slots, sizeof *room.ids)};
     const mcx_status status = room.entries && room.keys && room.ids
                                   ? send_news(g, s, &room, &bodies)
@@ -207,48 +210,87 @@ static bool is_clogged(const subscription *s)
     return !flow_has_room(&s->dialog.flow) && !flow_has_broken(&s->dialog.flow);
 }
 
-/* Those whose connection is clogged stay in the queue. */
-static size_t take_batch(gms *g, subscription *batch[BATCH], need_list *needs)
+typedef struct {
+    gms *server;
+    subscription *items[BATCH];
+    size_t count;
+    size_t planned; /* the rest go back into the queue */
+    need_list needs;
+} batch;
+
+/* Those whose connection is clogged stay in the queue. One that was queued while its NOTIFY was
+ * being made is queued again by the answer. */
+static void take_batch(gms *g, batch *b)
 {
-    size_t count = 0;
-    for (subscription *next, *s = TAILQ_FIRST(&g->queue);
-         s && count < BATCH && needs->count < BATCH; s = next) {
+    for (subscription *next, *s = TAILQ_FIRST(&g->queue); s && b->count < BATCH; s = next) {
         next = TAILQ_NEXT(s, in_queue);
         if (is_clogged(s))
             continue;
         TAILQ_REMOVE(&g->queue, s, in_queue);
-        s->is_queued = s->is_stale = false;
-        const size_t before = needs->count;
-        if (flow_is_usable(&s->dialog.flow) &&
-            node_report(&g->base, "notify_failed", plan(g, s, needs)) == MCX_OK) {
-            batch[count++] = s;
-        } else {
-            needs->count = before;
+        s->is_queued = false;
+        if (s->dialog.outgoing || s->answer != ANSWER_NONE || s->has_ended)
+            continue;
+        s->wants_all |= s->was_refreshed;
+        s->is_stale = s->was_refreshed = false;
+        if (flow_is_usable(&s->dialog.flow))
+            b->items[b->count++] = s;
+        else
             subscription_end(s, NULL);
-        }
     }
-    return count;
+}
+
+/* To the front, so that it keeps its turn. */
+static void put_back(gms *g, subscription *s)
+{
+    if (s->is_queued)
+        TAILQ_REMOVE(&g->queue, s, in_queue);
+    TAILQ_INSERT_HEAD(&g->queue, s, in_queue);
+    s->is_queued = s->is_stale = true;
+}
+
+/* The groups are read in the same transaction, so a member who has just been removed gets nothing.
+ */
+static mcx_status plan_batch(party *p, void *context)
+{
+    batch *const b = context;
+    TRY(gms_refresh(p, b->server));
+    for (; b->planned < b->count && b->needs.count < BATCH; b->planned++)
+        TRY(plan(b->server, b->items[b->planned], &b->needs));
+    return MCX_OK;
+}
+
+/* Outside the transaction, which would keep SQLite's writers from committing. */
+static mcx_status seal_batch(void *context)
+{
+    batch *const b = context;
+    qsort(b->needs.items, b->needs.count, sizeof *b->needs.items, compare_needs);
+    satisfy(b->server, &b->needs);
+    return mcx_keyring_check(b->server->base.home.ring, &b->server->base.error);
 }
 
 bool notifier_run(gms *g)
 {
-    subscription *batch[BATCH];
-    need_list needs = {0};
-    const size_t count = take_batch(g, batch, &needs);
-    offers_finish(g);
-    if (needs.count > 0)
-        qsort(needs.items, needs.count, sizeof *needs.items, compare_needs);
-    satisfy(g, &needs);
-    free(needs.items);
-    for (size_t i = 0; i < count; i++) {
-        if (is_clogged(batch[i])) { /* by those before it, on the same connection */
-            subscription_stir(batch[i]);
-        } else if (node_report(&g->base, "notify_failed", notify(g, batch[i])) != MCX_OK) {
+    batch b = {g};
+    take_batch(g, &b);
+    if (b.count == 0)
+        return false;
+    if (gms_read(g, plan_batch, &b) != MCX_OK ||
+        (b.needs.count > 0 &&
+         node_report(&g->base, "store_failed", node_await(&g->base, seal_batch, &b)) != MCX_OK))
+        b.planned = 0;
+    free(b.needs.items);
+    for (size_t i = b.count; i-- > b.planned;)
+        put_back(g, b.items[i]);
+    for (size_t i = 0; i < b.planned; i++) {
+        subscription *const s = b.items[i];
+        if (is_clogged(s)) { /* by those before it, on the same connection */
+            subscription_recheck(s);
+        } else if (node_report(&g->base, "notify_failed", notify(g, s)) != MCX_OK) {
             g->metrics[GMS_LOST].value++;
-            subscription_end(batch[i], NULL);
+            subscription_end(s, NULL);
         }
     }
-    return count > 0;
+    return b.planned > 0;
 }
 
 /* RFC 6665 4.2.2. After any other refusal the subscription stands, but nothing is confirmed. */
@@ -263,23 +305,52 @@ void notifier_answered(void *context, int status, const sip_t *response)
 {
     subscription *const s = context;
     gms *const g = s->server;
-    const bool lost = ends_subscription(status, response);
-    g->metrics[status < 300 ? GMS_CONFIRMED : lost ? GMS_LOST : GMS_REFUSED].value++;
-    for (watch *w = s->watches; w < s->watches + s->watch_count; w++) {
-        for (size_t i = 0; w->in_flight && i < w->slot_count; i++) {
-            if (status < 300)
-                confirmations_add(g, s, &w->slots[i]);
-            offers_note_answer(w, &w->slots[i], status < 300);
+    mcx_error cause;
+    if (s->answer != ANSWER_NONE) /* a parting NOTIFY has failed at once */
+        return;
+    s->answer = status < 300                          ? ANSWER_CONFIRMED
+                : ends_subscription(status, response) ? ANSWER_LOST
+                                                      : ANSWER_REFUSED;
+    s->is_ending |= s->answer == ANSWER_LOST;
+    TAILQ_INSERT_TAIL(&g->answered, s, among_answered);
+    g->base.loop.has_queued = true;
+    if (s->answer != ANSWER_REFUSED)
+        return;
+    describe_answer(status, response, &cause);
+    if (failure_in(s->owner->uri, MCX_E_UNTRUSTED, &cause) != MCX_OK)
+        node_report_error(&g->base, "notify_refused", &cause);
+}
+
+/* A confirmation that memory has no room for is made good by the next NOTIFY. */
+static void note_confirmed(gms *g, const subscription *s, key_slot *slot)
+{
+    const offered_key *const key = &slot->key;
+    if (slot->state == SLOT_SEALED && !slot->confirmed)
+        slot->confirmed = bookkeeping_add(&g->scheduler, s->owner->uri,
+                                          (book_entry){.device = s->device,
+                                                       .group = key->source->uri,
+                                                       .confirmed = {key->key_id, key->revoked},
+                                                       .position = key->position});
+}
+
+void notifier_take_answers(gms *g)
+{
+    for (subscription *s; (s = TAILQ_FIRST(&g->answered));) {
+        const bool is_confirmed = s->answer == ANSWER_CONFIRMED;
+        const bool is_lost = s->answer == ANSWER_LOST;
+        TAILQ_REMOVE(&g->answered, s, among_answered);
+        s->answer = ANSWER_NONE;
+        g->metrics[is_confirmed ? GMS_CONFIRMED : is_lost ? GMS_LOST : GMS_REFUSED].value++;
+        for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
+            for (size_t i = 0; entry->in_flight && i < entry->slot_count; i++) {
+                if (is_confirmed)
+                    note_confirmed(g, s, &entry->slots[i]);
+                offers_note_answer(entry, &entry->slots[i], is_confirmed);
+            }
+            entry->in_flight = false;
         }
-        w->in_flight = false;
+        s->has_ended |= is_lost;
+        if (s->is_stale || s->has_more)
+            subscription_recheck(s);
     }
-    if (status >= 300 && !lost) {
-        describe_answer(status, response, &g->base.error);
-        node_report(&g->base, "notify_refused",
-                    failure_in(s->owner->uri, MCX_E_UNTRUSTED, &g->base.error));
-    }
-    if (lost)
-        s->is_ending = s->has_ended = true;
-    if (s->is_stale || s->has_more)
-        subscription_stir(s);
 }

@@ -7,45 +7,44 @@
 
 #define REVOCATIONS_MAX 8 /* in one NOTIFY: some 11 kB */
 
+/* The slots that one entry is about to have. */
 typedef struct {
-    gms *server;
-    subscription *of;
-    size_t revocations; /* so far, in all of its watches */
-    watch *in;
-    const listing *entry; /* the group that the watch asks for */
+    const party *p;
+    subscribed_group *entry;
+    size_t revocations; /* so far, in all of the subscription's entries */
     key_slot *slots;
     size_t count;
 } draft;
 
-static void drop_slots(watch *w)
+static void drop_slots(subscribed_group *entry)
 {
-    for (size_t i = 0; i < w->slot_count; i++)
-        mcx_buffer_free(&w->slots[i].message);
-    free(w->slots);
-    w->slots = NULL;
-    w->slot_count = 0;
+    for (size_t i = 0; i < entry->slot_count; i++)
+        mcx_buffer_free(&entry->slots[i].message);
+    free(entry->slots);
+    entry->slots = NULL;
+    entry->slot_count = 0;
 }
 
-static revocation_log *find_log(const watch *w, const listing *source)
+static revocation_log *find_log(const subscribed_group *entry, const cached_group *source)
 {
-    revocation_log *log = SLIST_FIRST(&w->logs);
+    revocation_log *log = SLIST_FIRST(&entry->logs);
     while (log && (log->source != source || log->generation != source->generation))
         log = SLIST_NEXT(log, link);
     return log;
 }
 
 /* True if any was of a temporary group. */
-static bool drop_unlisted_logs(watch *w, const listing *entry)
+static bool drop_unlisted_logs(subscribed_group *entry, const cached_group *own)
 {
     bool any = false;
-    for (revocation_log **place = &SLIST_FIRST(&w->logs); *place;) {
+    for (revocation_log **place = &SLIST_FIRST(&entry->logs); *place;) {
         revocation_log *const log = *place;
         if (log->is_listed) {
             log->is_listed = false;
             place = &SLIST_NEXT(log, link);
             continue;
         }
-        any |= log->source != entry;
+        any |= log->source != own;
         *place = SLIST_NEXT(log, link);
         bitset_free(&log->confirmed);
         bitset_free(&log->refused);
@@ -54,73 +53,65 @@ static bool drop_unlisted_logs(watch *w, const listing *entry)
     return any;
 }
 
-void watch_free(watch *w)
+void offers_free(subscribed_group *entry)
 {
-    drop_slots(w);
-    while (!SLIST_EMPTY(&w->logs))
-        drop_unlisted_logs(w, NULL);
+    drop_slots(entry);
+    while (!SLIST_EMPTY(&entry->logs))
+        drop_unlisted_logs(entry, NULL);
 }
 
 /* What the device confirmed in earlier subscriptions. Clients with no ID cannot be told apart, so
  * each gets everything. The others get the last few revocations again, in case they have lost them.
- * This leaves the ring alone, so that it stays in step with the catalog. */
+ */
 static mcx_status read_log(const draft *d, revocation_log *log)
 {
-    const party *const p = &d->server->base.home;
+    const subscription *const s = d->entry->of;
     member_receipts receipts;
-    if (d->of->device == device_number(NULL))
+    if (s->device == device_number(NULL))
         return MCX_OK;
-    if (!d->server->is_reading)
-        TRY(store_begin(p->db, false, p->error));
-    d->server->is_reading = true;
-    mcx_status status = receipts_get(p, log->source->uri, d->of->owner->uri, &receipts);
-    const bitset *const confirmed = receipts_of_device(&receipts, d->of->device);
+    mcx_status status = receipts_get(d->p, log->source->uri, s->owner->uri, &receipts);
+    const bitset *const confirmed = receipts_of_device(&receipts, s->device);
     if (status == MCX_OK && confirmed &&
         !bitset_add_all(&log->confirmed, confirmed->octets, confirmed->size))
-        status = FAIL_MEMORY(p->error);
+        status = FAIL_MEMORY(d->p->error);
     bitset_drop_largest(&log->confirmed, REVOCATIONS_MAX);
     receipts_free(&receipts);
     return status;
 }
 
-void offers_finish(gms *g)
-{
-    if (g->is_reading)
-        store_rollback(g->base.home.db);
-    g->is_reading = false;
-}
-
 /* If the store cannot be read, the subscriber merely gets some revocations twice. */
-static revocation_log *open_log(const draft *d, const listing *source)
+static mcx_status open_log(const draft *d, const cached_group *source, revocation_log **log)
 {
-    revocation_log *log = find_log(d->in, source);
-    if (!log && (log = calloc(1, sizeof *log))) {
-        log->source = source;
-        log->generation = source->generation;
-        SLIST_INSERT_HEAD(&d->in->logs, log, link);
-        node_report(&d->server->base, "store_failed", read_log(d, log));
+    *log = find_log(d->entry, source);
+    const bool is_new = !*log;
+    if (is_new && (*log = calloc(1, sizeof **log))) {
+        **log = (revocation_log){source, source->generation};
+        SLIST_INSERT_HEAD(&d->entry->logs, *log, link);
     }
-    if (log)
-        log->is_listed = true;
-    return log;
+    if (!*log)
+        return FAIL_MEMORY(d->p->error);
+    (*log)->is_listed = true;
+    return is_new ? read_log(d, *log) : MCX_OK;
 }
 
 static bool takes_revocation(draft *d, const revocation_log *log, const offered_key *key)
 {
-    const party *const p = &d->server->base.home;
+    subscription *const s = d->entry->of;
     if (bitset_has(&log->confirmed, key->position) || bitset_has(&log->refused, key->position) ||
-        d->of->has_more ||
-        !mcx_group_key_is_for(key->source->group, p->ring, key->position, d->of->owner->uri,
-                              p->now))
+        s->has_more ||
+        !mcx_group_key_is_for(key->source->group, d->p->ring, key->position, s->owner->uri,
+                              d->p->now))
         return false;
-    d->of->has_more = d->revocations++ == REVOCATIONS_MAX;
-    return !d->of->has_more;
+    s->has_more = d->revocations++ == REVOCATIONS_MAX;
+    return !s->has_more;
 }
 
 /* Moves a slot's message out of the old list, if it still says the same. */
-static key_slot carry_over(watch *w, const offered_key *key)
+static key_slot carry_over(const draft *d, const offered_key *key)
 {
-    for (key_slot *old = w->slots; old < w->slots + w->slot_count; old++) {
+    const subscribed_group *const entry = d->entry;
+    mcx_key_info info = MCX_INIT(mcx_key_info);
+    for (key_slot *old = entry->slots; old < entry->slots + entry->slot_count; old++) {
         if (old->key.source != key->source || old->key.key_id != key->key_id ||
             old->key.revoked != key->revoked)
             continue;
@@ -128,7 +119,20 @@ static key_slot carry_over(watch *w, const offered_key *key)
         *old = (key_slot){0};
         return kept;
     }
-    return (key_slot){.key = *key};
+    key_slot fresh = {.key = *key};
+    if (mcx_key_describe(d->p->ring, key->key_id, d->p->now, &info, NULL) == MCX_OK)
+        fresh.key.activates = info.activates;
+    return fresh;
+}
+
+static mcx_status add_slot(draft *d, offered_key key)
+{
+    key_slot *const slots = realloc(d->slots, (d->count + 1) * sizeof *slots);
+    if (!slots)
+        return FAIL_MEMORY(d->p->error);
+    d->slots = slots;
+    slots[d->count++] = carry_over(d, &key);
+    return MCX_OK;
 }
 
 static void reverse(key_slot *slots, size_t count)
@@ -140,87 +144,122 @@ static void reverse(key_slot *slots, size_t count)
     }
 }
 
-/* Adds one group's keys, oldest first. False if memory runs out. */
-static bool add_slots(draft *d, listing *source)
+/* Adds one group's keys, oldest first. */
+static mcx_status add_slots(draft *d, cached_group *source)
 {
-    watch *const w = d->in;
-    const key_offer *const offer = listing_offer(source, &d->server->base.home);
-    const revocation_log *log = NULL;
+    const subscribed_group *const entry = d->entry;
+    const key_offer *const offer = cached_group_offer(source, d->p);
+    revocation_log *log = NULL;
     const size_t first = d->count;
-    for (size_t i = 0; offer && i < offer->count; i++) {
-        const offered_key *const key = &offer->keys[i];
-        const bool was_missed = source == d->entry && w->present && key->position >= w->keys_seen;
-        if (key->revoked && !log && !(log = open_log(d, source)))
-            return false;
-        if (key->revoked ? !takes_revocation(d, log, key) : key->replaced && !was_missed)
-            continue;
-        key_slot *const slots = realloc(d->slots, (d->count + 1) * sizeof *slots);
-        if (!slots)
-            return false;
-        d->slots = slots;
-        slots[d->count++] = carry_over(w, key);
+    if (!offer)
+        return FAIL_MEMORY(d->p->error);
+    for (const offered_key *key = offer->keys; key < offer->keys + offer->count; key++) {
+        const bool was_missed =
+            source == entry->source && entry->present && key->position >= entry->keys_seen;
+        if (key->revoked && !log)
+            TRY(open_log(d, source, &log));
+        if (key->revoked ? takes_revocation(d, log, key) : !key->replaced || was_missed)
+            TRY(add_slot(d, *key));
     }
     if (d->count > first)
         reverse(d->slots + first, d->count - first);
-    return offer != NULL;
+    return MCX_OK;
 }
 
-static mcx_status plan_watch(draft *d, watch *w)
+/* The subscriber would wipe the keys of a temporary group that is no longer listed. So while that
+ * group cannot be read, what was sent of it is listed again. */
+static mcx_status keep_slots(draft *d, const cached_group *source)
 {
-    const char *const member = d->of->owner->uri;
-    listing *const entry = catalog_find_for(&d->server->groups, w->asked->group, member);
-    *d = (draft){d->server, d->of, d->revocations, w, entry};
-    w->has_news |= d->of->wants_all || w->present != (entry != NULL);
-    if (d->of->wants_all)
-        drop_slots(w);
-    bool is_whole = !entry || add_slots(d, entry);
-    for (size_t i = 0; is_whole && entry && i < entry->temporary_count; i++)
-        if (mcx_group_has_member(entry->temporaries[i]->group, member))
-            is_whole = add_slots(d, entry->temporaries[i]);
+    const subscribed_group *const entry = d->entry;
+    for (const key_slot *old = entry->slots; old < entry->slots + entry->slot_count; old++)
+        if (old->key.source == source && old->state == SLOT_SEALED)
+            TRY(add_slot(d, old->key));
+    return MCX_OK;
+}
+
+static void forget_messages(subscribed_group *entry)
+{
+    for (key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++) {
+        if (slot->key.source->is_unreadable)
+            continue;
+        mcx_buffer_free(&slot->message);
+        *slot = (key_slot){slot->key};
+    }
+}
+
+static mcx_status add_all_slots(draft *d)
+{
+    const char *const member = d->entry->of->owner->uri;
+    const regrouping *link;
+    TRY(add_slots(d, d->entry->source));
+    LIST_FOREACH(link, &d->entry->source->temporaries, of_constituent)
+    {
+        if (link->temporary->is_unreadable)
+            TRY(keep_slots(d, link->temporary));
+        else if (cached_group_has(link->temporary, member))
+            TRY(add_slots(d, link->temporary));
+    }
+    return MCX_OK;
+}
+
+static mcx_status plan_entry(const gms *g, draft *d)
+{
+    subscribed_group *const entry = d->entry;
+    const cached_group *const source = entry->source;
+    const bool is_in_doubt = cached_group_is_in_doubt(&g->groups, source);
+    const bool present = cached_group_has(source, entry->of->owner->uri);
+    entry->has_news |=
+        entry->of->wants_all || (!is_in_doubt && (entry->is_in_doubt || entry->present != present));
+    if (entry->of->wants_all) {
+        offers_retry_refused(entry);
+        forget_messages(entry);
+    }
+    const mcx_status status = present ? add_all_slots(d) : MCX_OK;
 
     /* The subscriber wipes the keys of a temporary group once that is no longer listed. */
-    w->has_news |= drop_unlisted_logs(w, entry) && entry;
-    for (const key_slot *old = w->slots; old < w->slots + w->slot_count; old++)
-        w->has_news |= old->state == SLOT_SEALED && old->key.source != entry && !old->key.revoked;
-    drop_slots(w);
-    w->slots = d->slots;
-    w->slot_count = d->count;
-    w->present = entry != NULL;
-    w->keys_seen = entry ? group_info(entry->group).key_count : 0;
-    return is_whole ? MCX_OK : FAIL_MEMORY(&d->server->base.error);
+    entry->has_news |= drop_unlisted_logs(entry, source) && present;
+    for (const key_slot *old = entry->slots; old < entry->slots + entry->slot_count; old++)
+        entry->has_news |= !is_in_doubt && old->state == SLOT_SEALED && old->key.source != source &&
+                           !old->key.revoked;
+    drop_slots(entry);
+    entry->slots = d->slots;
+    entry->slot_count = d->count;
+    TRY(status);
+    entry->present = present;
+    entry->is_in_doubt = is_in_doubt;
+    entry->keys_seen = present ? group_info(source->group).key_count : 0;
+    return MCX_OK;
 }
 
 mcx_status offers_plan(gms *g, subscription *s)
 {
-    draft d = {g, s};
+    draft d = {0};
     s->has_more = false;
-    if (s->wants_all)
-        offers_retry_refused(s);
-    for (watch *w = s->watches; w < s->watches + s->watch_count; w++)
-        TRY(plan_watch(&d, w));
+    for (size_t i = 0; i < s->group_count; i++) {
+        d = (draft){&g->base.home, &s->groups[i], d.revocations};
+        TRY(plan_entry(g, &d));
+    }
     return MCX_OK;
 }
 
 /* An answer that memory has no room for only means that the revocation is offered again. */
-void offers_note_answer(watch *w, const key_slot *slot, bool confirmed)
+void offers_note_answer(subscribed_group *entry, const key_slot *slot, bool confirmed)
 {
     revocation_log *const log =
-        slot->key.revoked && slot->state == SLOT_SEALED ? find_log(w, slot->key.source) : NULL;
+        slot->key.revoked && slot->state == SLOT_SEALED ? find_log(entry, slot->key.source) : NULL;
     if (log)
         bitset_add(confirmed ? &log->confirmed : &log->refused, slot->key.position);
 }
 
-void offers_retry_refused(subscription *s)
+void offers_retry_refused(subscribed_group *entry)
 {
-    for (watch *w = s->watches; w < s->watches + s->watch_count; w++) {
-        revocation_log *log;
-        SLIST_FOREACH(log, &w->logs, link)
-        {
-            bitset_free(&log->refused);
-        }
-        /* Their old messages would not count as news. */
-        for (key_slot *slot = w->slots; slot < w->slots + w->slot_count; slot++)
-            w->has_news |= slot->key.revoked && slot->state == SLOT_SEALED && !slot->confirmed &&
-                           !w->in_flight;
+    revocation_log *log;
+    SLIST_FOREACH(log, &entry->logs, link)
+    {
+        bitset_free(&log->refused);
     }
+    /* Their old messages would not count as news. */
+    for (key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++)
+        entry->has_news |= slot->key.revoked && slot->state == SLOT_SEALED && !slot->confirmed &&
+                           !entry->in_flight;
 }

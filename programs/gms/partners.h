@@ -42,9 +42,12 @@ typedef struct {
     node *base;
     const partner_list *partners;
     SLIST_HEAD(, relay) all;
+    bool is_current;  /* it agrees with the store's records */
+    bool has_relayed; /* it has changed the store, which the node's own feed does not show */
 } relay_list;
 
-/* Inside a transaction: has a subscription for each relay that is under way, and for no other. */
+/* Inside a transaction: finds the relays that are under way. relays_tend() then has a subscription
+ * for each of those, and for no other. */
 MCX_CHECKED mcx_status relays_reconcile(relay_list *relays, party *p);
 void relays_tend(relay_list *relays);
 void relays_close(relay_list *relays);

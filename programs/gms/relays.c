@@ -8,6 +8,7 @@
 #include <string.h>
 
 struct relay {
+    relay_list *list;
     node *base;
     const partner *primary;
     const char *uri;
@@ -74,6 +75,7 @@ static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error 
     const mcx_status status =
         node_transact(r->base, WRITING, (journal_author){r->primary->uri, "group relay"}, take_news,
                       &(news){r, entry});
+    r->list->has_relayed = true;
     if (status != MCX_OK)
         *error = r->base->error;
     else
@@ -99,6 +101,7 @@ static mcx_status want(party *p, const char *uri, json_t *record, void *context)
     r = calloc(1, sizeof *r + strlen(uri) + 1);
     if (!r)
         return FAIL_MEMORY(p->error);
+    r->list = relays;
     r->base = relays->base;
     r->primary = primary;
     r->uri = memcpy(r->text, uri, strlen(uri));
@@ -107,11 +110,13 @@ static mcx_status want(party *p, const char *uri, json_t *record, void *context)
     return MCX_OK;
 }
 
-static void drop_unwanted(relay_list *relays)
+/* A relay that has ended first answers the NOTIFYs that it has taken, unless the server is closing.
+ */
+static void drop_unwanted(relay_list *relays, bool at_once)
 {
     for (relay **place = &SLIST_FIRST(&relays->all); *place;) {
         relay *const r = *place;
-        if (r->wanted) {
+        if (r->wanted || (!at_once && r->started && r->follower.link.waiting_count > 0)) {
             place = &SLIST_NEXT(r, link);
             continue;
         }
@@ -131,9 +136,11 @@ static void want_none(relay_list *relays)
 
 mcx_status relays_reconcile(relay_list *relays, party *p)
 {
+    if (relays->is_current)
+        return MCX_OK;
     want_none(relays);
     TRY(record_each(p, KIND_RELAY, want, relays));
-    drop_unwanted(relays);
+    relays->is_current = true;
     return MCX_OK;
 }
 
@@ -155,15 +162,17 @@ void relays_tend(relay_list *relays)
     relay *r;
     SLIST_FOREACH(r, &relays->all, link)
     {
-        if (!r->started)
+        if (!r->started && r->wanted)
             start(r);
         if (r->started)
             subscriber_tend(&r->follower);
     }
+    if (relays->is_current)
+        drop_unwanted(relays, false);
 }
 
 void relays_close(relay_list *relays)
 {
     want_none(relays);
-    drop_unwanted(relays);
+    drop_unwanted(relays, true);
 }

@@ -298,6 +298,11 @@ mcx_status group_tables_set_relayed(store *db, const char *temporary,
     return set_names((name_update){db, &relayed_table, temporary, error}, constituents, count);
 }
 
+mcx_status group_tables_count(store *db, int64_t *count, mcx_error *error)
+{
+    return sql_get_integer(db, SQL_PLAIN("SELECT count(*) FROM {groups}"), count, error);
+}
+
 mcx_status group_next_uri(store *db, char uri[MCX_URI_MAX + 1], mcx_error *error)
 {
     return sql_get_name(

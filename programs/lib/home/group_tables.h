@@ -28,6 +28,8 @@ MCX_CHECKED mcx_status group_tables_set_relayed(store *db, const char *temporary
                                                 const char *const *constituents, size_t count,
                                                 mcx_error *error);
 
+MCX_CHECKED mcx_status group_tables_count(store *db, int64_t *count, mcx_error *error);
+
 /* As store_next_name(), over the URIs of all groups. */
 MCX_CHECKED mcx_status group_next_uri(store *db, char uri[MCX_URI_MAX + 1], mcx_error *error);
 

@@ -6,7 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define KIND_REGROUPED "regrouped" /* a constituent's URI, to that of its temporary group */
+#define KIND_DELETED "deleted-group" /* by URI: an empty record */
+#define KIND_REGROUPED "regrouped"   /* a constituent's URI, to that of its temporary group */
 
 const char *const group_type_names[GROUP_TYPE_NAMES] = {
     [MCX_GROUP_GMK] = "gmk", [MCX_GROUP_MKFC] = "mkfc", [MCX_GROUP_GMK | MCX_GROUP_MKFC] = "both"};
@@ -111,6 +112,24 @@ void groups_free(group_list *list)
         mcx_group_free(list->items[i]);
     free(list->items);
     *list = (group_list){0};
+}
+
+mcx_status groups_never_held(const party *p, bool *is_blank)
+{
+    char first[MCX_URI_MAX + 1] = "";
+    TRY(group_next_uri(p->db, first, p->error));
+    if (!*first)
+        TRY(store_next_name(p->db, KIND_DELETED, first, p->error));
+    *is_blank = !*first;
+    return MCX_OK;
+}
+
+mcx_status group_was_deleted(const party *p, const char *uri, bool *was_deleted)
+{
+    json_auto_t *record = NULL;
+    TRY(record_get(p, KIND_DELETED, uri, &record));
+    *was_deleted = record != NULL;
+    return MCX_OK;
 }
 
 mcx_status group_check_absent(const party *p, const char *uri)
@@ -308,5 +327,6 @@ mcx_status group_delete(const party *p, const char *uri)
     TRY(receipts_delete(p, uri));
     TRY(record_delete(p, KIND_ROTATION, uri));
     TRY(schedule_delete(p, uri));
+    TRY(record_put(p, KIND_DELETED, uri, json_object()));
     return group_tables_delete(p->db, uri, p->error);
 }

@@ -51,6 +51,10 @@ void groups_free(group_list *list);
 MCX_CHECKED mcx_status group_regrouped_into(const party *p, const char *uri,
                                             char temporary[MCX_URI_MAX + 1]);
 
+/* A store that has never held a group is new, or has lost all that it had. */
+MCX_CHECKED mcx_status groups_never_held(const party *p, bool *is_blank);
+MCX_CHECKED mcx_status group_was_deleted(const party *p, const char *uri, bool *was_deleted);
+
 /* Both refuse with MCX_E_CONFLICT. */
 MCX_CHECKED mcx_status group_check_absent(const party *p, const char *uri);
 MCX_CHECKED mcx_status group_check_not_regrouped(const party *p, const char *uri);

@@ -2,8 +2,6 @@
 
 #include "lib/base/json.h"
 
-#define KIND_DEFAULTS "gms-defaults" /* one record, named "": {"rotate", "retain"} */
-
 #define AHEAD_MAX 3600 /* seconds by which a key in use may be dated ahead of a sound clock */
 #define LEAD_MAX 60    /* seconds by which a rotated key is handed out early */
 #define NEVER INT64_MAX
@@ -12,7 +10,7 @@
 mcx_status schedule_get_defaults(const party *p, key_schedule *defaults)
 {
     json_auto_t *record = NULL;
-    const mcx_status status = record_get(p, KIND_DEFAULTS, "", &record);
+    const mcx_status status = record_get(p, KIND_SCHEDULE_DEFAULTS, "", &record);
     *defaults = (key_schedule){json_integer_value(json_object_get(record, "rotate")),
                                json_integer_value(json_object_get(record, "retain"))};
     return status == E_DAMAGED ? MCX_OK : status;
@@ -24,7 +22,7 @@ mcx_status schedule_set_defaults(const party *p, key_schedule defaults)
     TRY(schedule_get_defaults(p, &before));
     if (before.rotate == defaults.rotate && before.retain == defaults.retain)
         return MCX_OK;
-    TRY(record_put(p, KIND_DEFAULTS, "",
+    TRY(record_put(p, KIND_SCHEDULE_DEFAULTS, "",
                    json_pack("{sI sI}", "rotate", (json_int_t)defaults.rotate, "retain",
                              (json_int_t)defaults.retain)));
     return sql_write(
@@ -180,14 +178,4 @@ mcx_status schedule_each_in_overlap(const party *p, store_name_visit *visit, voi
 {
     return sql_each_name(p->db, SQL_PLAIN("SELECT uri FROM {schedule} WHERE in_overlap = 1"), visit,
                          context, p->error);
-}
-
-mcx_status schedule_is_in_overlap(const party *p, const char *uri, bool *is_in_overlap)
-{
-    int64_t flag;
-    TRY(sql_get_integer(p->db,
-                        SQL("SELECT in_overlap FROM {schedule} WHERE uri = $1", sql_text(uri)),
-                        &flag, p->error));
-    *is_in_overlap = flag != 0;
-    return MCX_OK;
 }

@@ -6,6 +6,8 @@
 
 #include "lib/home/groups.h"
 
+#define KIND_SCHEDULE_DEFAULTS "gms-defaults" /* one record, named "": {"rotate", "retain"} */
+
 /* For this long a group's key stays whatever has become of it, for an operator to look at. */
 #define KEY_KEPT_FOR (INT64_C(30) * 86400)
 
@@ -41,6 +43,5 @@ MCX_CHECKED mcx_status schedule_each_to_prune(const party *p, mcx_time by, size_
 /* The groups that have keys which a removal has replaced, and which are not yet revoked. */
 MCX_CHECKED mcx_status schedule_each_in_overlap(const party *p, store_name_visit *visit,
                                                 void *context);
-MCX_CHECKED mcx_status schedule_is_in_overlap(const party *p, const char *uri, bool *is_in_overlap);
 
 #endif

@@ -31,12 +31,17 @@ mcx_status worker_start(worker *w, mcx_error *error)
     return w->running ? MCX_OK : FAIL(error, E_ENVIRONMENT, "cannot start a thread");
 }
 
-void worker_close(worker *w)
+void worker_stop(worker *w)
 {
     if (w->running) {
         w->host->stopping = true;
         pthread_join(w->thread, NULL);
     }
     w->running = false;
+}
+
+void worker_close(worker *w)
+{
+    worker_stop(w);
     party_close(&w->home);
 }

@@ -25,7 +25,8 @@ struct worker {
 /* Set the first four fields, and open `home`, beforehand. */
 MCX_CHECKED mcx_status worker_start(worker *w, mcx_error *error);
 
-/* Stops the service, waits for the thread if there is one, and closes `home`. */
+/* Stops the service, and waits for the thread if there is one. The second also closes `home`. */
+void worker_stop(worker *w);
 void worker_close(worker *w);
 
 #endif

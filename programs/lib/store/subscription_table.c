@@ -22,9 +22,12 @@ mcx_status subscription_table_delete(store *db, const char *server, int64_t numb
                      error);
 }
 
-mcx_status subscription_table_delete_server(store *db, const char *server, mcx_error *error)
+mcx_status subscription_table_delete_stale(store *db, const char *server, mcx_time now,
+                                           mcx_error *error)
 {
-    return sql_write(db, SQL("DELETE FROM {subscriptions} WHERE server = $1", sql_text(server)),
+    return sql_write(db,
+                     SQL("DELETE FROM {subscriptions} WHERE server = $1 OR expires < $2",
+                         sql_text(server), sql_integer(now)),
                      error);
 }
 
@@ -32,10 +35,11 @@ mcx_status subscription_table_count(store *db, const char *member, mcx_time now,
                                     mcx_error *error)
 {
     int64_t rows;
-    TRY(sql_get_integer(db,
-                        SQL("SELECT count(*) FROM {subscriptions} WHERE member = $1 AND expires > $2",
-                            sql_text(member), sql_integer(now)),
-                        &rows, error));
+    TRY(sql_get_integer(
+        db,
+        SQL("SELECT count(*) FROM {subscriptions} WHERE member = $1 AND expires > $2",
+            sql_text(member), sql_integer(now)),
+        &rows, error));
     *count = (size_t)rows;
     return MCX_OK;
 }

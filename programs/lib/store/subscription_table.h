@@ -1,5 +1,6 @@
 /* The subscriptions that each GMS on this store serves, for commands and other servers to see. A
- * server that dies leaves its rows, which count until they expire. Nothing here is noted in the feed.
+ * server that dies leaves its rows, which count until they expire. Nothing here is noted in the
+ * feed.
  */
 #ifndef MCXSEC_LIB_STORE_SUBSCRIPTION_TABLE_H
 #define MCXSEC_LIB_STORE_SUBSCRIPTION_TABLE_H
@@ -19,8 +20,10 @@ MCX_CHECKED mcx_status subscription_table_put(store *db, const subscription_row 
                                               mcx_error *error);
 MCX_CHECKED mcx_status subscription_table_delete(store *db, const char *server, int64_t number,
                                                  mcx_error *error);
-MCX_CHECKED mcx_status subscription_table_delete_server(store *db, const char *server,
-                                                        mcx_error *error);
+
+/* Those of one server, and all that have expired. */
+MCX_CHECKED mcx_status subscription_table_delete_stale(store *db, const char *server, mcx_time now,
+                                                       mcx_error *error);
 
 /* These take the member's subscriptions that expire after `now`. */
 MCX_CHECKED mcx_status subscription_table_count(store *db, const char *member, mcx_time now,

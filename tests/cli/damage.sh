@@ -62,3 +62,19 @@ in_store kms "UPDATE {records} SET value = 'junk' WHERE kind = 'kms-block'"
 fails 1 blocked kms kms issue "$ALICE"
 as kms kms unblock "$ALICE" >/dev/null
 as kms kms issue "$ALICE" >/dev/null
+
+# Without a received group key, a radio would go back to an older one. So it sends nothing in that
+# group, and goes on in its others.
+enrol alice
+other=$(make_group gms "$police" alice)
+newest=$(new_key gms group rekey "$GROUP")
+for group in "$GROUP" "$police"; do as gms group messages "$group" --all | as alice key receive - >/dev/null; done
+in_store alice "UPDATE {ring} SET value = substr(value, 1, 40) WHERE name = 'key/$newest'"
+rtp 1 >plain
+fails 3 "remove it with 'mcxsec key forget'" alice media protect --group "$GROUP" <plain
+as alice media protect --group "$police" <plain >sent
+has "$other" sent
+as alice key forget "$newest"
+as gms group messages "$GROUP" | as alice key receive - >/dev/null
+as alice media protect --group "$GROUP" <plain >sent
+has "$newest" sent

@@ -79,7 +79,8 @@ bench:
 
 load:
 	$(call build,test,$(BUILD),-DMCXSEC_TESTS=ON,mcxsec $(addprefix bench_,$(LOADS)))
-	@for part in $(LOADS); do $(BUILD)/bench/bench_$$part $(BUILD)/mcxsec && echo || exit; done
+	@status=0; for part in $(LOADS); do $(BUILD)/bench/bench_$$part $(BUILD)/mcxsec || status=1; echo; done; \
+		exit $$status
 
 install: all
 	cmake --install $(BUILD) --prefix $(PREFIX)

@@ -1,7 +1,7 @@
-add_library(bench_support STATIC support/process.c)
+add_library(bench_support STATIC support/figures.c support/process.c)
 target_include_directories(bench_support PUBLIC .)
 target_compile_definitions(bench_support PUBLIC _GNU_SOURCE)
-add_library(bench_servers STATIC support/server.c)
+add_library(bench_servers STATIC support/crowd.c support/homes.c support/server.c)
 target_link_libraries(bench_servers PUBLIC bench_support mcxsec_programs)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)

@@ -1,8 +1,9 @@
 /* Timing, and the table, which is Markdown. */
 #include "bench.h"
 
+#include "support/figures.h"
+
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/resource.h>
 #include <time.h>
 
@@ -26,17 +27,6 @@ static double time_each(workload work, bool on_the_clock)
     const double start = read_clock(on_the_clock);
     const size_t operations = work.run(work.context);
     return (read_clock(on_the_clock) - start) / (double)operations;
-}
-
-static int ascending(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static double median(double *values, size_t count)
-{
-    qsort(values, count, sizeof *values, ascending);
-    return values[count / 2];
 }
 
 typedef struct {

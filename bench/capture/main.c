@@ -97,21 +97,6 @@ static json_int_t count_decrypted(void)
     return count;
 }
 
-/* A child's peak as wait4() gives it would include ours. */
-static double peak_megabytes(pid_t child)
-{
-    char text[64];
-    mcx_buffer status;
-    mcx_error error;
-    (void)snprintf(text, sizeof text, "/proc/%d/status", (int)child);
-    NEED_OK(file_read(text, MEGABYTE, &status, &error));
-    const char *const line = strstr((char *)status.data, "VmHWM:");
-    NEED(line != NULL);
-    const double peak = strtod(line + strlen("VmHWM:"), NULL) * 1024 / MEGABYTE;
-    bytes_release(&status);
-    return peak;
-}
-
 static void measure(mcx_keyring *ring, uint32_t key_id, size_t megabytes)
 {
     const struct {
@@ -129,7 +114,7 @@ static void measure(mcx_keyring *ring, uint32_t key_id, size_t megabytes)
     NEED(capture && fwrite(&header, sizeof header, 1, capture) == 1);
     for (size_t written = 0; written < megabytes * MEGABYTE; packets++)
         written += write_frame(capture, ring, key_id, now);
-    const double peak = peak_megabytes(child);
+    const double peak = peak_resident_bytes(child) / MEGABYTE;
     NEED(fclose(capture) == 0);
     const struct rusage usage = finish_process(child, "inspect");
     NEED(count_decrypted() == packets);

@@ -27,7 +27,7 @@ static void make_callers(caller *callers, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         (void)snprintf(callers[i].uri, sizeof callers[i].uri, "sip:user%zu@example.org", i);
-        callers[i].token = make_token(callers[i].uri);
+        callers[i].token = make_token(callers[i].uri, TOKEN_FOR_USER);
     }
 }
 

@@ -3,7 +3,8 @@
  * Measures 'gms serve' on loopback, from the start of 'group rekey' until 'group show' says that
  * all have confirmed the key. Real subscribers open their messages on their own devices, so these
  * answer at once, and the messages are checked after the clock has stopped. */
-#include "crowd.h"
+#include "support/crowd.h"
+#include "support/figures.h"
 
 #include "lib/base/clock.h"
 #include "lib/base/files.h"
@@ -19,12 +20,9 @@
 #define WINDOW 64 /* requests that may await an answer */
 #define OPEN_EVERY 1000
 #define FLOOD 100000
-#define GMS_URI "sip:gms@example.org"
-#define OUTPUT_MAX ((size_t)64 << 20)
 
-#define AS(home, ...) WORDS(program, "--home", home, __VA_ARGS__)
-#define SERVE(...)                                                                         \
-    AS("gms", "gms", "serve", "--sip", "127.0.0.1:0", "--listen", "127.0.0.1:0", "--jwks", \
+#define SERVE(...)                                                                        \
+    IN(&gms, "gms", "serve", "--sip", "127.0.0.1:0", "--listen", "127.0.0.1:0", "--jwks", \
        "jwks.json", "--log", "gms.log", "--rate", "1000000", "--idle-timeout", "600", __VA_ARGS__)
 
 enum {
@@ -34,14 +32,8 @@ enum {
 };
 
 static const char *const titles[] = {[SIP_TLS] = "TLS", [SIP_TCP] = "TCP", [SIP_UDP] = "UDP"};
-static const char *program;
+static const home gms = {"gms"};
 static char urls[URLS][URL_ROOM];
-static mcx_error error;
-
-static double seconds_since(int64_t began)
-{
-    return (double)(clock_microseconds() - began) / MICROSECONDS;
-}
 
 static double server_cpu(void)
 {
@@ -53,63 +45,33 @@ static double server_megabytes(void)
     return read_metric(urls[HTTP], "process_resident_memory_bytes") / MEGABYTE;
 }
 
-static bool prints(const char *const *words, const char *text)
-{
-    mcx_buffer output;
-    run_process(words, "output");
-    need(file_read("output", OUTPUT_MAX, &output, &error), &error);
-    const bool found = memmem(output.data, output.size, text, strlen(text)) != NULL;
-    bytes_release(&output);
-    return found;
-}
-
-static void enrol(const char *home, const char *uri)
-{
-    run_process(AS("kms", "kms", "issue", uri), "keys.xml");
-    run_process(AS(home, "import", "cert.xml", "keys.xml"), "imported");
-    run_process(AS(home, "trust", "gms", GMS_URI), "trusted");
-}
-
 static void make_group(member *members, size_t count)
 {
     const int list = create_file("members");
-    run_process(AS("kms", "kms", "init", "--uri", KMS_URI), "made");
-    run_process(AS("kms", "kms", "cert"), "cert.xml");
-    enrol("gms", GMS_URI);
+    enrol(&gms, GMS_URI);
     for (size_t i = 0; i < count; i++) {
         (void)snprintf(members[i].uri, sizeof members[i].uri, "sip:user%zu@example.org", i);
-        members[i].token = (const char *)make_token(members[i].uri).data;
+        members[i].token = (const char *)make_token(members[i].uri, TOKEN_FOR_USER).data;
         dprintf(list, "%s\n", members[i].uri);
         if (i % OPEN_EVERY == 0)
-            enrol(members[i].uri, members[i].uri);
+            enrol(&(home){members[i].uri}, members[i].uri);
     }
     close(list);
-    run_process(AS("gms", "group", "create", GROUP, "--members", "members"), "created");
+    run_process(IN(&gms, "group", "create", GROUP, "--members", "members"), "created");
 }
 
 /* Each must have been sent one message, which names it. A sample is opened, and gives the new key.
  */
 static void check_messages(const crowd *all)
 {
-    mcx_buffer made;
-    need(file_read("rekeyed", OUTPUT_MAX, &made, &error), &error);
-    char *const key_id = strstr((char *)made.data, "\"key_id\":");
-    bench_need(key_id != NULL, "finding the key's ID");
-    key_id[strcspn(key_id, ",")] = '\0';
+    mcx_buffer made = read_output("rekeyed");
     for (size_t i = 0; i < all->count; i++) {
         const member *const one = &all->members[i];
         char name[MCX_HEX_SIZE(sizeof one->uri)];
-        const char *const element = strstr(one->notification, "GKTP id=");
-        const char *const hex = element ? strchr(element, '>') + 1 : "";
         mcx_hex_encode((const uint8_t *)one->uri, strlen(one->uri), name);
-        bench_need(strcasestr(hex, name) && !strstr(hex, "GKTP id="), "finding a member's message");
-        if (i % OPEN_EVERY != 0)
-            continue;
-        const int file = create_file("message");
-        dprintf(file, "%.*s\n", (int)strcspn(hex, "<"), hex);
-        close(file);
-        bench_need(prints(AS(one->uri, "key", "receive", "message", "--json"), key_id),
-                   "opening it");
+        bench_need(strcasestr(member_message(one), name), "finding a member's name in its message");
+        if (i % OPEN_EVERY == 0)
+            member_check_key(one, &(home){one->uri}, (const char *)made.data);
     }
     bytes_release(&made);
 }
@@ -118,16 +80,11 @@ static void check_messages(const crowd *all)
 static void await_confirmations(crowd *all)
 {
     const int64_t began = clock_microseconds();
-    while (!prints(AS("gms", "group", "show", GROUP, "--json"), "\"unconfirmed\":[]")) {
+    while (!prints(IN(&gms, "group", "show", GROUP, "--json"), "\"unconfirmed\":[]")) {
         bench_need(seconds_since(began) < 60, "waiting for the confirmations");
         while (crowd_attend(all, 0))
             continue;
     }
-}
-
-static int by_size(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
 static void serve(crowd *all)
@@ -162,16 +119,16 @@ static void measure_rekeys(crowd all)
     for (size_t i = 0; i < ROUNDS; i++) {
         cpu -= server_cpu();
         began = clock_microseconds();
-        run_process(AS("gms", "group", "rekey", GROUP, "--json"), "rekeyed");
+        run_process(IN(&gms, "group", "rekey", GROUP, "--json"), "rekeyed");
         crowd_serve(&all, &all.notified, all.notified + all.count);
         await_confirmations(&all);
         seconds[i] = seconds_since(began);
         cpu += server_cpu();
         check_messages(&all);
     }
-    qsort(seconds, ROUNDS, sizeof *seconds, by_size);
-    printf("%-9s %12.2f %9.2f %8.2f %13.2f %12.1f\n", titles[all.transport], subscribing,
-           seconds[ROUNDS / 2], seconds[ROUNDS - 1], cpu / ROUNDS, server_megabytes());
+    const double typical = median(seconds, ROUNDS);
+    printf("%-9s %12.2f %9.2f %8.2f %13.2f %12.1f\n", titles[all.transport], subscribing, typical,
+           seconds[ROUNDS - 1], cpu / ROUNDS, server_megabytes());
     stop_server();
     crowd_leave(&all);
 }
@@ -209,7 +166,7 @@ int main(int argc, char **argv)
     bench_need(setrlimit(RLIMIT_NOFILE, &files) == 0 && signal(SIGPIPE, SIG_IGN) != SIG_ERR,
                "setrlimit");
     setlinebuf(stdout);
-    program = enter_scratch(argv[1]);
+    make_domain(enter_scratch(argv[1]));
     make_certificate();
     make_group(members, count);
     printf("gms serve, %zu subscribers with a socket each; seconds until all have confirmed, in %d "

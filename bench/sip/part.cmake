@@ -1,2 +1,2 @@
-add_executable(bench_sip ${CMAKE_CURRENT_LIST_DIR}/main.c ${CMAKE_CURRENT_LIST_DIR}/crowd.c)
+add_executable(bench_sip ${CMAKE_CURRENT_LIST_DIR}/main.c)
 target_link_libraries(bench_sip PRIVATE bench_servers)

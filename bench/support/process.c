@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 static char scratch[PATH_MAX];
@@ -81,6 +82,30 @@ double processor_seconds(const struct rusage *usage)
 {
     return (double)(usage->ru_utime.tv_sec + usage->ru_stime.tv_sec) +
            (double)(usage->ru_utime.tv_usec + usage->ru_stime.tv_usec) / 1e6;
+}
+
+double peak_resident_bytes(pid_t process)
+{
+    static const char field[] = "VmHWM:";
+    char line[256];
+    double kibibytes = 0;
+    (void)snprintf(line, sizeof line, "/proc/%d/status", (int)process);
+    FILE *const status = fopen(line, "r");
+    bench_need(status != NULL, line);
+    while (fgets(line, sizeof line, status))
+        if (strncmp(line, field, strlen(field)) == 0)
+            kibibytes = strtod(line + strlen(field), NULL);
+    NEED(fclose(status) == 0 && kibibytes > 0);
+    return kibibytes * 1024;
+}
+
+double processor_seconds_of(pid_t process)
+{
+    clockid_t clock;
+    struct timespec used;
+    if (clock_getcpuclockid(process, &clock) != 0 || clock_gettime(clock, &used) != 0)
+        return 0;
+    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
 }
 
 double run_process(const char *const *words, const char *output)

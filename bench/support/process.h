@@ -32,7 +32,14 @@ struct rusage finish_process(pid_t child, const char *what);
 
 double processor_seconds(const struct rusage *usage);
 
-/* Both, with the output in a file. Gives the processor time that it took, in seconds. */
+/* Of a process that still runs. A child's peak as wait4() gives it would include ours. */
+double peak_resident_bytes(pid_t process);
+
+/* Of a process that still runs, over all its threads and to the nanosecond; 0 if it has gone. */
+double processor_seconds_of(pid_t process);
+
+/* Starts and finishes a process, with its output in a file. Gives the processor time that it took,
+ * in seconds. */
 double run_process(const char *const *words, const char *output);
 
 #endif

@@ -2,7 +2,6 @@
 
 #include "lib/base/clock.h"
 #include "lib/base/files.h"
-#include "lib/tokens/lab_issuer.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -20,6 +19,11 @@ void need(mcx_status status, const mcx_error *error)
         bench_fail(error->text);
 }
 
+double seconds_since(int64_t began)
+{
+    return (double)(clock_microseconds() - began) / MICROSECONDS;
+}
+
 void stop_server(void)
 {
     if (server > 0 && kill(server, SIGTERM) == 0)
@@ -35,7 +39,7 @@ void make_certificate(void)
                 CERTIFICATE_FILE);
 }
 
-mcx_buffer make_token(const char *uri)
+mcx_buffer make_token(const char *uri, unsigned purposes)
 {
     static mcx_buffer key;
     mcx_buffer text;
@@ -47,12 +51,12 @@ mcx_buffer make_token(const char *uri)
         bench_need(file_write_all(file, text.data, text.size) && close(file) == 0, "jwks.json");
         bytes_release(&text);
     }
-    const lab_claims claims = {uri, TOKEN_FOR_USER, clock_date(0), 86400};
+    const lab_claims claims = {uri, purposes, clock_date(0), 86400};
     need(lab_token(&key, &claims, &text, &error), &error);
     return text;
 }
 
-void start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count)
+pid_t start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count)
 {
     int ends[2];
     bench_need(pipe2(ends, O_CLOEXEC) == 0, "pipe");
@@ -63,6 +67,7 @@ void start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count
         bench_need(output && fscanf(output, " listening on %255s", urls[i]) == 1,
                    "starting a server");
     (void)fclose(output);
+    return server;
 }
 
 http_client *new_client(void)
@@ -80,7 +85,7 @@ void fetch(http_client *client, const http_call *call, mcx_buffer *body)
     http_reply reply;
     mcx_error error;
     need(http_client_send(client, call, &reply, &error), &error);
-    if (reply.status != 200)
+    if (reply.status / 100 != 2)
         need(FAIL(&error, E_ENVIRONMENT, "%s gave status %u", call->url, reply.status), &error);
     *body = reply.body;
 }

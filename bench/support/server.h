@@ -3,6 +3,7 @@
 #define MCXSEC_BENCH_SUPPORT_SERVER_H
 
 #include "lib/http/client.h"
+#include "lib/tokens/lab_issuer.h"
 #include "support/process.h"
 
 #define KMS_URI "kms.example.org"
@@ -13,17 +14,22 @@
 
 void need(mcx_status status, const mcx_error *error);
 
+/* `began` is from clock_microseconds(). */
+double seconds_since(int64_t began);
+
 /* For 127.0.0.1. */
 void make_certificate(void);
 
 /* The first call also writes the key that checks them, as jwks.json. */
-mcx_buffer make_token(const char *uri);
+mcx_buffer make_token(const char *uri, unsigned purposes);
 
 /* Waits until it has announced that many addresses. It is stopped at exit, if not before. */
-void start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count);
+pid_t start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count);
 void stop_server(void);
 
 http_client *new_client(void);
+
+/* The answer must be a success. */
 void fetch(http_client *client, const http_call *call, mcx_buffer *body);
 
 /* From the server's /metrics. */

@@ -1,8 +1,9 @@
 /* Many SIP clients in one thread, each with a socket of its own. They owe nothing to sofia-sip. */
-#ifndef MCXSEC_BENCH_SIP_CROWD_H
-#define MCXSEC_BENCH_SIP_CROWD_H
+#ifndef MCXSEC_BENCH_SUPPORT_CROWD_H
+#define MCXSEC_BENCH_SUPPORT_CROWD_H
 
 #include "lib/sip/endpoint.h"
+#include "support/homes.h"
 #include "support/server.h"
 #include <openssl/ssl.h>
 
@@ -15,6 +16,8 @@ typedef struct {
     SSL *tls;
     int socket;
     unsigned requests;
+    unsigned dialog;           /* the number of the request that made the last subscription */
+    char to[256];              /* the To header of that subscription, from its NOTIFY */
     unsigned long last_notify; /* its CSeq, so that a repeat is not counted */
     size_t used;               /* of the input */
     char input[INPUT_MAX];
@@ -28,6 +31,7 @@ typedef struct {
     SSL_CTX *tls;
     int poller;
     size_t notified; /* NOTIFYs that have been answered 200 */
+    size_t accepted; /* answers with status 200 */
     size_t refused;  /* answers with status 403 */
 } crowd;
 
@@ -35,12 +39,22 @@ typedef struct {
 void crowd_connect(crowd *all, const char *url);
 void crowd_leave(crowd *all);
 
+/* Each sends one request. A refresh needs a subscription that has had its first NOTIFY. */
 void crowd_subscribe(const crowd *all, member *one);
+void crowd_refresh(const crowd *all, member *one);
+void crowd_send_options(const crowd *all, member *one);
 
 /* Reads and answers. False if nothing came in that time. */
 bool crowd_attend(crowd *all, int milliseconds);
 
 /* The same, until `*counter`, which is one of the crowd's, has reached `target`. */
 void crowd_serve(crowd *all, const size_t *counter, size_t target);
+
+/* The message in the member's last NOTIFY, as hex that ends at a '<'. There must be just one. */
+const char *member_message(const member *one);
+
+/* Opens that message in the member's home. It must give the first key that `rekeyed` names, which
+ * is the JSON answer to a rekey. */
+void member_check_key(const member *one, const home *device, const char *rekeyed);
 
 #endif

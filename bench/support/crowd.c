@@ -1,10 +1,11 @@
-#include "crowd.h"
+#include "support/crowd.h"
 
 #include "lib/base/files.h"
 #include "lib/base/udp.h"
 #include "lib/sip/wire.h"
 
 #include <netinet/tcp.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -12,6 +13,7 @@
 
 #define EVENTS 256
 #define PATIENCE_MILLISECONDS 60000
+#define EVENT_HEADER "Event: " EVENT_KEYS "\r\n"
 
 static void connect_member(const crowd *all, member *one, const udp_address *server)
 {
@@ -66,12 +68,35 @@ static void transmit(const member *one, const char *text, int size)
                "sending");
 }
 
-void crowd_subscribe(const crowd *all, member *one)
+typedef struct {
+    const char *method;
+    const char *headers;
+    const char *body;
+    bool is_in_dialog;
+} request;
+
+static void send_request(const crowd *all, member *one, request what)
 {
     static const char *const names[] = {[SIP_TLS] = "TLS", [SIP_TCP] = "TCP", [SIP_UDP] = "UDP"};
+    char text[INPUT_MAX];
+    const unsigned serial = ++one->requests;
+    transmit(one, text,
+             snprintf(text, sizeof text,
+                      "%s " GMS_URI " SIP/2.0\r\n"
+                      "Via: SIP/2.0/%s radio.invalid;rport;branch=z9hG4bK%d.%u\r\n"
+                      "Max-Forwards: 70\r\nFrom: <%s>;tag=1\r\nTo:%s\r\n"
+                      "Call-ID: %d.%u\r\nCSeq: %u %s\r\nContact: <sip:radio.invalid>\r\n"
+                      "%sContent-Length: %zu\r\n\r\n%s",
+                      what.method, names[all->transport], one->socket, serial, one->uri,
+                      what.is_in_dialog ? one->to : " <" GMS_URI ">", one->socket,
+                      what.is_in_dialog ? one->dialog : serial, serial, what.method, what.headers,
+                      strlen(what.body), what.body));
+}
+
+void crowd_subscribe(const crowd *all, member *one)
+{
     char body[INPUT_MAX / 2];
-    char request[INPUT_MAX];
-    const int size = snprintf(
+    (void)snprintf(
         body, sizeof body,
         "--b\r\nContent-Type: " TYPE_INFO "\r\n\r\n"
         "<mcpttinfo xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params><mcptt-access-token>"
@@ -82,17 +107,20 @@ void crowd_subscribe(const crowd *all, member *one)
         "mgktp:GKTPs?xmlns(mgktp=urn:3gpp:ns:mcpttGKTP:1.0)\"/></list></"
         "resource-lists>\r\n--b--\r\n",
         one->token);
-    one->requests++;
-    transmit(one, request,
-             snprintf(request, sizeof request,
-                      "SUBSCRIBE sip:gms@example.org SIP/2.0\r\n"
-                      "Via: SIP/2.0/%s radio.invalid;rport;branch=z9hG4bK%d.%u\r\n"
-                      "Max-Forwards: 70\r\nFrom: <%s>;tag=1\r\nTo: <sip:gms@example.org>\r\n"
-                      "Call-ID: %d.%u\r\nCSeq: 1 SUBSCRIBE\r\nContact: <sip:radio.invalid>\r\n"
-                      "Event: " EVENT_KEYS "\r\nContent-Type: multipart/mixed;boundary=b\r\n"
-                      "Content-Length: %d\r\n\r\n%s",
-                      names[all->transport], one->socket, one->requests, one->uri, one->socket,
-                      one->requests, size, body));
+    send_request(
+        all, one,
+        (request){"SUBSCRIBE", EVENT_HEADER "Content-Type: multipart/mixed;boundary=b\r\n", body});
+    one->dialog = one->requests;
+}
+
+void crowd_refresh(const crowd *all, member *one)
+{
+    send_request(all, one, (request){"SUBSCRIBE", EVENT_HEADER, "", .is_in_dialog = true});
+}
+
+void crowd_send_options(const crowd *all, member *one)
+{
+    send_request(all, one, (request){"OPTIONS", "", ""});
 }
 
 /* `name` has the line end before it. */
@@ -119,6 +147,8 @@ static void confirm(crowd *all, member *one, const char *body, size_t size)
         next = mempcpy(next, line, 2 + strcspn(line + 2, "\r"));
     }
     transmit(one, answer, (int)(stpcpy(next, "\r\nContent-Length: 0\r\n\r\n") - answer));
+    const char *const from = header(one, "\r\nFrom:") + strlen("\r\nFrom:");
+    (void)snprintf(one->to, sizeof one->to, "%.*s", (int)strcspn(from, "\r"), from);
     const unsigned long sequence = number(one, "\r\nCSeq:");
     all->notified += sequence != one->last_notify;
     one->last_notify = sequence;
@@ -137,8 +167,10 @@ static bool take_message(crowd *all, member *one)
         confirm(all, one, gap + 4, size);
     else if (strncmp(one->input, "SIP/2.0 403 ", 12) == 0)
         all->refused++;
+    else if (strncmp(one->input, "SIP/2.0 200 ", 12) == 0)
+        all->accepted++;
     else
-        bench_need(strncmp(one->input, "SIP/2.0 200 ", 12) == 0, "a SUBSCRIBE");
+        bench_fail(one->input);
     one->used -= whole;
     memmove(one->input, one->input + whole, one->used + 1);
     return true;
@@ -176,4 +208,25 @@ void crowd_serve(crowd *all, const size_t *counter, size_t target)
 {
     while (*counter < target)
         bench_need(crowd_attend(all, PATIENCE_MILLISECONDS), "waiting for the server");
+}
+
+const char *member_message(const member *one)
+{
+    const char *const element = strstr(one->notification, "GKTP id=");
+    bench_need(element && !strstr(element + 1, "GKTP id="), "finding a member's one message");
+    return strchr(element, '>') + 1;
+}
+
+void member_check_key(const member *one, const home *device, const char *rekeyed)
+{
+    char field[64];
+    const char *const key_id = strstr(rekeyed, "\"key_id\":");
+    const char *const hex = member_message(one);
+    const int file = create_file("message");
+    bench_need(key_id != NULL, "finding the key's ID");
+    (void)snprintf(field, sizeof field, "%.*s", (int)strcspn(key_id, ","), key_id);
+    dprintf(file, "%.*s\n", (int)strcspn(hex, "<"), hex);
+    close(file);
+    bench_need(prints(IN(device, "key", "receive", "message", "--json"), field),
+               "opening a member's message");
 }

@@ -181,14 +181,26 @@ static mcx_status survey_member(const char *member, const member_receipts *recei
     return failed ? FAIL_MEMORY(s->p->error) : MCX_OK;
 }
 
-static mcx_status run_survey(survey *s)
+/* To tell who is behind, the keys that are past need not be loaded. */
+static void list_keys(survey *s)
 {
     mcx_key_info key = MCX_INIT(mcx_key_info);
-    mcx_recipient member;
     uint32_t key_id;
-    for (size_t i = 0; mcx_group_key_at(s->group, i, &key_id); i++)
-        if (mcx_key_describe(s->p->ring, key_id, s->p->now, &key, NULL) == MCX_OK)
-            s->tallies[s->count++] = (tally){{key_id, key.status == MCX_KEY_REVOKED}, i};
+    for (size_t i = 0; mcx_group_key_at(s->group, i, &key_id); i++) {
+        const mcx_group_key_standing known = mcx_group_standing_at(s->group, i, s->p->now);
+        const bool needs_look =
+            s->with_details ? known != MCX_GROUP_KEY_PRUNED : known == MCX_GROUP_KEY_PRESENT;
+        if (needs_look ? mcx_key_describe(s->p->ring, key_id, s->p->now, &key, NULL) == MCX_OK
+                       : known == MCX_GROUP_KEY_REVOKED)
+            s->tallies[s->count++] =
+                (tally){{key_id, !needs_look || key.status == MCX_KEY_REVOKED}, i};
+    }
+}
+
+static mcx_status run_survey(survey *s)
+{
+    mcx_recipient member;
+    list_keys(s);
     TRY(receipts_each(s->p, group_info(s->group).uri, survey_member, s));
     int failed = json_object_set_new(s->object, "unconfirmed", json_array());
     for (size_t i = 0; mcx_group_member_at(s->group, i, &member); i++)

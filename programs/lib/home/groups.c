@@ -80,6 +80,7 @@ static mcx_status visit_group(const char *uri, void *context)
     if (group)
         status = v->visit(v->p, group, v->context);
     mcx_group_free(group);
+    mcx_keyring_trim(v->p->ring, RING_KEYS_IN_MEMORY);
     return status;
 }
 

@@ -82,8 +82,17 @@ MCX_API bool mcx_key_next(const mcx_keyring *ring, size_t *cursor, uint32_t *key
 MCX_API MCX_CHECKED mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id,
                                                 mcx_time now, mcx_key_info *info, mcx_error *error);
 
+/* As mcx_key_next(), for the keys that fit a query. With no `group`, it gives all MuSiKs. The cost
+ * follows the keys of the query's group or peer, and not those of the ring. The ring must not
+ * change between the calls. */
+MCX_API bool mcx_key_next_matching(const mcx_keyring *ring, const mcx_key_query *query,
+                                   size_t *cursor, uint32_t *key_id);
+
 /* Whether a key from mcx_key_create() was made for that party, or has been delivered to it. */
 MCX_API bool mcx_key_has_recipient(const mcx_keyring *ring, uint32_t key_id, const char *uri);
+
+/* Lists those parties. NULL past the last. The URI lasts until the ring changes. */
+MCX_API const char *mcx_key_recipient_at(const mcx_keyring *ring, uint32_t key_id, size_t index);
 
 /* Copies out the key and its RAND. */
 MCX_API MCX_CHECKED mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id,

@@ -256,13 +256,14 @@ static key_search search_list(const mcx_keyring *ring, key_label label)
     return (key_search){ring, list};
 }
 
-/* `types` has a bit for each key type. */
+/* `types` has a bit for each key type. Only a ring with storage, or a session's, can be out of
+ * order, and each of those belongs to one thread. */
 static key_search search_types(const mcx_keyring *ring, uint32_t types)
 {
-    if (ring->storage) {
+    if (ring->storage)
         records_load_types(ring->storage, types);
-        keyring_restore_order(ring->storage->ring);
-    }
+    if (ring->is_out_of_order && ring->keys.count > 0)
+        keyring_restore_order(((const key *)table_at(&ring->keys, 0))->place.ring);
     return (key_search){ring, .through_all = true};
 }
 
@@ -283,6 +284,14 @@ key_search keyring_search_group(const mcx_keyring *ring, const char *group)
 key_search keyring_search_all(const mcx_keyring *ring)
 {
     return search_types(ring, UINT32_MAX);
+}
+
+void keyring_search_resume(key_search *search, size_t index)
+{
+    const key_list *const list = search->list;
+    search->index = list && index > list->count ? list->count : index;
+    if (list && search->index > 0)
+        search->last_arrival = list->items[search->index - 1].arrival;
 }
 
 /* The caller may have taken keys off the list since the last step. A key that has lost a name stays

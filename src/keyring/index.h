@@ -42,6 +42,9 @@ key_search keyring_search_group(const mcx_keyring *ring, const char *group);
 key_search keyring_search_all(const mcx_keyring *ring);
 key *keyring_search_next(key_search *search);
 
+/* Moves a new search on to the `index` at which the same search of the same keys was left. */
+void keyring_search_resume(key_search *search, size_t index);
+
 /* Makes room for the key and for all its names, so that neither of the next two can fail. */
 MCX_CHECKED mcx_status keyring_reserve(mcx_keyring *ring, const key *k, mcx_error *error);
 

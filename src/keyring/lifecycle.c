@@ -74,6 +74,25 @@ bool mcx_key_next(const mcx_keyring *ring, size_t *cursor, uint32_t *key_id)
     return false;
 }
 
+bool mcx_key_next_matching(const mcx_keyring *ring, const mcx_key_query *query, size_t *cursor,
+                           uint32_t *key_id)
+{
+    mcx_key_query given;
+    if (sized_read(&given, sizeof given, query, NULL) != MCX_OK)
+        return false;
+    key_search search = keyring_search(ring, &given);
+    keyring_search_resume(&search, *cursor);
+    for (const key *k; records_check(ring, NULL) == MCX_OK && (k = keyring_search_next(&search));) {
+        if (!(k->flags & KEY_ERASED) &&
+            (given.group ? key_fits(k, &given) : key_fits_but_for_group(k, &given))) {
+            *cursor = search.index;
+            *key_id = k->id;
+            return true;
+        }
+    }
+    return false;
+}
+
 mcx_status mcx_key_describe(const mcx_keyring *ring, uint32_t key_id, mcx_time now,
                             mcx_key_info *info, mcx_error *error)
 {
@@ -111,6 +130,12 @@ bool mcx_key_has_recipient(const mcx_keyring *ring, uint32_t key_id, const char 
 {
     const key *const k = keyring_find(ring, key_id);
     return k && roster_find(&k->recipients, uri);
+}
+
+const char *mcx_key_recipient_at(const mcx_keyring *ring, uint32_t key_id, size_t index)
+{
+    const key *const k = keyring_find(ring, key_id);
+    return k && index < roster_count(&k->recipients) ? roster_at(&k->recipients, index)->uri : NULL;
 }
 
 mcx_status mcx_key_reveal(const mcx_keyring *ring, uint32_t key_id, mcx_buffer *secret,

@@ -129,7 +129,7 @@ bool key_takes_over(const key *later, const key *earlier)
     return !age_unknown && !key_was_overtaken(later, earlier);
 }
 
-static bool fits_but_for_group(const key *k, const mcx_key_query *query)
+bool key_fits_but_for_group(const key *k, const mcx_key_query *query)
 {
     return type_of(k->id) == query->type && (!(k->flags & KEY_ERASED) || key_kind(k)->of_group) &&
            (!query->peer || text_equal(k->peer, query->peer)) &&
@@ -140,7 +140,7 @@ static bool fits_but_for_group(const key *k, const mcx_key_query *query)
 bool key_fits(const key *k, const mcx_key_query *query)
 {
     const text_set *const groups = &k->parameters.groups;
-    return fits_but_for_group(k, query) &&
+    return key_fits_but_for_group(k, query) &&
            (query->group ? text_set_has(groups, query->group)
                          : query->type != MCX_MUSIK || groups->count == 0);
 }
@@ -148,7 +148,7 @@ bool key_fits(const key *k, const mcx_key_query *query)
 bool key_is_candidate(const key *k, const mcx_key_query *query)
 {
     return key_fits(k, query) || (query->group && text_set_has(&k->left_groups, query->group) &&
-                                  fits_but_for_group(k, query));
+                                  key_fits_but_for_group(k, query));
 }
 
 const key *succession_current(const mcx_keyring *ring, const mcx_key_query *query, mcx_time now)

@@ -69,6 +69,7 @@ const key *succession_current(const mcx_keyring *ring, const mcx_key_query *quer
 
 /* Whether the key is what the query asks for. An erased key of no group is not. */
 bool key_fits(const key *k, const mcx_key_query *query);
+bool key_fits_but_for_group(const key *k, const mcx_key_query *query);
 
 /* Whether the key counts in finding the current one. A key whose group we left still does, or its
  * predecessor would come back into use. */

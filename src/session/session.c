@@ -55,11 +55,10 @@ mcx_status mcx_session_new(mcx_keyring *ring, const mcx_session_options *options
     return status;
 }
 
-/* Keys come in the order of their arrival, so only a key that has gone can have upset it. */
+/* The keys are put back in order only by a search through all of them. A gateway makes none. */
 mcx_status mcx_session_keys(mcx_session *session, const mcx_keyring **keys, mcx_error *error)
 {
     TRY(session_catch_up(session, error));
-    keyring_restore_order(&session->keys);
     *keys = &session->keys;
     return MCX_OK;
 }

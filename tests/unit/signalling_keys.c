@@ -379,6 +379,30 @@ TEST(pruning_drops_only_old_csks_that_cannot_come_back)
             MCX_E_STALE, "is older than");
 }
 
+TEST(keys_are_listed_by_query_and_with_their_recipients)
+{
+    mcx_keyring *const server = party(SERVER);
+    const uint32_t from_alice = share_key(party(ALICE), MCX_CSK, SERVER, server);
+    const uint32_t from_bob = share_key(party(BOB), MCX_CSK, SERVER, server);
+    const mcx_key_query of_bob = {sizeof of_bob, MCX_CSK, .peer = BOB};
+    const mcx_key_query of_all = {sizeof of_all, MCX_CSK};
+    uint32_t download, found;
+    size_t cursor = 0;
+    OK(mcx_key_create(server, OPTIONS(mcx_key_options, MCX_CSK, .peer = BOB), NOW, &download,
+                      &failure));
+    assert_true(mcx_key_next_matching(server, &of_bob, &cursor, &found) && found == from_bob);
+    assert_true(mcx_key_next_matching(server, &of_bob, &cursor, &found) && found == download);
+    assert_false(mcx_key_next_matching(server, &of_bob, &cursor, &found));
+    assert_string_equal(mcx_key_recipient_at(server, download, 0), BOB);
+    assert_null(mcx_key_recipient_at(server, download, 1));
+
+    OK(mcx_key_forget(server, from_bob, &failure));
+    cursor = 0;
+    assert_true(mcx_key_next_matching(server, &of_all, &cursor, &found) && found == from_alice);
+    assert_true(mcx_key_next_matching(server, &of_all, &cursor, &found) && found == download);
+    assert_false(mcx_key_next_matching(server, &of_all, &cursor, &found));
+}
+
 TEST(a_forgotten_csk_returns_in_a_new_message_with_its_replay_window)
 {
     mcx_keyring *const client = party(ALICE);
@@ -402,6 +426,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(pruning_drops_only_old_csks_that_cannot_come_back),
         CASE(a_forgotten_csk_returns_in_a_new_message_with_its_replay_window),
+        CASE(keys_are_listed_by_query_and_with_their_recipients),
         CASE(messages_must_be_fresh_either_way),
         CASE(a_finished_call_cannot_be_replayed),
         CASE(the_replay_cache_is_bounded_and_fails_closed),

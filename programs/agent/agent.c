@@ -13,23 +13,6 @@ static const metric metrics[AGENT_METRICS] = {
     [AGENT_AUTHORISED] = {"agent_connected{to=\"server\"}", NULL, METRIC_GAUGE},
 };
 
-mcx_status agent_receive(agent *a, const uint8_t *message, size_t size, const char *from,
-                         const char *from_kms, mcx_error *error)
-{
-    const party *const p = &a->base.home;
-    mcx_time sent;
-    const mcx_receive_options options = {
-        .size = sizeof options, .from = from, .from_kms_uri = from_kms, .sent = &sent};
-    mcx_key_info key = MCX_INIT(mcx_key_info);
-    TRY(mcx_keyring_receive(p->ring, message, size, &options, p->now, &key.id, error));
-    TRY(mcx_key_describe(p->ring, key.id, p->now, &key, error));
-    node_vouch(&a->base, sent);
-    LOG(a->base.options.host->log, "key_received", {"type", mcx_key_type_name(key.type)},
-        {"key_id", name_key(key.id).text}, {"status", mcx_key_status_name(key.status)},
-        {"group", key.group_count > 0 ? key.groups[0] : NULL});
-    return MCX_OK;
-}
-
 /* One that is already trusted keeps its KMS and its deviations. */
 static mcx_status settle_peer(const party *p, const agent_peer *peer, mcx_role role,
                               char uri[MCX_URI_MAX + 1])
@@ -86,7 +69,7 @@ mcx_status agent_open(agent *a, const node_options *base, const agent_options *o
     service_add_metrics(base->host, a->metrics, AGENT_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&a->base, base));
-    return party_run_as(&a->base.home, WRITING, BY_SCHEDULE("agent"), settle, a);
+    return node_transact(&a->base, WRITING, BY_SCHEDULE("agent"), settle, a);
 }
 
 /* Our own, unless the server is trusted only under another. */
@@ -126,13 +109,13 @@ static void start_links(agent *a)
 static bool turn(void *context)
 {
     agent *const a = context;
-    node_follow_in_loop(&a->base, false, NULL, NULL);
+    node_follow(&a->base, false, NULL, NULL);
     if (!*a->identity)
         start_links(a);
     if (*a->identity && a->options.gms.is_used)
         subscriber_tend(&a->groups);
     if (*a->identity && a->options.server.is_used)
-        link_tend(&a->authorisation);
+        signalling_tend(a);
     a->metrics[AGENT_SUBSCRIBED].value = a->groups.link.established;
     a->metrics[AGENT_AUTHORISED].value = a->authorisation.established;
     return false;

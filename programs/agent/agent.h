@@ -41,6 +41,7 @@ typedef struct {
     sip_link authorisation;
     char publication[128]; /* the server's SIP-ETag */
     uint32_t csk;          /* that the last PUBLISH went under */
+    bool csk_is_refused;   /* by the server, and is still to be wiped */
     metric metrics[AGENT_METRICS];
 } agent;
 
@@ -50,9 +51,25 @@ MCX_CHECKED mcx_status agent_open(agent *a, const node_options *base, const agen
 MCX_CHECKED mcx_status agent_run(agent *a);
 void agent_close(agent *a);
 
+/* key_changes.c */
+
+/* What one transaction has done to the keys. It is logged only once it is committed. */
+typedef struct {
+    json_t *events;
+    mcx_time latest_sent; /* by the senders' clocks */
+} key_changes;
+
 /* Opens and stores one message, inside a transaction. `from` and `from_kms` may be NULL. */
-MCX_CHECKED mcx_status agent_receive(agent *a, const uint8_t *message, size_t size,
-                                     const char *from, const char *from_kms, mcx_error *error);
+MCX_CHECKED mcx_status key_changes_receive(key_changes *changes, const party *p,
+                                           const uint8_t *message, size_t size, const char *from,
+                                           const char *from_kms, mcx_error *error);
+
+/* Wipes a group's keys, inside a transaction. */
+MCX_CHECKED mcx_status key_changes_leave(key_changes *changes, const party *p, const char *group);
+
+/* Call it after the transaction, with its status. Logs the changes if they were stored, and frees
+ * them. */
+void key_changes_finish(key_changes *changes, node *base, mcx_status status);
 
 /* membership.c, for the subscriber */
 
@@ -62,6 +79,7 @@ mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_err
 
 void signalling_start(agent *a, const link_options *options);
 void signalling_download(void *context, sip_request *request);
+void signalling_tend(agent *a);
 void signalling_log_off(agent *a);
 
 #endif

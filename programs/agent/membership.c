@@ -8,19 +8,10 @@
 #define KIND_MEMBERSHIP "membership"
 
 typedef struct {
-    agent *member;
     const mcx_xcap_entry *entry;
     mcx_error refusal; /* the last message's that failed; the others are kept */
+    key_changes changes;
 } update;
-
-static mcx_status leave(const agent *a, const char *group)
-{
-    const party *const p = &a->base.home;
-    const mcx_status status = mcx_key_forget_group(p->ring, group, p->error);
-    if (status == MCX_OK)
-        LOG(a->base.options.host->log, "left", {"group", group});
-    return status == MCX_E_NO_KEY ? MCX_OK : status;
-}
 
 static mcx_status spare_listed(party *p, const char *group, json_t *record, void *unlisted)
 {
@@ -50,13 +41,14 @@ static mcx_status apply(party *p, void *context)
     for (size_t i = 0; i < entry->key_count; i++) {
         const mcx_gktp *const key = &entry->keys[i];
         mcx_error error;
-        if (agent_receive(u->member, key->message, key->message_size, NULL, NULL, &error) != MCX_OK)
+        if (key_changes_receive(&u->changes, p, key->message, key->message_size, NULL, NULL,
+                                &error) != MCX_OK)
             u->refusal = error;
         if (key->temporary_group && json_object_set(listed, key->temporary_group, json_true()) != 0)
             return FAIL_MEMORY(p->error);
     }
     if (entry->state == MCX_XCAP_ABSENT) {
-        TRY(leave(u->member, entry->group));
+        TRY(key_changes_leave(&u->changes, p, entry->group));
         TRY(record_delete(p, KIND_MEMBERSHIP, entry->group));
     } else {
         TRY(record_put(p, KIND_MEMBERSHIP, entry->group, json_pack("{sO}", "temporary", listed)));
@@ -66,7 +58,7 @@ static mcx_status apply(party *p, void *context)
         TRY(record_each(p, KIND_MEMBERSHIP, spare_listed, unlisted));
     json_object_foreach(unlisted, temporary, value)
     {
-        TRY(leave(u->member, temporary));
+        TRY(key_changes_leave(&u->changes, p, temporary));
     }
     return MCX_OK;
 }
@@ -74,10 +66,11 @@ static mcx_status apply(party *p, void *context)
 mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     agent *const a = context;
-    update u = {a, entry};
+    update u = {entry};
     const journal_author author = {a->gms_uri,
                                    entry->state == MCX_XCAP_ABSENT ? "key forget" : "key receive"};
-    const mcx_status status = party_run_as(&a->base.home, WRITING, author, apply, &u);
+    const mcx_status status = node_transact(&a->base, WRITING, author, apply, &u);
+    key_changes_finish(&u.changes, &a->base, status);
     *error = status == MCX_OK ? u.refusal : a->base.error;
     return status == MCX_OK ? u.refusal.status : status;
 }

@@ -3,9 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#define RESERVE 250               /* five seconds of speech */
 #define KEY_PATIENCE (3 * SECOND) /* a talker may get a new key that much before we do */
 
+/* A group's session also has the default MuSiK, which names no group. */
 static bool is_wanted(const proxy_options *options, const mcx_key_info *key)
 {
     for (size_t i = 0; i < options->group_count; i++)
@@ -20,23 +20,55 @@ static mcx_status pass_on(proxy *x, size_t size, const destination *to)
     mcx_key_info key;
     TRY(packets_open(&x->path, &size, &key));
     if (!is_wanted(&x->options, &key))
-        return FAIL(&x->base.error, MCX_E_WRONG_USE, "key %08x is not of a group asked for",
+        return FAIL(&x->path.error, MCX_E_WRONG_USE, "key %08x is not of a group asked for",
                     key.id);
     destination_send(to, x->path.buffer, size);
     return MCX_OK;
 }
 
-static void take_protected(proxy *x, size_t size, const destination *to, int64_t arrived)
+static void take_protected(proxy *x, size_t size, const destination *to)
 {
     const mcx_status status = pass_on(x, size, to);
-    held_packet *const held =
-        status == MCX_E_NO_KEY && clock_microseconds() - arrived < KEY_PATIENCE
-            ? queue_add(&x->keyless, x->path.buffer, size, to)
-            : NULL;
-    if (held)
-        held->arrived = arrived;
-    else
+    if (status != MCX_E_NO_KEY || !queue_add(&x->keyless, x->path.buffer, size, to))
         packets_refuse(&x->path, status);
+}
+
+/* False if the first packet that waits for its key may go on waiting. */
+static bool settle_first_keyless(proxy *x)
+{
+    const held_packet *const first = STAILQ_FIRST(&x->keyless.packets);
+    memcpy(x->path.buffer, first->data, first->size);
+    const mcx_status status = pass_on(x, first->size, &first->to);
+    if (status == MCX_E_NO_KEY && clock_microseconds() - first->arrived < KEY_PATIENCE)
+        return false;
+    packets_refuse(&x->path, status);
+    queue_drop_first(&x->keyless);
+    return true;
+}
+
+/* This also comes before new packets, which must not overtake those whose key has just come. */
+static void settle_oldest_keyless(proxy *x)
+{
+    while (x->keyless.count > 0 && settle_first_keyless(x))
+        continue;
+}
+
+static void retry_all_keyless(proxy *x)
+{
+    for (size_t left = x->keyless.count; left > 0; left--)
+        if (!settle_first_keyless(x))
+            queue_rotate(&x->keyless);
+}
+
+static void take_clear(proxy *x, size_t size, const udp_address *from)
+{
+    x->talker = (destination){&x->listener, 1, *from};
+    if (x->path.session_count > 0) {
+        packets_protect(&x->path, size, 0, &x->targets);
+        return;
+    }
+    x->path.error = x->call.problem;
+    packets_refuse(&x->path, x->call.problem.status);
 }
 
 static void on_packet(void *context)
@@ -44,15 +76,14 @@ static void on_packet(void *context)
     proxy *const x = context;
     udp_address from;
     size_t size;
+    settle_oldest_keyless(x);
     for (size_t i = 0;
          i < BURST_MAX && udp_receive(x->listener, x->path.buffer, MCX_PACKET_MAX, &size, &from);
          i++) {
-        if (x->options.sends) {
-            x->talker = (destination){&x->listener, 1, from};
-            packets_protect(&x->path, size, &x->options.key, &x->targets);
-        } else {
-            take_protected(x, size, &x->targets, clock_microseconds());
-        }
+        if (x->options.sends)
+            take_clear(x, size, &from);
+        else
+            take_protected(x, size, &x->targets);
     }
 }
 
@@ -62,34 +93,20 @@ static void on_answer(void *context)
     proxy *const x = back->of;
     size_t size;
     if (udp_receive(x->sockets[back - x->returns], x->path.buffer, MCX_PACKET_MAX, &size, NULL))
-        take_protected(x, size, &x->talker, clock_microseconds());
-}
-
-/* When the ring has changed all are tried again, in their order; otherwise only the overdue. */
-static void retry_keyless(proxy *x)
-{
-    const bool changed = x->ring_seen != x->base.home.changes;
-    const int64_t overdue = clock_microseconds() - KEY_PATIENCE;
-    const held_packet *each;
-    size_t count = 0;
-    x->ring_seen = x->base.home.changes;
-    for (each = STAILQ_FIRST(&x->keyless.packets); each && (changed || each->arrived <= overdue);
-         each = STAILQ_NEXT(each, link))
-        count++;
-    while (count-- > 0) {
-        const held_packet first = *STAILQ_FIRST(&x->keyless.packets);
-        memcpy(x->path.buffer, STAILQ_FIRST(&x->keyless.packets)->data, first.size);
-        queue_drop(&x->keyless);
-        take_protected(x, first.size, &first.to, first.arrived);
-    }
+        take_protected(x, size, &x->talker);
 }
 
 static bool turn(void *context)
 {
     proxy *const x = context;
-    node_follow_in_loop(&x->base, false, NULL, NULL);
+    node_follow(&x->base, false, NULL, NULL);
+    if (x->options.sends)
+        call_tend(&x->call, &x->path);
+    if (x->ring_changes != x->base.home.changes)
+        retry_all_keyless(x);
+    x->ring_changes = x->base.home.changes;
+    settle_oldest_keyless(x);
     packets_turn(&x->path);
-    retry_keyless(x);
     return false;
 }
 
@@ -101,7 +118,12 @@ mcx_status proxy_open(proxy *x, const node_options *base, const proxy_options *o
     x->targets.descriptors = x->sockets;
     queue_init(&x->keyless);
     TRY(node_open(&x->base, base));
-    packets_init(&x->path, &x->base, &options->media, RESERVE);
+    packets_init(&x->path, &x->base, &options->media);
+    x->call.key = options->key;
+    if (options->sends)
+        call_tend(&x->call, &x->path);
+    else
+        TRY(call_listen(&x->path, options->groups, options->group_count));
     for (size_t i = 0; i < options->target_count; i++) {
         udp_address target;
         TRY(udp_resolve(&options->targets[i], &target, error));
@@ -116,17 +138,18 @@ mcx_status proxy_open(proxy *x, const node_options *base, const proxy_options *o
     return loop_watch_start(&x->base.loop, &x->watch, x->listener, on_packet, x, error);
 }
 
-void proxy_run(proxy *x)
+mcx_status proxy_run(proxy *x)
 {
     const metric *const counts = x->path.metrics;
-    loop_run(&x->base.loop, turn, x);
-    for (; !STAILQ_EMPTY(&x->keyless.packets); queue_drop(&x->keyless))
+    TRY(node_serve(&x->base, turn, x));
+    for (; x->keyless.count > 0; queue_drop_first(&x->keyless))
         x->path.metrics[PACKETS_REFUSED].value++;
-    packets_turn(&x->path);
+    packets_close(&x->path);
     LOG(x->base.options.host->log, "packets",
         {"protected", .number = counts[PACKETS_PROTECTED].value},
         {"opened", .number = counts[PACKETS_OPENED].value},
         {"refused", .number = counts[PACKETS_REFUSED].value});
+    return MCX_OK;
 }
 
 void proxy_close(proxy *x)

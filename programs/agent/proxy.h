@@ -3,7 +3,7 @@
 #ifndef MCXSEC_AGENT_PROXY_H
 #define MCXSEC_AGENT_PROXY_H
 
-#include "lib/sip_daemon/packets.h"
+#include "agent/call.h"
 
 #define TARGETS_MAX 64
 
@@ -31,18 +31,19 @@ struct proxy {
     node base;
     proxy_options options;
     packet_path path;
+    sending_call call;
     int listener;
     loop_watch watch;
     int sockets[TARGETS_MAX];
     return_path returns[TARGETS_MAX];
     destination targets;
-    destination talker;   /* the last to send to us */
-    packet_queue keyless; /* they may have overtaken their key */
-    uint64_t ring_seen;
+    destination talker;    /* the last to send to us */
+    packet_queue keyless;  /* they may have overtaken their key */
+    uint64_t ring_changes; /* the party's count when those were last tried */
 };
 
 MCX_CHECKED mcx_status proxy_open(proxy *x, const node_options *base, const proxy_options *options);
-void proxy_run(proxy *x);
+MCX_CHECKED mcx_status proxy_run(proxy *x);
 void proxy_close(proxy *x);
 
 #endif

@@ -9,8 +9,9 @@
 #define KEY_ATTRIBUTE "a=key-mgmt:"
 
 typedef struct {
-    agent *client;
+    const agent *client;
     sip_bodies bodies;
+    uint32_t csk;
 } publication;
 
 static mcx_key_query csk_query(const agent *a)
@@ -50,14 +51,14 @@ static mcx_status add_upload(const party *p, uint32_t key_id, sip_bodies *bodies
 static mcx_status compose(party *p, void *context)
 {
     publication *const draft = context;
-    agent *const a = draft->client;
+    const agent *const a = draft->client;
     const mcx_body_contents settings = {
         .size = sizeof settings, .kind = MCX_BODY_SETTINGS, .client_id = a->client_id};
     mcx_key_info key = MCX_INIT(mcx_key_info);
     TRY(link_add_info(&a->authorisation, &draft->bodies, p->error));
     TRY(bodies_write(&draft->bodies, TYPE_SETTINGS, &settings, p->error));
     TRY(find_csk(a, &key));
-    a->csk = key.id;
+    draft->csk = key.id;
     if (!key.from)
         TRY(add_upload(p, key.id, &draft->bodies));
     return bodies_protect(&draft->bodies, &(xml_key){p->ring, key.id, p->now}, p->error);
@@ -71,8 +72,8 @@ static mcx_status publish(void *context, mcx_error *error)
     (void)snprintf(headers, sizeof headers,
                    "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS,
                    AUTHORISATION_SECONDS);
-    mcx_status status =
-        party_run_as(&a->base.home, WRITING, BY_SCHEDULE("key send"), compose, &draft);
+    mcx_status status = node_transact(&a->base, WRITING, BY_SCHEDULE("key send"), compose, &draft);
+    a->csk = draft.csk;
     if (status == MCX_OK)
         status = dialog_send(&a->authorisation.dialog, "PUBLISH", headers, &draft.bodies, error);
     else
@@ -91,7 +92,7 @@ static mcx_status forget_csks(party *p, void *context)
 static void drop_csks(agent *a)
 {
     node_report(&a->base, "store_failed",
-                party_run_as(&a->base.home, WRITING, BY_SCHEDULE("key forget"), forget_csks, a));
+                node_transact(&a->base, WRITING, BY_SCHEDULE("key forget"), forget_csks, a));
 }
 
 static void on_answer(void *context, int status, const sip_t *response)
@@ -103,13 +104,13 @@ static void on_answer(void *context, int status, const sip_t *response)
                        response->sip_etag ? response->sip_etag->g_string : "");
         LOG(a->base.options.host->log, "authorised", {"server", a->server_uri},
             {"key_id", name_key(a->csk).text});
-        node_vouch(&a->base, a->base.home.now); /* it found our CSK fresh */
+        node_vouch(&a->base, service_now(a->base.options.host)); /* it found our CSK fresh */
         link_succeed(&a->authorisation, message_expires(response, AUTHORISATION_SECONDS));
         return;
     }
-    if (status == REFUSAL_DOWNLOAD.status || answer_is(status, response, REFUSAL_DECRYPTION) ||
-        answer_is(status, response, REFUSAL_SIGNATURE))
-        drop_csks(a); /* the server will not have it, so the next try brings a new one */
+    a->csk_is_refused = status == REFUSAL_DOWNLOAD.status ||
+                        answer_is(status, response, REFUSAL_DECRYPTION) ||
+                        answer_is(status, response, REFUSAL_SIGNATURE);
     describe_answer(status, response, &cause);
     link_fail(&a->authorisation, &cause);
 }
@@ -118,6 +119,16 @@ void signalling_start(agent *a, const link_options *options)
 {
     link_init(&a->authorisation, options,
               &(link_owner){signalling_download, publish, on_answer, a});
+}
+
+/* Once a refused CSK is wiped, the next try brings a new one. */
+void signalling_tend(agent *a)
+{
+    if (a->csk_is_refused) {
+        a->csk_is_refused = false;
+        drop_csks(a);
+    }
+    link_tend(&a->authorisation);
 }
 
 void signalling_log_off(agent *a)
@@ -136,14 +147,16 @@ void signalling_log_off(agent *a)
 }
 
 typedef struct {
-    agent *client;
+    const agent *client;
     sip_parts parts;
     size_t count;
+    key_changes changes;
 } download;
 
 /* An MSCCK comes in the SDP of a bearer announcement. */
-static mcx_status take_key(download *d, const sip_part *part, mcx_error *error)
+static mcx_status take_key(download *d, const party *p, const sip_part *part)
 {
+    mcx_error *const error = p->error;
     const char *const end = (const char *)part->data + part->size;
     const char *const line =
         strcmp(part->type, TYPE_SDP) == 0
@@ -159,8 +172,9 @@ static mcx_status take_key(download *d, const sip_part *part, mcx_error *error)
     else
         return MCX_OK;
     d->count++;
-    const mcx_status status = agent_receive(d->client, message.data, message.size,
-                                            d->client->server_uri, d->client->server_kms, error);
+    const mcx_status status =
+        key_changes_receive(&d->changes, p, message.data, message.size, d->client->server_uri,
+                            d->client->server_kms, error);
     (line ? mcx_buffer_free : bytes_release)(&message);
     return status;
 }
@@ -169,8 +183,16 @@ static mcx_status take_keys(party *p, void *context)
 {
     download *const d = context;
     for (size_t i = 0; i < d->parts.count; i++)
-        TRY(take_key(d, &d->parts.items[i], p->error));
+        TRY(take_key(d, p, &d->parts.items[i]));
     return MCX_OK;
+}
+
+static mcx_status store_keys(agent *a, download *d)
+{
+    const mcx_status status = node_transact(
+        &a->base, WRITING, (journal_author){a->server_uri, "key receive"}, take_keys, d);
+    key_changes_finish(&d->changes, &a->base, status);
+    return status;
 }
 
 void signalling_download(void *context, sip_request *request)
@@ -181,8 +203,7 @@ void signalling_download(void *context, sip_request *request)
         request_refuse(request, REFUSAL(403), "we take keys from no server");
     else if (message_parts(request->sip, &d.parts, &a->base.error) != MCX_OK)
         request_fail(request, REFUSAL(400), &a->base.error);
-    else if (party_run_as(&a->base.home, WRITING, (journal_author){a->server_uri, "key receive"},
-                          take_keys, &d) != MCX_OK)
+    else if (store_keys(a, &d) != MCX_OK)
         request_fail(request, REFUSAL_DOWNLOAD, &a->base.error);
     else if (d.count == 0)
         request_refuse(request, REFUSAL(415), "the request holds no key");

@@ -41,7 +41,7 @@ mcx_status choose_key(invocation *cli, mcx_key_type peer_type, uint32_t *key_id)
 {
     key_choice choice;
     TRY(read_key_choice(cli, peer_type, &choice));
-    return key_chosen(PARTY(cli), &choice, key_id);
+    return key_chosen(cli->ring, &choice, cli->now, key_id, &cli->error);
 }
 
 /* Only a key with an activation time can become pending again, so only that costs a write. */

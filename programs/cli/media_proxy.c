@@ -30,8 +30,7 @@ static mcx_status run(invocation *cli, proxy_options *options)
         return MCX_E_MEMORY;
     TRY(node_result(cli, &x->base, proxy_open(x, &base, options)));
     TRY(announce_udp(cli, base.host, &x->options.address));
-    proxy_run(x);
-    return MCX_OK;
+    return node_result(cli, &x->base, proxy_run(x));
 }
 
 mcx_status run_sender(invocation *cli)

@@ -6,6 +6,7 @@
 #include "lib/home/party.h"
 #include "lib/sip/endpoint.h"
 
+#define CLIENT_ID_MARK ";gr=" /* in a device, as in a public GRUU (RFC 5627) */
 #define HANDLE_SIZE MCX_HEX_SIZE(16)
 
 typedef struct {
@@ -19,6 +20,7 @@ typedef struct {
     mcx_time token_expires;
     uint32_t csk;
     mcx_time keyed_at;
+    bool is_damaged; /* only `user`, `device`, `identity` and `expires` are known */
 } binding;
 
 MCX_CHECKED mcx_status binding_get(const party *p, const char *user, const char *device,
@@ -26,12 +28,24 @@ MCX_CHECKED mcx_status binding_get(const party *p, const char *user, const char 
 MCX_CHECKED mcx_status binding_get_by_handle(const party *p, const char *handle, binding *b);
 MCX_CHECKED mcx_status binding_put(const party *p, const binding *b);
 
-/* Also wipes the device's CSKs. */
-MCX_CHECKED mcx_status binding_end(const party *p, const binding *b);
+/* Journals what the binding's user has done. binding_put() by itself makes no entry. */
+MCX_CHECKED mcx_status binding_journal(const party *p, const binding *b, const char *action);
 
-/* Over one user's bindings, or with NULL over all. */
+/* Also wipes the device's CSKs, and makes an entry in the journal. */
+MCX_CHECKED mcx_status binding_end(const party *p, const binding *b, journal_author author);
+
 typedef mcx_status binding_visit(const binding *b, void *context);
-MCX_CHECKED mcx_status bindings_each(party *p, const char *user, binding_visit *visit,
-                                     void *context);
+MCX_CHECKED mcx_status bindings_of_user(const party *p, const char *user, binding_visit *visit,
+                                        void *context);
+
+/* Starts zeroed. */
+typedef struct {
+    char user[MCX_URI_MAX + 1];
+    char device[MCX_URI_MAX + 1];
+} binding_cursor;
+
+/* Visits the next bindings of all users, at most `limit` of them, and moves the cursor. */
+MCX_CHECKED mcx_status bindings_after(const party *p, binding_cursor *cursor, size_t limit,
+                                      binding_visit *visit, void *context);
 
 #endif

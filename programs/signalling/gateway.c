@@ -4,7 +4,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define RESERVE 65536
 #define SILENCE_MAX (3600 * SECOND)
 
 /* One peer's way through. It is made only by a packet that has passed its check. */
@@ -15,27 +14,26 @@ typedef struct leg {
     key_choice key; /* for the way back */
     int onward;
     bool to_partner;
-    loop_watch watch;
+    loop_watch readable;
     int64_t last_used;
     TAILQ_ENTRY(leg) link;
     char text[];
 } leg;
 
-/* Packets that wait for the store may be bound for its socket. */
 static void close_leg(leg *l)
 {
     gateway *const g = l->owner;
-    packets_turn(&g->path);
+    packets_abandon(&g->path, &l->onward);
     index_remove(&g->by_address, l);
     TAILQ_REMOVE(&g->legs, l, link);
     g->leg_count--;
-    loop_watch_stop(&l->watch);
+    loop_watch_stop(&l->readable);
     if (l->onward >= 0)
         close(l->onward);
     free(l);
 }
 
-static void touch(leg *l)
+static void mark_used(leg *l)
 {
     l->last_used = clock_microseconds();
     TAILQ_REMOVE(&l->owner->legs, l, link);
@@ -47,7 +45,7 @@ static mcx_status open_from_partner(gateway *g, size_t *size)
     mcx_key_info key;
     TRY(packets_open(&g->path, size, &key));
     if (key.type != MCX_SPK)
-        return FAIL(&g->path.base->error, MCX_E_WRONG_USE, "the partner's packet is under no SPK");
+        return FAIL(&g->path.error, MCX_E_WRONG_USE, "the partner's packet is under no SPK");
     return MCX_OK;
 }
 
@@ -61,8 +59,8 @@ static void on_answer(void *context)
     const mcx_status status = l->to_partner ? open_from_partner(g, &size) : MCX_OK;
     packets_refuse(&g->path, status);
     if (status == MCX_OK) {
-        touch(l);
-        packets_protect(&g->path, size, &l->key, &l->back);
+        mark_used(l);
+        packets_protect_with(&g->path, size, &l->key, &l->back);
     }
 }
 
@@ -121,32 +119,29 @@ static bool belongs_to(const leg *l, const mcx_key_info *key)
 static mcx_status connect_leg(leg *l)
 {
     gateway *const g = l->owner;
-    node *const base = g->path.base;
+    mcx_error *const error = &g->path.error;
     if (!l->to_partner && !*g->options.floor_server.host)
-        return FAIL(&base->error, MCX_E_NOT_FOUND, "a partner's packet needs --floor-server");
-    TRY(udp_connect(l->to_partner ? &g->partner : &g->floor_server, &l->onward, &base->error));
-    return loop_watch_start(&base->loop, &l->watch, l->onward, on_answer, l, &base->error);
+        return FAIL(error, MCX_E_NOT_FOUND, "a partner's packet needs --floor-server");
+    TRY(udp_connect(l->to_partner ? &g->partner : &g->floor_server, &l->onward, error));
+    return loop_watch_start(&g->path.base->loop, &l->readable, l->onward, on_answer, l, error);
 }
 
 /* An address that passes to someone else gets a new socket, so no answer reaches the wrong client.
- * The old leg is closed last: that may reload the ring, which `key` points into. */
+ */
 static mcx_status find_leg(gateway *g, const udp_address *from, const mcx_key_info *key,
                            leg **found)
 {
     const host_port place = address_of(&from->any);
     char name[ADDRESS_TEXT_SIZE];
     address_format(&place, name);
-    leg *const old = index_find(&g->by_address, name);
-    *found = old;
-    if (old && belongs_to(old, key))
+    *found = index_find(&g->by_address, name);
+    if (*found && belongs_to(*found, key))
         return MCX_OK;
-    if (old)
-        index_remove(&g->by_address, old);
+    if (*found)
+        close_leg(*found);
     *found = make_leg(g, name, from, key);
-    if (old)
-        close_leg(old);
     if (!*found)
-        return FAIL_MEMORY(&g->path.base->error);
+        return FAIL_MEMORY(&g->path.error);
     const mcx_status status = connect_leg(*found);
     if (status != MCX_OK)
         close_leg(*found);
@@ -159,14 +154,13 @@ static mcx_status forward(gateway *g, size_t size, const udp_address *from)
     leg *l;
     TRY(packets_open(&g->path, &size, &key));
     if (key.type != MCX_CSK && key.type != MCX_SPK)
-        return FAIL(&g->path.base->error, MCX_E_WRONG_USE, "key %08x is no CSK or SPK", key.id);
+        return FAIL(&g->path.error, MCX_E_WRONG_USE, "key %08x is no CSK or SPK", key.id);
     TRY(find_leg(g, from, &key, &l));
     const destination onward = {&l->onward, 1};
-    touch(l);
+    mark_used(l);
     l->key.key_id = key.id;
-    l->key.found_at = 0;
     if (l->to_partner)
-        packets_protect(&g->path, size, &g->options.spk, &onward);
+        packets_protect_with(&g->path, size, &g->options.spk, &onward);
     else
         destination_send(&onward, g->path.buffer, size);
     return MCX_OK;
@@ -190,7 +184,7 @@ static void on_feed(void *context)
     size_t size;
     for (size_t i = 0;
          i < BURST_MAX && udp_receive(f->in, path->buffer, MCX_PACKET_MAX, &size, NULL); i++)
-        packets_protect(path, size, &f->musik, &(destination){&f->out, 1});
+        packets_protect_with(path, size, &f->musik, &(destination){&f->out, 1});
 }
 
 static mcx_status open_feed(gateway *g, feed_options *options)
@@ -204,15 +198,18 @@ static mcx_status open_feed(gateway *g, feed_options *options)
     TRY(udp_resolve(&options->to, &to, &base->error));
     TRY(udp_connect(&to, &f->out, &base->error));
     TRY(udp_listen(&options->from, &f->in, &base->error));
-    return loop_watch_start(&base->loop, &f->watch, f->in, on_feed, f, &base->error);
+    return loop_watch_start(&base->loop, &f->readable, f->in, on_feed, f, &base->error);
 }
 
 mcx_status gateway_open(gateway *g, node *base, const gateway_options *options)
 {
+    const mcx_session_options all_keys = {.size = sizeof all_keys, .all_keys = true};
     g->options = *options;
     g->listener = -1;
     TAILQ_INIT(&g->legs);
-    packets_init(&g->path, base, &options->media, RESERVE);
+    packets_init(&g->path, base, &options->media);
+    if (*options->address.host || options->feed_count > 0)
+        TRY(packets_start_sessions(&g->path, &all_keys, 1));
     for (size_t i = 0; i < options->feed_count; i++)
         TRY(open_feed(g, &g->options.feeds[i]));
     if (*options->floor_server.host)
@@ -222,7 +219,7 @@ mcx_status gateway_open(gateway *g, node *base, const gateway_options *options)
     if (!*options->address.host)
         return MCX_OK;
     TRY(udp_listen(&g->options.address, &g->listener, &base->error));
-    return loop_watch_start(&base->loop, &g->watch, g->listener, on_packet, g, &base->error);
+    return loop_watch_start(&base->loop, &g->readable, g->listener, on_packet, g, &base->error);
 }
 
 void gateway_turn(gateway *g)
@@ -247,10 +244,10 @@ void gateway_close(gateway *g)
         close_leg(l);
     }
     for (feed *f = g->feeds; f < g->feeds + g->feed_count; f++) {
-        loop_watch_stop(&f->watch);
+        loop_watch_stop(&f->readable);
         close(f->in);
         close(f->out);
     }
-    loop_watch_stop(&g->watch);
+    loop_watch_stop(&g->readable);
     close(g->listener);
 }

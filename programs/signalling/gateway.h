@@ -35,7 +35,7 @@ typedef struct {
     gateway *owner;
     int in;
     int out;
-    loop_watch watch;
+    loop_watch readable;
     key_choice musik;
 } feed;
 
@@ -44,7 +44,7 @@ struct gateway {
     gateway_options options;
     packet_path path;
     int listener;
-    loop_watch watch;
+    loop_watch readable;
     udp_address floor_server;
     udp_address partner;
     feed feeds[FEEDS_MAX];

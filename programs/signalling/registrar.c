@@ -1,5 +1,5 @@
 /* PUBLISH and REGISTER (TS 24.379 7.3.2, 7.3.3). A batch is decided and stored in one transaction,
- * and answered after it. */
+ * on the store thread, and answered after it. */
 #include "signalling/server.h"
 
 #include <openssl/rand.h>
@@ -13,16 +13,19 @@
 typedef struct {
     binding bound; /* its user is empty if the request concerns none */
     uint32_t seconds;
-    size_t others;  /* of the user's bindings */
-    binding oldest; /* of those others, the first that has plainly been abandoned */
-    bool evicted;
+    size_t others;     /* of the user's bindings */
+    binding abandoned; /* of those others, the first that has plainly been abandoned */
+    bool evicts;       /* that one */
+    bool is_crowded_out;
+    bool is_news;      /* for the journal: more has changed than the binding's dates and handle */
+    sip_bodies bodies; /* of the answer */
 } outcome;
 
 typedef struct {
     server *owner;
     applicant_batch batch;
     outcome *outcomes;
-} session;
+} admission;
 
 static bool is_register(const sip_request *request)
 {
@@ -60,13 +63,12 @@ static mcx_status make_handle(const sip_request *request, char handle[HANDLE_SIZ
     return MCX_OK;
 }
 
-/* In the form of a public GRUU (RFC 5627). */
 static mcx_status name_device(applicant *a, binding *b)
 {
     const char *const id = a->info->client_id && *a->info->client_id ? a->info->client_id : NULL;
     TRY(request_identity(a->request, b->identity, &a->error));
-    if ((size_t)snprintf(b->device, sizeof b->device, "%s%s%s", b->identity, id ? ";gr=" : "",
-                         id ? id : "") >= sizeof b->device)
+    if ((size_t)snprintf(b->device, sizeof b->device, "%s%s%s", b->identity,
+                         id ? CLIENT_ID_MARK : "", id ? id : "") >= sizeof b->device)
         return FAIL(&a->error, MCX_E_LIMIT, "the client's ID is too long");
     TRY(mcx_uri_check(b->device, "the client's ID", &a->error));
     return make_handle(a->request, b->handle, &a->error);
@@ -74,44 +76,47 @@ static mcx_status name_device(applicant *a, binding *b)
 
 typedef struct {
     const server *owner;
+    const sip_request *request;
+    mcx_time now;
     outcome *result;
-} survey;
+} device_count;
 
-static mcx_status count_other(const binding *b, void *context)
+static mcx_status count_device(const binding *b, void *context)
 {
-    const survey *const look = context;
-    outcome *const o = look->result;
-    const client *const c = client_find(look->owner, b->user, b->device);
+    const device_count *const count = context;
+    outcome *const o = count->result;
+    const client *const c = client_find(count->owner, b->user, b->device);
+    if (b->is_damaged)
+        return MCX_OK;
     if (strcmp(b->device, o->bound.device) == 0) {
         o->bound.csk = b->csk;
         o->bound.keyed_at = b->keyed_at;
+        o->is_news = strcmp(b->route, count->request->flow.route) != 0;
         return MCX_OK;
     }
     o->others++;
-    if (!*o->oldest.user && (b->token_expires < look->owner->base.home.now ||
-                             (c && (flow_has_broken(&c->flow) || !flow_is_usable(&c->flow)))))
-        o->oldest = *b;
+    if (!*o->abandoned.user && (b->token_expires < count->now || (c && c->lost_in)))
+        o->abandoned = *b;
     return MCX_OK;
 }
 
 /* A failure that this returns undoes the whole batch. One that is the client's is in `a`. */
-static mcx_status authorise(session *work, party *p, applicant *a, outcome *o)
+static mcx_status authorise(admission *work, party *p, applicant *a, outcome *o)
 {
     binding *const b = &o->bound;
     if (applicant_refuse(a, REFUSAL(400), name_device(a, b)) != MCX_OK)
         return MCX_OK;
     (void)snprintf(b->user, sizeof b->user, "%s", a->user);
     b->token_expires = a->grant.expires;
-    TRY(bindings_each(p, b->user, count_other, &(survey){work->owner, o}));
+    o->is_news = true;
+    TRY(bindings_of_user(p, b->user, count_device,
+                         &(device_count){work->owner, a->request, p->now, o}));
     if (o->seconds == 0)
         return MCX_OK;
-    const bool crowded = o->others >= work->owner->options.clients_max;
-    if (crowded && !*o->oldest.user) {
-        applicant_refuse(
-            a, REFUSAL_CLIENTS,
-            FAIL(&a->error, MCX_E_LIMIT, "%s already has %zu clients", b->user, o->others));
+    const bool is_full = o->others >= work->owner->options.clients_max;
+    o->is_crowded_out = is_full && !*o->abandoned.user;
+    if (o->is_crowded_out)
         return MCX_OK;
-    }
     if (a->has_upload &&
         applicant_refuse(a, REFUSAL_UPLOAD,
                          mcx_reception_accept(work->batch.reception, a->upload, b->device,
@@ -120,10 +125,10 @@ static mcx_status authorise(session *work, party *p, applicant *a, outcome *o)
     if (a->key.key_id && a->key.key_id != b->csk) {
         b->csk = a->key.key_id;
         b->keyed_at = p->now;
+        o->is_news = true;
     }
-    o->evicted = crowded;
-    journal_set_author(p->db, (journal_author){b->user, "evict"});
-    return crowded ? binding_end(p, &o->oldest) : MCX_OK;
+    o->evicts = is_full;
+    return is_full ? binding_end(p, &o->abandoned, (journal_author){b->user, "evict"}) : MCX_OK;
 }
 
 /* The core tells of every registration, also of those that carry no token because a PUBLISH will.
@@ -143,34 +148,51 @@ static mcx_status look_up(const party *p, applicant *a, outcome *o)
         return MCX_OK;
     TRY(binding_get_by_handle(p, handle, &o->bound));
     const bool registers = is_register(a->request);
-    if (!*o->bound.user && !(registers && (o->seconds == 0 || is_third_party(a->request))))
+    o->is_news = strcmp(o->bound.route, a->request->flow.route) != 0;
+    if (o->bound.is_damaged)
+        applicant_refuse(
+            a, REFUSAL(500),
+            FAIL(&a->error, E_DAMAGED, "the stored binding of %s is damaged", o->bound.user));
+    else if (!*o->bound.user && !(registers && (o->seconds == 0 || is_third_party(a->request))))
         applicant_refuse(
             a, registers ? REFUSAL_TOKEN : REFUSAL(412),
             FAIL(&a->error, MCX_E_NOT_FOUND, "there is no token, and no such binding"));
     return MCX_OK;
 }
 
-static mcx_status decide(session *work, party *p, applicant *a, outcome *o)
+/* Tells the client that its user has other devices too. */
+static mcx_status write_bodies(applicant *a, outcome *o)
+{
+    const mcx_body_contents several = {
+        .size = sizeof several, .kind = MCX_BODY_INFO, .multiple_devices = true};
+    if (o->others <= o->evicts)
+        return MCX_OK;
+    TRY(bodies_write(&o->bodies, TYPE_INFO, &several, &a->error));
+    return a->is_protected ? bodies_protect(&o->bodies, &a->key, &a->error) : MCX_OK;
+}
+
+static mcx_status decide(admission *work, party *p, applicant *a, outcome *o)
 {
     binding *const b = &o->bound;
     a->outcome = o;
     o->seconds = message_expires(a->request->sip, is_register(a->request) ? REGISTRATION_SECONDS
                                                                           : AUTHORISATION_SECONDS);
     TRY(a->is_deferred ? look_up(p, a, o) : authorise(work, p, a, o));
-    if (a->refusal.status || !*b->user)
+    if (a->refusal.status || o->is_crowded_out || !*b->user)
         return MCX_OK;
+    if (o->seconds == 0)
+        return binding_end(p, b, (journal_author){b->user, "log off"});
     b->expires = p->now + o->seconds;
     memcpy(b->route, a->request->flow.route, sizeof b->route);
-    journal_set_author(p->db, (journal_author){b->user, o->seconds == 0  ? "log off"
-                                                        : a->is_deferred ? "refresh"
-                                                                         : "authorise"});
-    return o->seconds > 0 ? binding_put(p, b) : binding_end(p, b);
+    TRY(binding_put(p, b));
+    (void)applicant_refuse(a, REFUSAL(500), write_bodies(a, o));
+    return o->is_news ? binding_journal(p, b, a->is_deferred ? "refresh" : "authorise") : MCX_OK;
 }
 
 /* The ring is saved only if someone gets in, so refusals cost no writing. */
 static mcx_status decide_all(party *p, void *context)
 {
-    session *const work = context;
+    admission *const work = context;
     TRY(authoriser_examine(&work->owner->authorisation, &work->batch, p));
     for (size_t i = 0; i < work->batch.count; i++)
         if (!work->batch.items[i]->refusal.status)
@@ -191,23 +213,50 @@ static void write_headers(const sip_request *request, const outcome *o, char *he
                        o->seconds);
 }
 
-static mcx_status answer_with(server *s, applicant *a, sip_bodies *bodies)
+/* Whether the user has a client whose connection is lost, which this batch did not yet know. */
+static bool find_newly_lost(const server *s, const char *user)
 {
+    bool has_found = false;
+    for (const client_entry *each = client_index_first(&s->by_user, user); each;
+         each = TAILQ_NEXT(each, link)) {
+        client *const c = each->owner;
+        if (!c->lost_in && (flow_has_broken(&c->flow) || !flow_is_usable(&c->flow)))
+            c->lost_in = s->batch_number;
+        has_found |= c->lost_in == s->batch_number;
+    }
+    return has_found;
+}
+
+/* Only the loop's thread can see the connections. So a request that may now evict a client goes
+ * through the store thread once more. */
+static mcx_status answer_crowded_out(server *s, applicant *a, const outcome *o)
+{
+    if (find_newly_lost(s, o->bound.user)) {
+        authoriser_submit(&s->authorisation, a->request);
+        return MCX_OK;
+    }
+    return applicant_refuse(
+        a, REFUSAL_CLIENTS,
+        FAIL(&a->error, MCX_E_LIMIT, "%s already has %zu clients", o->bound.user, o->others));
+}
+
+static mcx_status answer(void *context, applicant *a)
+{
+    server *const s = context;
     const outcome *const o = a->outcome;
     const binding *const b = &o->bound;
-    const mcx_body_contents several = {
-        .size = sizeof several, .kind = MCX_BODY_INFO, .multiple_devices = true};
     char headers[2 * MCX_URI_MAX];
-    if (o->evicted)
-        client_remove(client_find(s, o->oldest.user, o->oldest.device));
-    if (o->seconds == 0)
+    if (o->is_crowded_out)
+        return answer_crowded_out(s, a, o);
+    if (o->evicts)
+        client_remove(client_find(s, o->abandoned.user, o->abandoned.device));
+    if (o->seconds == 0) {
         client_remove(client_find(s, b->user, b->device));
-    else if (*b->user && !client_enter(s, b, &a->request->flow))
-        return FAIL_MEMORY(&a->error);
-    if (o->others > o->evicted && o->seconds > 0) {
-        TRY(bodies_write(bodies, TYPE_INFO, &several, &a->error));
-        if (a->is_protected)
-            TRY(bodies_protect(bodies, &a->key, &a->error));
+    } else if (*b->user) {
+        client *const c = client_enter(s, b, &a->request->flow);
+        if (!c)
+            return applicant_refuse(a, REFUSAL(500), FAIL_MEMORY(&a->error));
+        client_review_soon(c);
     }
     s->metrics[SERVER_UPLOADS].value += a->has_upload && o->seconds > 0;
     if (*b->user && (!a->is_deferred || o->seconds == 0))
@@ -215,30 +264,25 @@ static mcx_status answer_with(server *s, applicant *a, sip_bodies *bodies)
             {"user", b->user}, {"device", b->device},
             {"key_id", a->key.key_id ? name_key(a->key.key_id).text : NULL});
     write_headers(a->request, o, headers, sizeof headers);
-    request_accept(a->request, headers, bodies);
+    request_accept(a->request, headers, &o->bodies);
     return MCX_OK;
-}
-
-static mcx_status answer(void *context, applicant *a)
-{
-    sip_bodies bodies = {0};
-    const mcx_status status = answer_with(context, a, &bodies);
-    bodies_free(&bodies);
-    return applicant_refuse(a, REFUSAL(500), status);
 }
 
 void registrar_run(server *s)
 {
-    session work = {s};
+    admission work = {s};
     if (!authoriser_take(&s->authorisation, &work.batch))
         return;
     work.outcomes = calloc(work.batch.count, sizeof *work.outcomes);
-    const mcx_status status =
-        work.outcomes ? party_run_as(&s->base.home, WRITING, BY_UNKNOWN, decide_all, &work)
-                      : FAIL_MEMORY(&s->base.error);
+    const mcx_status status = work.outcomes
+                                  ? node_transact(&s->base, WRITING, BOOKKEEPING, decide_all, &work)
+                                  : FAIL_MEMORY(&s->base.error);
     if (authoriser_any_passed(&work.batch))
         node_vouch(&s->base, s->base.home.now);
+    s->batch_number++;
     authoriser_finish(&work.batch, status == MCX_OK ? NULL : &s->base.error, answer, s);
+    for (size_t i = 0; work.outcomes && i < work.batch.count; i++)
+        bodies_free(&work.outcomes[i].bodies);
     free(work.outcomes);
 }
 
@@ -248,17 +292,13 @@ static void take_settings(const server *s, sip_request *request)
 {
     char identity[MCX_URI_MAX + 1];
     mcx_error error;
-    const client *each = NULL;
-    if (request_identity(request, identity, &error) == MCX_OK)
-        TAILQ_FOREACH(each, &s->clients, link)
-        {
-            if (each->flow.connection == request->flow.connection &&
-                strcmp(each->identity, identity) == 0 &&
-                (each->flow.connection || strcmp(each->flow.route, request->flow.route) == 0))
-                break;
-        }
-    if (each)
+    const bool is_named = request_identity(request, identity, &error) == MCX_OK;
+    if (is_named && client_is_at(s, identity, &request->flow))
         request_accept(request, "Expires: 4294967295\r\nSIP-ETag: settings\r\n", NULL);
+    else if (is_named && client_is_at(s, identity, NULL))
+        request_refuse(request, REFUSAL(500), "a stored binding of that identity is damaged");
+    else if (!s->restoring.is_done)
+        request_refuse(request, REFUSAL(503), "the stored bindings have yet to be read");
     else
         request_refuse(request, REFUSAL_UNKNOWN, "there is no token, and no binding");
 }

@@ -160,10 +160,10 @@ TEST(subscriptions_count_until_they_expire_or_their_server_withdraws_them)
 
 static mcx_status collect_handle(const binding *b, void *words)
 {
-    return collect(b->handle, words);
+    return collect(b->is_damaged ? "damaged" : b->handle, words);
 }
 
-TEST(a_handle_finds_one_binding_and_a_damaged_binding_is_absent)
+TEST(a_handle_finds_one_binding_and_a_damaged_binding_is_marked)
 {
     party p = {.db = one, .error = &failure};
     binding b = {.handle = "first"};
@@ -184,8 +184,10 @@ TEST(a_handle_finds_one_binding_and_a_damaged_binding_is_absent)
     OK(sql_write(one,
                  SQL("UPDATE {bindings} SET value = $1 WHERE handle IS NULL", sql_bytes("junk", 4)),
                  &failure));
-    OK(bindings_each(&p, NULL, collect_handle, &words));
-    expect_words(&words, "second ");
+    binding_cursor cursor = {0};
+    for (size_t page = 0; page < 3; page++)
+        OK(bindings_after(&p, &cursor, 1, collect_handle, &words));
+    expect_words(&words, "damaged second ");
     OK(store_commit(one, &failure));
 }
 
@@ -220,7 +222,7 @@ int main(void)
         cmocka_unit_test(a_visitor_may_run_the_statement_that_it_is_visiting),
         cmocka_unit_test(a_write_that_fails_is_reported_by_the_commit_at_the_latest),
         cmocka_unit_test(subscriptions_count_until_they_expire_or_their_server_withdraws_them),
-        cmocka_unit_test(a_handle_finds_one_binding_and_a_damaged_binding_is_absent),
+        cmocka_unit_test(a_handle_finds_one_binding_and_a_damaged_binding_is_marked),
         cmocka_unit_test(a_statement_and_a_wait_for_a_writer_end_at_their_deadlines),
     };
     return cmocka_run_group_tests(tests, open_both, remove_store);

@@ -1,8 +1,6 @@
 #include "agent/agent.h"
 #include "cli/node_options.h"
 
-#define GROUPS_MAX 1024
-
 static const option_spec OPT_GMS[] = {{"gms", "HOST:PORT", "the group key server"}};
 static const option_spec OPT_GMS_ID[] = {{"gms-id", "URI", "its identity, which is then trusted"}};
 static const option_spec OPT_SERVER[] = {{"server", "HOST:PORT", "the signalling key server"}};
@@ -33,8 +31,9 @@ static mcx_status run(invocation *cli)
     TRY(read_peer(cli, OPT_SERVER, OPT_SERVER_ID, &options.server));
     if (!options.gms.is_used && !options.server.is_used && !given(cli, OPT_KMS_URL))
         return MISUSE(cli, "'agent' needs at least one of --kms-url, --gms and --server");
-    if (options.gms.is_used != (groups.count > 0) || groups.count > GROUPS_MAX)
-        return MISUSE(cli, "--gms goes with --group GROUP, from once to %d times", GROUPS_MAX);
+    if (options.gms.is_used != (groups.count > 0) || groups.count > SUBSCRIBER_GROUPS_MAX)
+        return MISUSE(cli, "--gms goes with --group GROUP, from once to %d times",
+                      SUBSCRIBER_GROUPS_MAX);
     for (size_t i = 0; i < groups.count; i++)
         TRY(mcx_uri_check(groups.items[i], "the group ID", &cli->error));
     if (options.sip_identity)

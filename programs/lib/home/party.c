@@ -41,6 +41,7 @@ static mcx_status take_change(const char *kind, const char *name, void *context)
 {
     party *const p = context;
     if (strcmp(kind, KIND_RING) == 0) {
+        p->storage.lacks_credential &= !ring_record_is_credential(name); /* all are read again */
         TRY(mcx_keyring_refresh(p->ring, name, p->error));
         p->changes++;
     }
@@ -52,7 +53,7 @@ static mcx_status take_change(const char *kind, const char *name, void *context)
 static mcx_status revert_ring(party *p)
 {
     p->changes++;
-    p->storage.has_met_damage = false;
+    p->storage.has_met_damage = p->storage.lacks_credential = false;
     TRY(mcx_keyring_revert(p->ring, p->error));
     p->must_revert = false;
     return MCX_OK;

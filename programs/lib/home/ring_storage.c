@@ -30,6 +30,11 @@ bool ring_record_key_id(const char *name, uint32_t *key_id)
     return true;
 }
 
+mcx_key_type type_of_key(uint32_t key_id)
+{
+    return (mcx_key_type)(key_id >> KEY_TYPE_SHIFT);
+}
+
 bool ring_record_is_credential(const char *name)
 {
     return starts_with(name, CREDENTIAL_RECORD);
@@ -82,7 +87,7 @@ static mcx_status commit(void *context, mcx_error *error)
  * must be able to cut a member off whatever has become of an old key. */
 static bool can_do_without(const ring_storage *storage, uint32_t key_id)
 {
-    const mcx_key_type type = (mcx_key_type)(key_id >> KEY_TYPE_SHIFT);
+    const mcx_key_type type = type_of_key(key_id);
     mcx_error ignored;
     bool is_listed = false;
     return type == MCX_PCK || type == MCX_CSK ||
@@ -95,6 +100,8 @@ static bool may_skip(void *context, const char *name)
     ring_storage *const storage = context;
     uint32_t key_id;
     storage->has_met_damage = ring_record_key_id(name, &key_id) && !can_do_without(storage, key_id);
+    storage->lacks_credential |= !starts_with(name, KEY_RECORD);
+    storage->records_skipped += !storage->has_met_damage;
     if (!storage->has_met_damage && storage->damage.report)
         storage->damage.report(storage->damage.context, name);
     return !storage->has_met_damage;

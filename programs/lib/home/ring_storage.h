@@ -16,8 +16,10 @@ typedef struct {
 typedef struct {
     store *db;
     damage_reporter damage;
-    bool leaves_commit;  /* to the caller, who stores the ring several times in one transaction */
-    bool has_met_damage; /* in a key that the ring cannot go on without */
+    bool leaves_commit;    /* to the caller, who stores the ring several times in one transaction */
+    bool has_met_damage;   /* in a key that the ring cannot go on without */
+    bool lacks_credential; /* the ring has gone on without a certificate, key set or trust list */
+    uint64_t records_skipped; /* rises each time that the ring goes on without a damaged record */
 } ring_storage;
 
 MCX_CHECKED mcx_status ring_storage_attach(ring_storage *storage, mcx_keyring *ring,
@@ -36,5 +38,8 @@ MCX_CHECKED mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyr
 /* False for the name of any record but a key's. */
 bool ring_record_key_id(const char *name, uint32_t *key_id);
 bool ring_record_is_credential(const char *name);
+
+/* From the purpose tag in the ID (TS 33.180 annex G). */
+mcx_key_type type_of_key(uint32_t key_id);
 
 #endif

@@ -279,6 +279,17 @@ static mcx_status examine(const authoriser *g, applicant *a, const party *p,
     return check_owner(a, p->now);
 }
 
+/* The ring goes on without a damaged record, and so refuses what that record would have let in. */
+static void blame_damage(applicant *a, const party *p, uint64_t skipped_before)
+{
+    const bool lacked_key = p->storage.records_skipped != skipped_before;
+    const bool lacked_credential = p->storage.lacks_credential && a->has_upload && !a->preview;
+    const mcx_error refusal = a->error;
+    if (lacked_key || lacked_credential)
+        failure_set(&a->error, E_DAMAGED, "a stored %s is damaged, which may be why %.300s",
+                    lacked_key ? "key" : "certificate, key set or trust list", refusal.text);
+}
+
 mcx_status authoriser_examine(const authoriser *g, applicant_batch *batch, const party *p)
 {
     size_t added = 0;
@@ -290,9 +301,13 @@ mcx_status authoriser_examine(const authoriser *g, applicant_batch *batch, const
                                    add_upload(a, NULL, NULL, batch->reception, &added));
     }
     run_on_cores(1 + added / THREAD_SHARE, open_some, &(opening){batch->reception, added});
-    for (size_t i = 0; i < batch->count; i++)
-        if (!batch->items[i]->refusal.status && !batch->items[i]->is_deferred)
-            (void)examine(g, batch->items[i], p, batch->reception, &added);
+    for (size_t i = 0; i < batch->count; i++) {
+        applicant *const a = batch->items[i];
+        const uint64_t skipped = p->storage.records_skipped;
+        if (!a->refusal.status && !a->is_deferred &&
+            examine(g, a, p, batch->reception, &added) != MCX_OK)
+            blame_damage(a, p, skipped);
+    }
     return MCX_OK;
 }
 
@@ -310,7 +325,7 @@ void authoriser_finish(applicant_batch *batch, const mcx_error *failure, authori
     mcx_reception_free(batch->reception);
     for (size_t i = 0; i < batch->count; i++) {
         applicant *const a = batch->items[i];
-        if (failure && !a->refusal.status)
+        if (failure)
             request_refuse(a->request, REFUSAL(500), failure->text);
         else if (a->refusal.status || admit(context, a) != MCX_OK)
             request_fail(a->request, a->refusal, &a->error);

@@ -89,8 +89,9 @@ static inline mcx_status applicant_refuse(applicant *a, sip_refusal refusal, mcx
     return status;
 }
 
-/* Answers those that are refused and, if `failure` is not NULL, all others too. `admit` must answer
- * the rest, or refuse them and return the failure. Then it frees the batch. */
+/* If `failure` is not NULL, answers all with 500: a refusal may have come of that failure.
+ * Otherwise answers those that are refused. `admit` must answer the rest, or refuse them and return
+ * the failure. Then it frees the batch. */
 typedef mcx_status authoriser_admit(void *context, applicant *a);
 void authoriser_finish(applicant_batch *batch, const mcx_error *failure, authoriser_admit *admit,
                        void *context);

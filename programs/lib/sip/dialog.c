@@ -144,8 +144,8 @@ void describe_answer(int status, const sip_t *response, mcx_error *error)
     const char *const warning =
         response && response->sip_warning ? response->sip_warning->w_text : NULL;
     if (response)
-        failure_set(error, MCX_E_UNTRUSTED, "%d %s%s%s", status, response->sip_status->st_phrase,
-                    warning ? ": " : "", warning ? warning : "");
+        failure_set(error, status >= 500 ? E_ENVIRONMENT : MCX_E_UNTRUSTED, "%d %s%s%s", status,
+                    response->sip_status->st_phrase, warning ? ": " : "", warning ? warning : "");
     else
         failure_set(error, E_ENVIRONMENT, "%s",
                     status == 408 ? "it does not answer" : "it cannot be reached");

@@ -41,7 +41,8 @@ bool dialog_has_broken(const sip_dialog *dialog);
 /* Says nothing to the peer. The dialog can be started again. */
 void dialog_end(sip_dialog *dialog);
 
-/* Such as "403 Forbidden: 101 service authorisation failed". */
+/* Such as "403 Forbidden: 101 service authorisation failed". An answer of 500 or more is no
+ * refusal, and has the status E_ENVIRONMENT. */
 void describe_answer(int status, const sip_t *response, mcx_error *error);
 bool answer_is(int status, const sip_t *response, sip_refusal refusal);
 

@@ -4,6 +4,8 @@
 #include <string.h>
 
 #define REFUSAL_WAIT_MAX (300 * SECOND)
+#define REMINDER_WAIT_MAX (30 * SECOND)
+#define FIRST_REMINDER 4 /* in doublings: up to four seconds */
 
 static mcx_status send_subscribe(subscriber *s, unsigned seconds, const sip_bodies *bodies,
                                  mcx_error *error)
@@ -59,16 +61,22 @@ static void on_answer(void *context, int status, const sip_t *response)
     link_fail(&s->link, &cause);
 }
 
-static bool is_ours(const subscriber *s, const char *group)
+/* False if the entry is for none of our groups. */
+static bool note_state(subscriber *s, const mcx_xcap_entry *entry)
 {
-    for (size_t i = 0; group && i < s->options.group_count; i++)
-        if (strcmp(s->options.groups[i], group) == 0)
-            return true;
+    for (size_t i = 0; entry->group && i < s->options.group_count; i++) {
+        if (strcmp(s->options.groups[i], entry->group) != 0)
+            continue;
+        s->withheld_count -= s->is_withheld[i];
+        s->is_withheld[i] = entry->state == MCX_XCAP_WITHHELD;
+        s->withheld_count += s->is_withheld[i];
+        return true;
+    }
     return false;
 }
 
 /* One group's failure does not keep the others' keys out. */
-static mcx_status deliver_all(const subscriber *s, const sip_part *diff, sip_refusal *refusal,
+static mcx_status deliver_all(subscriber *s, const sip_part *diff, sip_refusal *refusal,
                               mcx_error *error)
 {
     mcx_body_contents *contents;
@@ -78,7 +86,7 @@ static mcx_status deliver_all(const subscriber *s, const sip_part *diff, sip_ref
     for (size_t i = 0; i < contents->entry_count; i++) {
         const mcx_xcap_entry *const entry = &contents->entries[i];
         mcx_error cause;
-        if (is_ours(s, entry->group) && entry->state != MCX_XCAP_WITHHELD &&
+        if (note_state(s, entry) && entry->state != MCX_XCAP_WITHHELD &&
             s->options.deliver(s->options.context, entry, &cause) != MCX_OK) {
             *error = cause;
             status = cause.status;
@@ -145,9 +153,24 @@ static void deliver_absence(subscriber *s)
     }
 }
 
+/* A GMS withholds a group that it cannot read. Our keys stay, and we ask until it can. */
+static void remind_of_withheld(subscriber *s)
+{
+    const int64_t now = clock_microseconds();
+    if (s->withheld_count == 0) {
+        s->reminders = 0;
+        s->next_reminder = 0;
+    } else if (now >= s->next_reminder) {
+        if (s->next_reminder && !s->ask_again)
+            s->ask_again = now;
+        s->next_reminder = now + back_off(FIRST_REMINDER + s->reminders++, REMINDER_WAIT_MAX);
+    }
+}
+
 /* A refresh brings the whole state again. */
 void subscriber_tend(subscriber *s)
 {
+    remind_of_withheld(s);
     if (s->ask_again && s->ask_again <= clock_microseconds() && !s->link.dialog.outgoing) {
         s->ask_again = 0;
         if (s->link.established && !s->link.failed)

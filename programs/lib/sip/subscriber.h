@@ -5,6 +5,8 @@
 
 #include "lib/sip/link.h"
 
+#define SUBSCRIBER_GROUPS_MAX 1024
+
 typedef struct {
     const char *const *groups; /* they must outlast the subscriber */
     size_t group_count;
@@ -23,6 +25,10 @@ typedef struct {
     bool is_no_member; /* the GMS has said so, and that is still to be delivered */
     unsigned refusals; /* of NOTIFYs, in a row */
     int64_t ask_again; /* for the keys that were refused; 0 if none was */
+    bool is_withheld[SUBSCRIBER_GROUPS_MAX]; /* the GMS's last word on each group */
+    size_t withheld_count;
+    unsigned reminders;    /* SUBSCRIBEs that were sent for those, in a row */
+    int64_t next_reminder; /* 0 while no group is withheld */
 } subscriber;
 
 void subscriber_init(subscriber *s, const link_options *link, const subscriber_options *options);

@@ -69,6 +69,13 @@ mcx_status binding_table_each(store *db, binding_choice choice, binding_row_visi
                               void *context, mcx_error *error)
 {
     reading job = {db, visit, context, error};
+    if (choice.limit)
+        return sql_each(db,
+                        SQL(SELECT_ROWS "WHERE (user_uri, device) > ($1, $2)"
+                                        " ORDER BY user_uri, device LIMIT $3",
+                            sql_text(choice.user), sql_text(choice.device),
+                            sql_integer((int64_t)choice.limit)),
+                        visit_row, &job, error);
     if (choice.handle)
         return sql_each(db, SQL(SELECT_ROWS "WHERE handle = $1", sql_text(choice.handle)),
                         visit_row, &job, error);

@@ -24,11 +24,13 @@ MCX_CHECKED mcx_status binding_table_delete(store *db, const char *user, const c
                                             mcx_error *error);
 
 /* The first of these that applies: the binding with that handle, the user's binding of that device,
- * all of the user's bindings, or all bindings. */
+ * all of the user's bindings, or all bindings. With a `limit`, it is that many of the bindings that
+ * come after the user's device, in the order of users and devices. */
 typedef struct {
     const char *handle;
     const char *user;
     const char *device;
+    size_t limit;
 } binding_choice;
 
 typedef mcx_status binding_row_visit(const binding_row *row, void *context);

@@ -187,7 +187,7 @@ TEST(a_handle_finds_one_binding_and_a_damaged_binding_is_marked)
     binding_cursor cursor = {0};
     for (size_t page = 0; page < 3; page++)
         OK(bindings_after(&p, &cursor, 1, collect_handle, &words));
-    expect_words(&words, "damaged second ");
+    expect_words(&words, "second damaged ");
     OK(store_commit(one, &failure));
 }
 

@@ -274,16 +274,6 @@ void node_follow(node *n, bool at_once, party_step *step, void *context)
     n->home.now = service_now(n->options.host);
 }
 
-void node_follow_in_loop(node *n, bool at_once, party_step *step, void *context)
-{
-    if (is_due(&n->next_look, LOOK_INTERVAL) || at_once)
-        n->store_fails =
-            node_report(n, "store_failed", party_follow(&n->home, step, context)) != MCX_OK;
-    if (n->http && is_due(&n->next_http, SECOND))
-        http_server_run(n->http);
-    n->home.now = service_now(n->options.host);
-}
-
 mcx_status node_check_health(void *context, mcx_error *error)
 {
     const node *const n = context;

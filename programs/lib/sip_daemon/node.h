@@ -80,9 +80,6 @@ MCX_CHECKED mcx_status node_transact(node *n, party_access access, journal_autho
  * `at_once`. It logs a failure. */
 void node_follow(node *n, bool at_once, party_step *step, void *context);
 
-/* The same on the loop's own thread, for a server whose handlers still use what `step` does. */
-void node_follow_in_loop(node *n, bool at_once, party_step *step, void *context);
-
 /* For /healthz, in any thread. `context` is a node, or a struct that starts with one. */
 MCX_CHECKED mcx_status node_check_health(void *context, mcx_error *error);
 

@@ -1,6 +1,6 @@
 # Where each home keeps its state. A test is written once, and runs on both stores. For its run on
 # PostgreSQL, CTest names the server that all such runs share in SHARED_POSTGRES. The test then has a
-# database there, with a schema for each home. Nothing in this file knows the store's tables.
+# database there, with a schema for each home.
 
 # The URL of the PostgreSQL database of each home that a test has itself given one.
 declare -A databases=()
@@ -85,6 +85,37 @@ in_store() {
     else
         sqlite3 -cmd '.timeout 60000' "$1/mcxsec.db" "${statements//\{/}"
     fi
+}
+
+# freeze_store HOME...: another program keeps out the store's writers and readers, until thaw_store.
+freeze_store() {
+    local home
+    for home; do
+        touch "$home.frozen"
+        spawn "$home-freezer" hold_store "$home"
+        eventually grep -q held "$home-freezer.out"
+    done
+}
+
+thaw_store() {
+    local home
+    for home; do
+        rm "$home.frozen"
+        ends_well "$home-freezer"
+    done
+}
+
+# On PostgreSQL a lock on the feed is enough, since each transaction begins by reading that table.
+hold_store() {
+    local lock="BEGIN EXCLUSIVE" client=(sqlite3 -bail -cmd '.timeout 60000' "$1/mcxsec.db")
+    find_database "$1"
+    if [ -n "$DATABASE" ]; then
+        lock="BEGIN; LOCK TABLE mcxsec_feed" client=(psql -XqAt -v ON_ERROR_STOP=1 -d "$DATABASE")
+    fi
+    {
+        echo "$lock; SELECT 'held';"
+        while [ -e "$1.frozen" ]; do sleep 0.05; done
+    } | "${client[@]}"
 }
 
 # remove_home HOME: with its store.

@@ -51,6 +51,7 @@ invited() {
     is "$2" '.partners[].state' gms group show "$1"
 }
 
+copy_home gms blank
 make_group gms "$GROUP" alice >/dev/null
 printf 'sip:%s@county.example\n' dave erin | as county-gms group create "$engines" --members - >/dev/null
 start_city
@@ -84,6 +85,17 @@ second=$(new_key gms group rekey "$incident")
 eventually holds county-dave "$second" active
 as county-gms group remove "$engines" sip:erin@county.example >/dev/null 2>&1
 eventually is "" .key_id county-erin key list
+
+# A primary that has lost its store says so. The partner keeps the keys, and asks until it is back.
+stop gms
+start empty blank gms serve --insecure --sip "$city_sip" --listen "$city_http" --jwks jwks.json \
+    --partners city.json
+eventually logged county-gms '"reason":"503 ' 2
+for home in county-gms county-dave; do holds "$home" "$second" active || die "$home has lost the key"; done
+stop empty
+start_city
+second=$(new_key gms group rekey "$incident")
+eventually holds county-dave "$second" active
 
 # Both die, and a revocation made meanwhile still gets through.
 crash gms

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The GMS seals for over 256 subscriptions in several threads, and the signalling server opens over
-# 32 waiting uploads so. The live demo has the servers' other threads.
+# 32 waiting uploads so. Packets and requests are handled beside the store thread. The live demo has
+# the servers' other threads.
 # shellcheck source=tests/harness/harness.bash
 . "$MCXSEC_SOURCE/tests/harness/harness.bash"
 use_real_clock
@@ -50,3 +51,23 @@ for connection in "${connections[@]}"; do copies 10 <publication >&"$connection"
 kill -CONT "${pids[server]}"
 eventually logged server authorised 40
 stop server
+
+# Floor control and OPTIONS go on while the store threads replace CSKs and MuSiKs.
+spawn floor "$PEER" udp
+serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-server "$(address floor udp)" \
+    --csk-lifetime 1 --musik-lifetime 2 --max-clients 100
+start alice alice agent --insecure --token-file alice.token --server "$(address server sip)"
+eventually logged alice authorised
+start proxy alice media send --rtcp --peer "$(uri server)" --listen 127.0.0.1:0 --to "$(address server udp)"
+dial "$(address proxy udp)" udp
+exec 4>&3
+dial "$(address server sip)"
+
+talk_until_rekeyed() {
+    put "$(rtcp $((RANDOM % 4 + 1)))" 3>&4
+    ask 200 OPTIONS "" /dev/null
+    logged alice '"key_received","type":"csk"' 3 && printed floor 20
+}
+
+eventually talk_until_rekeyed
+stop proxy alice server

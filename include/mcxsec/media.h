@@ -16,7 +16,9 @@ MCX_BEGIN_DECLARATIONS
 #define MCX_TRAILER_MAX 28   /* the most that protection adds */
 
 /* Received streams under one key whose replay windows are kept. Later streams are heard too, but
- * only the last 4,096 of them have a window, which is not saved. */
+ * only the last 4,096 of them have a window, which is not saved. They should not be sent on under
+ * their own SSRCs, because each stream that is sent leaves a counter for as long as its key lasts.
+ */
 #define MCX_STREAMS_MAX 100000
 
 typedef enum {
@@ -39,6 +41,7 @@ typedef struct {
     uint32_t key_id;
     uint32_t csb_id; /* under a GMK, the sender's GUK-ID */
     uint64_t index;
+    bool is_past_stream_limit; /* see MCX_STREAMS_MAX */
 } mcx_packet_info;
 
 /* `options` may be NULL, which means MCPTT RTP. An index that was protected before is refused.
@@ -55,7 +58,7 @@ MCX_API MCX_CHECKED mcx_status mcx_media_unprotect(mcx_keyring *ring,
                                                    mcx_packet_info *info, mcx_error *error);
 
 /* Opens an SRTCP packet and protects it under `key_id` for the next hop (TS 33.180 9.4.1). Both
- * steps happen, or neither. */
+ * steps happen, or neither. A stream past MCX_STREAMS_MAX is refused with MCX_E_LIMIT. */
 MCX_API MCX_CHECKED mcx_status mcx_media_forward(mcx_keyring *ring, uint32_t key_id,
                                                  const mcx_media_options *options, uint8_t *packet,
                                                  size_t *size, size_t capacity, mcx_time now,
@@ -64,7 +67,10 @@ MCX_API MCX_CHECKED mcx_status mcx_media_forward(mcx_keyring *ring, uint32_t key
 /* Keeps nonces unique across a crash. Before a stream goes past the indices set aside for it, the
  * ring sets `reserve` more aside and calls `save`, which must store mcx_keyring_save() durably and
  * return true. A restored ring refuses all that was set aside. Without this, save the ring before
- * protected packets leave the process. A NULL `save` turns it off. */
+ * protected packets leave the process. A NULL `save` turns it off.
+ *
+ * `save` cannot store a ring that is kept as records. Send through a session there, or else call
+ * mcx_keyring_store() between `save` and the packet's leaving. */
 MCX_API void mcx_media_set_checkpoint(mcx_keyring *ring, uint32_t reserve,
                                       bool (*save)(void *context, const mcx_keyring *ring),
                                       void *context);
@@ -89,8 +95,10 @@ typedef struct {
  * `options->talker`. The other stack must itself stop when the key is revoked.
  *
  * Exporting for sending hands the nonces over for good: the ring and its sessions then refuse to
- * send under that key, and a key that they have sent under is not exported. Store the ring before
- * the other stack sends. */
+ * send under that key, and a key under which they have sent or reserved packets is not exported.
+ * Store the ring before the other stack sends. The key can be exported again, so the other stack
+ * must itself repeat no index after a restart. Under a CSK or SPK both directions have one master
+ * key, so it must also send under an SSRC that the other end does not use. */
 MCX_API MCX_CHECKED mcx_status mcx_media_export(mcx_keyring *ring, uint32_t key_id,
                                                 const mcx_media_options *options,
                                                 mcx_direction direction, mcx_time now,

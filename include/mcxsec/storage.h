@@ -5,7 +5,9 @@
  * names with a given prefix and can commit several writes together.
  *
  * An attached ring loads a key when a call first needs it. So it belongs to one thread at a time,
- * even for the calls that take it as const. Packets need not wait for it: see session.h. */
+ * even for the calls that take it as const. Packets need not wait for it: see session.h. Only
+ * mcx_delivery_seal() and mcx_reception_open() may still be shared among threads. While a delivery
+ * or a reception lasts, do not refresh, revert or trim its ring. */
 #ifndef MCXSEC_STORAGE_H
 #define MCXSEC_STORAGE_H
 
@@ -31,7 +33,8 @@ typedef struct {
     size_t size;
     void *context;
 
-    /* Visits each record whose name starts with `prefix`, in the order of the names' octets. */
+    /* Visits each record whose name starts with `prefix`, in the order of the names' octets. The
+     * ring reads nothing between a write and its commit. */
     mcx_status (*read)(void *context, const char *prefix, mcx_record_visit *visit, void *visitor,
                        mcx_error *error);
 
@@ -48,7 +51,8 @@ typedef struct {
     mcx_record_wrapping *unwrap;
 
     /* Optional. Told of a damaged certificate, key set, trust list or key, it says whether to go on
-     * as if that record did not exist. Without a key, an older one may come back into use. */
+     * as if that record did not exist. Without a key, an older one may come back into use.
+     * A damaged stream is never skipped: its packets alone fail, with MCX_E_STORAGE. */
     bool (*may_skip)(void *context, const char *name);
 } mcx_storage;
 
@@ -75,25 +79,29 @@ MCX_API bool mcx_keyring_needs_storing(const mcx_keyring *ring);
 MCX_API MCX_CHECKED mcx_status mcx_keyring_store(mcx_keyring *ring, mcx_time now, mcx_error *error);
 
 /* Several processes can share one storage. Each changes and stores its ring under one lock, and
- * first gives this call the name of every record that the others have written. */
+ * first gives this call the name of every record that the others have written or deleted. The order
+ * of the names does not matter. A process that has missed some reverts instead. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_refresh(mcx_keyring *ring, const char *name,
                                                    mcx_error *error);
 
 /* Makes the ring what the storage holds, whatever has changed on either side. Only packet counters
- * never go back. */
+ * that are not yet stored stay, for keys that the storage has. Sessions follow. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_revert(mcx_keyring *ring, mcx_error *error);
 
 /* Once a record could not be read, the ring finds no key and stores nothing until it is reverted.
- * This gives the cause, which a call that returns a bool or a count cannot. */
+ * This gives the cause, which a call that returns a bool or a count cannot. The call that met the
+ * failure may have changed the ring in part, which reverting undoes. After that a damaged key fails
+ * only the calls and sessions that need it. A ring cannot do without the record "counters". */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_check(const mcx_keyring *ring, mcx_error *error);
 
 /* Frees the keys in memory if there are more than `most`. It does nothing while the ring has
  * sessions or needs storing. */
 MCX_API void mcx_keyring_trim(mcx_keyring *ring, size_t most);
 
-/* Call this, and store the ring, after its state was taken from a backup. The ring cannot know what
- * was sent since. So RTP under a GMK goes on at a random rollover counter, and all other packets
- * are refused under the keys that were made before `now`. */
+/* Call this, and store or save the ring, after its state was taken from a backup and before any
+ * session is made. The ring cannot know what was sent since. So RTP that carries its rollover
+ * counter, as under a GMK, goes on at a random one. All other packets are refused with MCX_E_SPENT
+ * under the keys that were made before `now`. Revocations since the backup stay undone. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_note_restored(mcx_keyring *ring, mcx_time now,
                                                          mcx_error *error);
 

@@ -230,7 +230,8 @@ static void add_new(mcx_keyring *ring, const relatives *found, key *k, mcx_time 
         keyring_drop(ring, ousted);
     if (found->namesake)
         keyring_rename(ring, found->namesake);
-    keyring_restore_order(ring);
+    if (!ring->storage) /* which has one thread, and sorts its keys when it lists them */
+        keyring_restore_order(ring);
     succession_note_date(k, k, now);
     /* With no activation time, a revocation's date says nothing about its key's age. */
     if (k->parameters.revoked && !k->parameters.activates)

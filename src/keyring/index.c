@@ -104,11 +104,12 @@ void keyring_relist(mcx_keyring *ring, const key *k)
     }
 }
 
+/* While a session takes in a reloaded ring's keys, another key may have the same number. */
 static void take_off_list(const mcx_keyring *ring, key_label label, const key *k)
 {
     key_list *const list = find_list(ring, label);
     const size_t at = list ? place_on(list, k->place.arrival) : 0;
-    if (list && is_at(list, at, k))
+    if (list && is_at(list, at, k) && list->items[at].id == k->id)
         memmove(list->items + at, list->items + at + 1, (--list->count - at) * sizeof *list->items);
 }
 

@@ -139,7 +139,7 @@ void key_retire(key *k, mcx_time start, uint32_t overlap)
     key_changed(k);
 }
 
-static void drop_ciphers(key *k)
+void key_drop_ciphers(key *k)
 {
     streams_drop_ciphers(&k->streams);
     streams_free(&k->spare_streams);
@@ -155,7 +155,7 @@ void key_revoke(key *k, mcx_time when)
         k->parameters.expires = when;
     k->parameters.revoked = true;
     k->retired = 0;
-    drop_ciphers(k);
+    key_drop_ciphers(k);
     key_changed(k);
 }
 
@@ -166,7 +166,7 @@ void key_erase(key *k)
     free(k->parameters.text);
     k->parameters.text = NULL;
     roster_free(&k->recipients);
-    drop_ciphers(k);
+    key_drop_ciphers(k);
     key_set_flags(k, KEY_ERASED);
 }
 

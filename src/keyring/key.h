@@ -154,6 +154,12 @@ static inline mcx_time key_start(const key *k)
     return k->parameters.activates ? k->parameters.activates : k->dated;
 }
 
+/* Whether it is erased or revoked, so that no clock can bring it back into use. */
+static inline bool key_has_ended(const key *k)
+{
+    return (k->flags & KEY_ERASED) || k->parameters.revoked;
+}
+
 bool key_is_pending(const key *k, mcx_time now);
 mcx_key_status key_status(const key *k, mcx_time now);
 
@@ -170,6 +176,9 @@ void key_retire(key *k, mcx_time start, uint32_t overlap);
 /* `when` may be 0, if the key is not to be withdrawn. */
 void key_revoke(key *k, mcx_time when);
 void key_erase(key *k);
+
+/* Wipes what was derived from the key. */
+void key_drop_ciphers(key *k);
 
 void key_save(const key *k, const table *streams, writer *out);
 

@@ -142,35 +142,42 @@ void records_load_types(ring_storage *storage, uint32_t types)
 }
 
 typedef struct {
+    ring_storage *storage;
     key *k;
     stream *last;
 } merging;
 
+static mcx_status merge_saved(merging *into, stream *saved, mcx_error *error)
+{
+    into->last = stream_find(&into->k->streams, &saved->name);
+    if (!into->last)
+        return stream_keep(&into->k->streams, saved, &into->last, error);
+    stream_merge(into->last, saved);
+    return MCX_OK;
+}
+
+/* The name of a damaged record still tells which stream must be neither sent nor heard again. */
 static void merge_stream(void *context, const char *name, state_reader *from)
 {
     merging *const into = context;
-    key *const k = into->k;
-    stream saved;
-    stream_restore(&saved, from);
-    if (!state_require(from, strcmp(record_of_stream(k->id, &saved.name).text, name) == 0) ||
-        !state_is_whole(from))
-        return;
-    into->last = stream_find(&k->streams, &saved.name);
-    if (into->last)
-        stream_merge(into->last, &saved);
-    else
-        state_note(from, stream_keep(&k->streams, &saved, &into->last, NULL));
+    stream saved = {record_stream_name(name), window_up_to(STREAM_LOST), window_up_to(STREAM_LOST)};
+    mcx_error cause;
+    if (from)
+        stream_restore(&saved, from);
+    const bool fits_name = strcmp(record_of_stream(into->k->id, &saved.name).text, name) == 0;
+    if (from ? state_require(from, fits_name) && state_is_whole(from) : fits_name)
+        records_fail(into->storage, merge_saved(into, &saved, &cause), &cause);
 }
 
 void records_load_streams(ring_storage *storage, key *k)
 {
     records_read(storage, record_named(RECORD_STREAM "%08" PRIx32 "/", k->id).text, merge_stream,
-                 &(merging){k});
+                 &(merging){storage, k});
 }
 
 const stream *records_reload_stream(ring_storage *storage, key *k, const char *name)
 {
-    merging into = {k};
+    merging into = {storage, k};
     records_read(storage, name, merge_stream, &into);
     return into.last;
 }
@@ -182,6 +189,8 @@ static void inherit_streams(key *saved, key *live)
     saved->spare_streams = live->spare_streams;
     saved->place.has_all_streams = live->place.has_all_streams;
     live->streams = live->spare_streams = (table){0};
+    if (key_has_ended(saved))
+        key_drop_ciphers(saved);
     if (saved->streams.count > 0)
         key_set_flags(saved, live->flags & KEY_ACTIVATED);
     for (stream *next, *s = live->place.changed_streams; s; s = next) {

@@ -72,7 +72,7 @@ mcx_status mcx_keyring_configure(mcx_keyring *ring, const mcx_settings *settings
 void keyring_names_lost(const mcx_keyring *ring)
 {
     if (ring->sessions)
-        ring->sessions->renew_all(ring->sessions);
+        ring->sessions->renew_all(ring->sessions, ring->last_arrival);
 }
 
 mcx_status mcx_keyring_add_certificate(mcx_keyring *ring, const mcx_certificate *certificate,

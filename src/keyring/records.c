@@ -41,6 +41,18 @@ uint64_t record_number(const char *name, size_t digits)
     return strtoull(name + length - smaller(digits, length), NULL, 16);
 }
 
+/* The digits are those of record_of_stream(), counted from the end. */
+stream_name record_stream_name(const char *name)
+{
+    const size_t tail_digits = 8 + 2 + 1;
+    const size_t length = strlen(name);
+    const uint64_t tail = record_number(name, tail_digits);
+    const record_name head =
+        record_named("%.*s", (int)(length - smaller(tail_digits, length)), name);
+    return (stream_name){(uint32_t)record_number(head.text, 8), (uint32_t)(tail >> 12),
+                         (uint32_t)(tail >> 4 & UINT8_MAX), (uint32_t)(tail & 1)};
+}
+
 bool record_is(const char *name, const char *prefix)
 {
     return strncmp(name, prefix, strlen(prefix)) == 0;
@@ -51,7 +63,7 @@ static bool holds_secret(const char *name)
     return record_is(name, RECORD_KEY) || record_is(name, RECORD_CREDENTIAL "key-set/");
 }
 
-/* To go on without a stream or the counters could repeat a nonce, or let a replay in. */
+/* To go on without the counters could repeat a nonce, or let a replay in. */
 static bool can_be_skipped(const char *name)
 {
     return record_is(name, RECORD_KEY) || record_is(name, RECORD_CREDENTIAL) ||
@@ -66,6 +78,15 @@ void records_fail(ring_storage *storage, mcx_status status, const mcx_error *cau
     error_set(&storage->failure,
               mcx_status_class(status) == MCX_CLASS_SYSTEM ? status : MCX_E_STORAGE, "%s",
               cause ? cause->text : "out of memory");
+}
+
+bool records_forgive_damage(ring_storage *storage)
+{
+    if (!storage || !storage->is_damage)
+        return false;
+    storage->is_damage = false;
+    storage->failure.status = MCX_OK;
+    return true;
 }
 
 mcx_status mcx_keyring_check(const mcx_keyring *ring, mcx_error *error)
@@ -140,12 +161,18 @@ static void visit(void *visitor, const char *name, const uint8_t *value, size_t 
         return;
     }
     const mcx_status status = read_value(r, name, (span){value, size}, &cause);
-    if (status == MCX_OK || (status == MCX_E_AUTHENTICATION && can_be_skipped(name) &&
-                             calls->may_skip && calls->may_skip(calls->context, name)))
+    const bool is_damaged = status == MCX_E_AUTHENTICATION;
+    if (is_damaged && record_is(name, RECORD_STREAM)) {
+        r->read(r->context, name, NULL);
         return;
+    }
+    if (status == MCX_OK || (is_damaged && can_be_skipped(name) && calls->may_skip &&
+                             calls->may_skip(calls->context, name)))
+        return;
+    r->storage->is_damage = is_damaged;
     records_fail(r->storage,
                  FAIL(&failure, status, "the key ring's record %s %s: %s", name,
-                      status == MCX_E_AUTHENTICATION ? "is damaged" : "cannot be read", cause.text),
+                      is_damaged ? "is damaged" : "cannot be read", cause.text),
                  &failure);
 }
 

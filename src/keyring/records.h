@@ -38,6 +38,7 @@ struct ring_storage {
     mcx_storage calls;
     mcx_keyring *ring;
     mcx_error failure;     /* the first since the ring was attached or reverted */
+    bool is_damage;        /* that failure is a damaged record */
     uint64_t generation;   /* rises when the storage may have keys that the lists in memory lack */
     uint32_t types_loaded; /* a bit for each type of which every key is in memory */
     key *changed;
@@ -57,13 +58,19 @@ record_name record_of_label(key_label label, uint32_t key_id);
 
 /* The number in the last `digits` characters of a name. */
 uint64_t record_number(const char *name, size_t digits);
+stream_name record_stream_name(const char *name);
 bool record_is(const char *name, const char *prefix);
 
 /* Keeps the failure, if `status` is one and the first. */
 void records_fail(ring_storage *storage, mcx_status status, const mcx_error *cause);
 
-/* `from` is NULL for an empty record. A reader reports damage through state_require(), and must not
- * read the storage. It keeps what it has read only if state_is_whole(). */
+/* Lifts the failure if a damaged record was its cause, and says whether it did. The caller must
+ * have changed nothing since the failure, and must see to whatever needed that record. */
+bool records_forgive_damage(ring_storage *storage);
+
+/* `from` is NULL for an empty record, and for a stream's record that is damaged. A reader reports
+ * damage through state_require(), and must not read the storage. It keeps what it has read only if
+ * state_is_whole(). */
 typedef void record_reader(void *context, const char *name, state_reader *from);
 void records_read(ring_storage *storage, const char *prefix, record_reader *read, void *context);
 bool records_have(ring_storage *storage, const char *name);

@@ -20,12 +20,15 @@ mcx_status mcx_keyring_note_restored(mcx_keyring *ring, mcx_time now, mcx_error 
     return MCX_OK;
 }
 
-/* A key that came after the backup was made may come again, and then looks new but for its date. */
+/* A key that came after the backup was made may come again, and then looks new but for its date. A
+ * stream is a whole step ahead only once the line of backups has used up the ROCs and started
+ * again. */
 mcx_status restoration_first_index(const restoration *restored, const key *k, bool carries_roc,
-                                   uint64_t *index, mcx_error *error)
+                                   uint64_t sent_end, uint64_t *index, mcx_error *error)
 {
     *index = carries_roc ? (uint64_t)restored->first_roc << 16 : 0;
-    if (carries_roc || restored->first_roc == 0 ||
+    const bool can_move_on = carries_roc && sent_end < *index + ((uint64_t)ROC_STEP << 16);
+    if (can_move_on || restored->first_roc == 0 ||
         (k->place.arrival > restored->last_arrival &&
          (!(k->flags & KEY_RECEIVED) || k->issued >= restored->at)))
         return MCX_OK;

@@ -11,9 +11,11 @@ typedef struct {
     uint32_t first_roc;    /* for streams whose packets carry their rollover counter */
 } restoration;
 
-/* The lowest index that is sure to be unused. Fails for a key that has none. */
+/* The lowest index that is sure to be unused, in a stream that is known to have come as far as
+ * `sent_end`. Fails if there is none. */
 MCX_CHECKED mcx_status restoration_first_index(const restoration *restored, const key *k,
-                                               bool carries_roc, uint64_t *index, mcx_error *error);
+                                               bool carries_roc, uint64_t sent_end, uint64_t *index,
+                                               mcx_error *error);
 
 void restoration_save(const restoration *restored, writer *out);
 void restoration_restore(restoration *restored, state_reader *from);

@@ -126,6 +126,16 @@ static mcx_status carry_counters(const key *live, key *saved, mcx_error *error)
     return MCX_OK;
 }
 
+/* The saved keys are numbered anew, so their numbers alone do not tell which of them are new. */
+static uint64_t last_known_arrival(const mcx_keyring *ring, const mcx_keyring *saved)
+{
+    size_t known = 0;
+    while (known < saved->keys.count &&
+           keyring_find_loaded(ring, ((const key *)table_at(&saved->keys, known))->id))
+        known++;
+    return known;
+}
+
 #define EXCHANGE(type, a, b)   \
     do {                       \
         const type held = (a); \
@@ -144,6 +154,7 @@ static mcx_status reload(mcx_keyring *ring, const mcx_buffer *parts, size_t coun
         TRY(carry_counters(live, keyring_find(saved, live->id), error));
     }
     TRY(directory_take_if_other(&ring->known, &saved->known, error));
+    const uint64_t known_arrival = last_known_arrival(ring, saved);
     EXCHANGE(table, ring->authorities, saved->authorities);
     EXCHANGE(table, ring->keys, saved->keys);
     EXCHANGE(table, ring->secrets, saved->secrets);
@@ -156,7 +167,8 @@ static mcx_status reload(mcx_keyring *ring, const mcx_buffer *parts, size_t coun
     ring->restored = saved->restored;
     for (size_t i = 0; i < ring->keys.count; i++)
         ((key *)table_at(&ring->keys, i))->place.ring = ring;
-    keyring_names_lost(ring);
+    if (ring->sessions)
+        ring->sessions->renew_all(ring->sessions, known_arrival);
     return MCX_OK;
 }
 

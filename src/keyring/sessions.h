@@ -19,8 +19,9 @@ struct ring_sessions {
     /* Another process has stored the stream. */
     void (*stream_changed)(ring_sessions *self, key *k, const stream *s);
 
-    /* Any key may have changed, or may have lost a name. */
-    void (*renew_all)(ring_sessions *self);
+    /* Any key may have changed, or may have lost a name. Keys that came after `known_arrival` may
+     * be new to the ring. */
+    void (*renew_all)(ring_sessions *self, uint64_t known_arrival);
 
     /* Whether one waits for the ring to be stored; and the steps before and after that. */
     bool (*need_ring)(const ring_sessions *self);

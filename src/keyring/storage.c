@@ -201,6 +201,17 @@ static void unload_keys(mcx_keyring *ring)
     distrust_lists(ring->storage);
 }
 
+/* A key whose record is damaged leaves memory, so that only the calls that need it fail. */
+static void revert_key(ring_storage *storage, key *k)
+{
+    k->place.has_all_streams = false;
+    records_reload_key(storage, k);
+    if (!records_forgive_damage(storage))
+        return;
+    keyring_unlist(storage->ring, k);
+    key_free(k);
+}
+
 /* Reloading a key moves the last one into its place, and itself to the end. */
 mcx_status mcx_keyring_revert(mcx_keyring *ring, mcx_error *error)
 {
@@ -208,22 +219,20 @@ mcx_status mcx_keyring_revert(mcx_keyring *ring, mcx_error *error)
     ring_storage *const storage = ring->storage;
     ring_sessions *const sessions = ring->sessions;
     storage->failure.status = MCX_OK;
+    storage->is_damage = false;
     storage->is_adopting = false;
     unload_keys(ring);
     replay_free(&ring->replays);
     pruned_free(&ring->pruned);
     load_fixed_records(storage);
     ring->sessions = NULL; /* they learn of the outcome as a whole */
-    for (size_t i = ring->keys.count; i-- > 0;) {
-        key *const k = table_at(&ring->keys, i);
-        k->place.has_all_streams = false;
-        records_reload_key(storage, k);
-    }
+    for (size_t i = ring->keys.count; i-- > 0 && storage->failure.status == MCX_OK;)
+        revert_key(storage, table_at(&ring->keys, i));
     for (size_t i = 0; i < ring->keys.count; i++)
         records_fail(storage, key_load_streams(table_at(&ring->keys, i), NULL), NULL);
     ring->sessions = sessions;
     if (sessions)
-        sessions->renew_all(sessions);
+        sessions->renew_all(sessions, ring->last_arrival);
     return records_check(ring, error);
 }
 

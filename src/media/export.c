@@ -7,13 +7,14 @@
 static mcx_status check_unused(const mcx_keyring *ring, key *k, mcx_error *error)
 {
     uint64_t first;
-    TRY(restoration_first_index(&ring->restored, k, false, &first, error));
+    TRY(restoration_first_index(&ring->restored, k, false, 0, &first, error));
     TRY(key_load_streams(k, error));
     for (size_t i = 0; i < k->streams.count; i++) {
         const stream *const each = table_at(&k->streams, i);
         if (each->sent.end > 0 || each->reserved > 0)
             return FAIL(error, MCX_E_CONFLICT,
-                        "this ring has sent under %s %08x, so no other stack may: rekey first",
+                        "this ring has sent or reserved packets under %s %08x, so no other stack "
+                        "may send under it: rekey first",
                         key_kind(k)->title, k->id);
     }
     return MCX_OK;

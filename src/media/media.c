@@ -28,6 +28,14 @@ mcx_status media_check_key(const key *k, const mcx_media_options *options, mcx_e
     return MCX_OK;
 }
 
+mcx_status media_refuse_lost(const key *k, const stream *s, mcx_error *error)
+{
+    return FAIL(error, MCX_E_STORAGE,
+                "the record of SSRC %08x under %s %08x is damaged: that stream needs another SSRC "
+                "or a new key",
+                s->name.ssrc, key_kind(k)->title, k->id);
+}
+
 uint32_t media_cs_id(const key *k, const mcx_media_options *options, bool ours)
 {
     if (options->has_cs_id && !key_kind(k)->cs_id_assigned)

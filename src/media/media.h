@@ -51,6 +51,8 @@ MCX_CHECKED mcx_status media_master_keys(const key *k, const stream_name *name, 
 /* Derives the stream's cipher (TS 33.180 7.4, 9.4.6), unless it has one. */
 MCX_CHECKED mcx_status media_key_stream(const key *k, stream *s, mcx_error *error);
 
+MCX_CHECKED mcx_status media_refuse_lost(const key *k, const stream *s, mcx_error *error);
+
 MCX_CHECKED mcx_status media_read_options(const mcx_media_options *options,
                                           mcx_media_options *given, mcx_error *error);
 

@@ -31,7 +31,7 @@ static void look_back(key_search search, const key *k, stream_name name, index_w
             continue;
         name.csb_id = other->own_csb_id;
         const stream *const s = stream_find(&other->streams, &name);
-        if (s && s->sent.end > furthest->end)
+        if (s && !stream_is_lost(s) && s->sent.end > furthest->end)
             *furthest = s->sent;
     }
 }
@@ -78,10 +78,14 @@ mcx_status media_free_indices(const mcx_keyring *ring, const key *k, stream *s,
                               mcx_error *error)
 {
     index_window position = {s->reserved > s->sent.end ? s->reserved : s->sent.end};
-    TRY(restoration_first_index(&ring->restored, k, media_always_carries_roc(k, options), first,
-                                error));
+    if (stream_is_lost(s))
+        return media_refuse_lost(k, s, error);
+    TRY(restoration_first_index(&ring->restored, k, media_always_carries_roc(k, options),
+                                position.end, first, error));
     if (position.end == 0 && options->rtcp)
         TRY(start_stream(ring, k, s, &position, error));
+    else if (position.end == 0 && s->received.end > 0)
+        return media_refuse_ssrc(k, s->name.ssrc, error);
     *first = position.end > *first ? position.end : *first;
     *last = last_index(k, s);
     return MCX_OK;
@@ -114,9 +118,12 @@ static mcx_status choose_index(const mcx_keyring *ring, const mcx_media_options 
     srtp_packet *const packet = &out->packet;
     index_window position = out->s->sent;
     uint64_t lowest = 0;
+    if (stream_is_lost(out->s))
+        return media_refuse_lost(out->k, out->s, error);
     if (ring->restored.first_roc > 0)
         TRY(restoration_first_index(&ring->restored, out->k,
-                                    media_always_carries_roc(out->k, options), &lowest, error));
+                                    media_always_carries_roc(out->k, options), position.end,
+                                    &lowest, error));
     if (position.end == 0)
         TRY(start_stream(ring, out->k, out->s, &position, error));
     packet->index = packet->rtcp ? position.end : window_estimate(&position, packet->sequence);

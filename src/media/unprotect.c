@@ -64,6 +64,8 @@ static mcx_status check_stream(const incoming *in, mcx_error *error)
 {
     const srtp_packet *const packet = &in->packet;
     const stream *const s = in->s;
+    if (stream_is_lost(s))
+        return media_refuse_lost(in->k, s, error);
     /* Multicast may hand us our own packets. Under any other key that is a reflection. */
     const bool echo =
         type_of(in->k->id) == MCX_GMK && window_check(&s->sent, packet->index) != MCX_OK;
@@ -224,15 +226,26 @@ static mcx_status keep_stream(incoming *in, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status accept_packet(incoming *in, next_hop *hop, mcx_error *error)
+/* The counter of a stream that we send can never be dropped, so a spare stream must not start one.
+ */
+static mcx_status plan_hop(incoming *in, next_hop *hop, mcx_error *error)
 {
-    if (hop && hop->key_id == in->k->id)
+    if (hop->key_id == in->k->id)
         return FAIL(error, MCX_E_COLLISION,
                     "the next hop needs another key than %08x, which the packet came under",
                     in->k->id);
+    if (in->is_spare || (in->s == &in->fresh && media_has_heard_too_many(in->k)))
+        return FAIL(error, MCX_E_LIMIT,
+                    "at most %d streams are forwarded from one key, and %s %08x has had more",
+                    MCX_STREAMS_MAX, key_kind(in->k)->title, in->k->id);
+    return media_plan(in->ring, hop->key_id, &in->options, in->packet.data, in->packet.size,
+                      hop->capacity, in->now, &hop->out, error);
+}
+
+static mcx_status accept_packet(incoming *in, next_hop *hop, mcx_error *error)
+{
     if (hop)
-        TRY(media_plan(in->ring, hop->key_id, &in->options, in->packet.data, in->packet.size,
-                       hop->capacity, in->now, &hop->out, error));
+        TRY(plan_hop(in, hop, error));
     if (in->s == &in->fresh)
         TRY(keep_stream(in, error));
     window_mark(&in->s->received, in->packet.index);
@@ -274,8 +287,9 @@ mcx_status media_open(mcx_keyring *ring, const mcx_media_options *options, uint8
     TRY(media_read_options(options, &in.options, error));
     TRY(release(&in, receive(&in, packet, size, NULL, error)));
     if (info)
-        sized_write(info, &(mcx_packet_info){0, in.k->id, in.s->name.csb_id, in.packet.index},
-                    sizeof *info);
+        sized_write(
+            info, &(mcx_packet_info){0, in.k->id, in.s->name.csb_id, in.packet.index, in.is_spare},
+            sizeof *info);
     *opened = (opened_packet){in.k, in.s, in.is_spare, in.has_confirmed};
     return MCX_OK;
 }

@@ -59,7 +59,7 @@ typedef struct {
     atomic_size_t references;
     report_box *box;
     parcel_stack updates;
-    atomic_bool is_behind; /* the ring had no memory for an update */
+    _Atomic mcx_status hindrance; /* why the session lacks an update: no memory, or a damaged key */
     atomic_bool has_ended;
     struct follower *follower; /* the ring's own side, which the session never touches */
 
@@ -69,6 +69,7 @@ typedef struct {
         CALL_OF_ALL_KEYS
     } binding;
     uint32_t key_id;
+    uint64_t key_mark;
     mcx_key_query query;
 } channel;
 
@@ -83,7 +84,7 @@ typedef struct stream_report {
     uint32_t key_id;
     uint64_t key_mark;
     stream_name name;
-    mcx_media_options options;
+    mcx_media_options options; /* fixed before the first wish for indices */
 
     _Atomic uint64_t heard_end;
     atomic_bool has_sent;
@@ -94,6 +95,7 @@ typedef struct stream_report {
     /* The session's alone. */
     uint64_t floor, limit; /* its reservation */
     bool has_asked;
+    struct source *source; /* see sending.c */
     update *refusal;
 } stream_report;
 

@@ -86,8 +86,8 @@ static mcx_status name_peers_kms(const mcx_keyring *ring, mcx_key_query *query, 
 {
     const key_set *ours;
     uint32_t key_id;
-    if (mcx_key_current(ring, query, now, &key_id, error) == MCX_E_CONFLICT)
-        return MCX_E_CONFLICT;
+    if (mcx_key_current(ring, query, now, &key_id, NULL) == MCX_E_CONFLICT)
+        return mcx_key_current(ring, query, now, &key_id, error);
     const key *const current = succession_current(ring, query, now);
     if (current) {
         query->peer_kms_uri = current->peer_kms;
@@ -173,6 +173,7 @@ mcx_status follower_start(mcx_keyring *ring, const mcx_session_options *options,
         return FAIL_MEMORY(error);
     c->binding = options->all_keys ? CALL_OF_ALL_KEYS : key_id ? CALL_BY_KEY : CALL_BY_QUERY;
     c->key_id = key_id;
+    c->key_mark = key_id ? key_mark(keyring_find_loaded(ring, key_id)) : 0;
     mcx_status status = enter(all, c, error);
     if (status == MCX_OK)
         status = publish_keys(all, c->follower, 0, error);

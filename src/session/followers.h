@@ -65,6 +65,13 @@ typedef struct {
     bool needs_renewal;        /* some session may have missed a change */
 } followers;
 
+/* A record of the session's keys is damaged. The ring does nothing for that session until the
+ * record has changed, so that the other sessions go on. */
+static inline bool follower_has_damaged_key(const follower *f)
+{
+    return f->channel->hindrance == MCX_E_STORAGE;
+}
+
 /* followers.c */
 
 /* Has the ring follow a new session, and sends it the call's keys. */
@@ -90,7 +97,7 @@ void publish_check(followers *all, const follower *f, mcx_status status);
 
 void publish_key(ring_sessions *self, key *k, key_news news);
 void publish_stream(ring_sessions *self, key *k, const stream *s);
-void publish_all(ring_sessions *self);
+void publish_all(ring_sessions *self, uint64_t known_arrival);
 void await_store(followers *all, follower *f);
 
 /* reports.c */

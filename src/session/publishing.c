@@ -1,6 +1,8 @@
 /* Sending each session copies of its call's keys, whenever those change in the ring. */
 #include "session/followers.h"
 
+#include "keyring/records.h"
+
 #include <stdlib.h>
 
 /* Beside the labels of labels.h, and a key's ID. */
@@ -14,14 +16,15 @@ key_label channel_label(const channel *c)
     return label_for_query(&c->query, &label) ? label : label_of_type(c->query.type);
 }
 
-/* An erased key of a group still keeps its predecessors out of use. */
+/* An erased key of a group still keeps its predecessors out of use. The ID of a forgotten call may
+ * pass to another call. */
 static bool belongs_to_call(const key *k, const channel *c)
 {
     const mcx_key_query default_musik = {.type = MCX_MUSIK, .peer = c->query.peer};
     if ((k->flags & KEY_ERASED) && !key_kind(k)->of_group)
         return false;
     if (c->binding != CALL_BY_QUERY)
-        return c->binding == CALL_OF_ALL_KEYS || k->id == c->key_id;
+        return c->binding == CALL_OF_ALL_KEYS || (k->id == c->key_id && key_mark(k) == c->key_mark);
     return key_is_candidate(k, &c->query) ||
            (c->query.type == MCX_MUSIK && key_fits(k, &default_musik));
 }
@@ -55,15 +58,9 @@ void await_store(followers *all, follower *f)
     all->awaiting = f;
 }
 
-/* To the ring, a session's reservation counts as sent. To the session itself it must not. */
 static void fit_to_session(followers *all, follower *f, key *copy)
 {
     const channel *const c = f->channel;
-    for (size_t i = 0; i < copy->streams.count; i++) {
-        stream *const each = table_at(&copy->streams, i);
-        if (each->owner == f->mark)
-            each->sent = (index_window){0};
-    }
     roster_free(&copy->recipients);
     if (c->binding == CALL_BY_QUERY && key_kind(copy)->of_group && !key_fits(copy, &c->query))
         key_erase(copy); /* we have left the group, and keep the key for another */
@@ -75,7 +72,7 @@ static void fit_to_session(followers *all, follower *f, key *copy)
 
 static mcx_status add_copy(followers *all, follower *f, key *k, update *news, mcx_error *error)
 {
-    const bool has_ended = (k->flags & KEY_ERASED) || k->parameters.revoked;
+    const bool has_ended = key_has_ended(k);
     key *copy;
     if (!has_ended)
         TRY(key_load_streams(k, error));
@@ -117,7 +114,7 @@ void publish_check(followers *all, const follower *f, mcx_status status)
 {
     if (status == MCX_OK)
         return;
-    f->channel->is_behind = true;
+    f->channel->hindrance = MCX_E_MEMORY;
     all->needs_renewal = true;
 }
 
@@ -133,8 +130,12 @@ static void tell_list(const event *e, key_label label)
 {
     const follower_list *const list =
         table_find(&e->all->lists, (span){(const uint8_t *)&label, sizeof label});
-    for (follower *f = list ? list->first : NULL; f; f = f->next)
-        e->tell(e, f);
+    for (follower *f = list ? list->first : NULL; f; f = f->next) {
+        if (follower_has_damaged_key(f))
+            e->all->needs_renewal |= !e->s;
+        else
+            e->tell(e, f);
+    }
 }
 
 /* Tells every session that has the key, or should have it, and perhaps some others. */
@@ -186,8 +187,7 @@ static void tell_of_stream(const void *context, follower *f)
         *news = (update){.kind = UPDATE_STREAM,
                          .key_id = e->k->id,
                          .key_mark = key_mark(e->k),
-                         .counters = {s->name, s->owner == f->mark ? (index_window){0} : s->sent,
-                                      s->received, s->first}};
+                         .counters = {s->name, s->sent, s->received, s->first}};
     publish_check(e->all, f, deliver(f, news, MCX_OK, NULL));
 }
 
@@ -196,22 +196,41 @@ void publish_stream(ring_sessions *self, key *k, const stream *s)
     tell_all(&(event){(followers *)self, k, .s = s, .tell = tell_of_stream});
 }
 
-/* While the storage cannot be read, the sessions go on with the keys that they have. */
-void publish_all(ring_sessions *self)
+/* The damaged record may be that of a revocation, so the session gives up all its keys. */
+static void withdraw_keys(followers *all, follower *f)
+{
+    update *const news = calloc(1, sizeof *news);
+    if (news)
+        news->kind = UPDATE_ALL_KEYS;
+    f->channel->hindrance = MCX_E_STORAGE;
+    publish_check(all, f, deliver(f, news, MCX_OK, NULL));
+}
+
+/* While the storage cannot be read at all, the session goes on with the keys that it has. */
+static void renew(followers *all, follower *f)
+{
+    const mcx_status status = publish_keys(all, f, 0, NULL);
+    if (status == MCX_OK) {
+        if (atomic_exchange(&f->channel->hindrance, MCX_OK) != MCX_OK && f->sent_count > 0)
+            await_store(all, f);
+    } else if (records_forgive_damage(all->ring->storage)) {
+        withdraw_keys(all, f);
+    } else if (records_check(all->ring, NULL) == MCX_OK) {
+        publish_check(all, f, status);
+    }
+}
+
+void publish_all(ring_sessions *self, uint64_t known_arrival)
 {
     followers *const all = (followers *)self;
     all->needs_renewal = false;
     for (size_t i = 0; i < all->lists.count; i++) {
-        for (follower *f = ((follower_list *)table_at(&all->lists, i))->first; f; f = f->next) {
-            if (records_check(all->ring, NULL) == MCX_OK &&
-                f->cleared_arrival > all->ring->last_arrival)
-                f->cleared_arrival = all->ring->last_arrival;
-            const mcx_status status = publish_keys(all, f, 0, NULL);
-            if (status == MCX_OK)
-                f->channel->is_behind = false;
-            else if (records_check(all->ring, NULL) == MCX_OK)
-                publish_check(all, f, status);
-            all->needs_renewal |= status != MCX_OK;
+        follower *f = ((follower_list *)table_at(&all->lists, i))->first;
+        for (; f && records_check(all->ring, NULL) == MCX_OK; f = f->next) {
+            if (f->cleared_arrival > known_arrival)
+                f->cleared_arrival = known_arrival;
+            renew(all, f);
         }
     }
+    all->needs_renewal |= records_check(all->ring, NULL) != MCX_OK;
 }

@@ -23,10 +23,11 @@ static mcx_status note_heard(const mcx_keyring *ring, key *k, const stream_repor
     return MCX_OK;
 }
 
-/* Only the stream's last reservation can shrink. */
-static void take_back_unused(key *k, const stream_report *report, const follower *f)
+/* Only the stream's last reservation can shrink. A report may come twice, and by then the same
+ * indices may be in use again. */
+static void take_back_unused(key *k, stream_report *report, const follower *f)
 {
-    const uint64_t end = report->unused_end;
+    const uint64_t end = atomic_exchange(&report->unused_end, 0);
     stream *const s = stream_find(&k->streams, &report->name);
     if (end == 0 || !s || s->owner != f->mark || s->sent.end != end)
         return;
@@ -60,6 +61,8 @@ static mcx_status absorb(followers *all, stream_report *report, mcx_error *error
         follower_end(all, f);
         return MCX_OK;
     }
+    if (f && follower_has_damaged_key(f))
+        return MCX_OK;
     key *const k = keyring_find(all->ring, report->key_id);
     if (!k || key_mark(k) != report->key_mark)
         return records_check(all->ring, error);

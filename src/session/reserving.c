@@ -80,10 +80,12 @@ static mcx_status reserve(const need *n, bool was_asked, mcx_error *error)
         *news = (update){.kind = UPDATE_REFUSED, .key_id = n->k->id, .key_mark = key_mark(n->k)};
         status = choose_range(n, s, &news->floor, &limit, &news->refusal);
     }
-    const bool has_failed = mcx_status_class(status) == MCX_CLASS_SYSTEM;
+    const bool has_failed = mcx_status_class(status) == MCX_CLASS_SYSTEM &&
+                            (status != MCX_E_STORAGE || !stream_is_lost(s));
     if (has_failed || (!was_asked && (status != MCX_OK || limit == news->floor))) {
         free(made);
         free(news);
+        TRY(records_check(n->all->ring, error));
         return has_failed ? FAIL(error, status, "packet indices could not be reserved") : MCX_OK;
     }
     if (status == MCX_OK) {
@@ -112,7 +114,23 @@ static mcx_status grant(followers *all, request *wish, mcx_error *error)
     return MCX_OK;
 }
 
-/* For the key in use, and for each that may take over from it with no word to the ring. */
+/* The SRTCP index under a new key follows from the ring's own counters. */
+static mcx_status reserve_streams(followers *all, follower *f, key *k, bool is_current,
+                                  mcx_error *error)
+{
+    for (size_t i = 0; i < f->sent_count; i++) {
+        sent_stream sent = f->sent[i];
+        if (sent.options.rtcp)
+            sent.index = 0;
+        TRY(reserve(&(need){all, f, k, &sent}, false, error));
+        if (is_current && !sent.options.rtcp)
+            f->sent[i].index = sent.index;
+    }
+    return MCX_OK;
+}
+
+/* For the key in use, and for each that may take over from it with no word to the ring. The key in
+ * use comes first, since it says how far the streams have come. */
 static mcx_status reserve_ahead(followers *all, follower *f, mcx_time now, mcx_error *error)
 {
     const channel *const c = f->channel;
@@ -120,19 +138,13 @@ static mcx_status reserve_ahead(followers *all, follower *f, mcx_time now, mcx_e
     const bool has_current = c->binding == CALL_BY_KEY ||
                              mcx_key_current(all->ring, &c->query, now, &current, NULL) == MCX_OK;
     key_search search = call_keys(all->ring, c);
-    for (key *k; (k = call_keys_next(&search, c));) {
-        if ((k->flags & KEY_ERASED) ||
-            !((has_current && k->id == current) || key_status(k, now) == MCX_KEY_PENDING))
-            continue;
-        for (size_t i = 0; i < f->sent_count; i++) {
-            sent_stream sent = f->sent[i];
-            if (sent.options.rtcp)
-                sent.index = 0;
-            TRY(reserve(&(need){all, f, k, &sent}, false, error));
-            if (has_current && k->id == current && !sent.options.rtcp)
-                f->sent[i].index = sent.index;
-        }
-    }
+    for (key *k; has_current && (k = call_keys_next(&search, c));)
+        if (k->id == current && !key_has_ended(k))
+            TRY(reserve_streams(all, f, k, true, error));
+    search = call_keys(all->ring, c);
+    for (key *k; (k = call_keys_next(&search, c));)
+        if (k->id != current && !key_has_ended(k) && key_status(k, now) == MCX_KEY_PENDING)
+            TRY(reserve_streams(all, f, k, false, error));
     return records_check(all->ring, error);
 }
 
@@ -141,11 +153,13 @@ mcx_status reservations_prepare(ring_sessions *self, mcx_time now, mcx_error *er
     followers *const all = (followers *)self;
     TRY(reports_absorb(all, error));
     if (all->needs_renewal)
-        publish_all(self);
+        publish_all(self, all->ring->last_arrival);
     for (request *wish = all->requests; wish; wish = wish->next)
-        TRY(grant(all, wish, error));
+        if (!follower_has_damaged_key(wish->from))
+            TRY(grant(all, wish, error));
     for (follower *f = all->awaiting; f; f = f->next_awaiting)
-        TRY(reserve_ahead(all, f, now, error));
+        if (!follower_has_damaged_key(f))
+            TRY(reserve_ahead(all, f, now, error));
     return MCX_OK;
 }
 
@@ -196,7 +210,7 @@ void reservations_conclude(ring_sessions *self, bool stored)
         all->awaiting = f->next_awaiting;
         f->is_awaiting_store = false;
         f->cleared_arrival = all->ring->last_arrival;
-        if (cleared < f->cleared_arrival)
+        if (cleared < f->cleared_arrival && !follower_has_damaged_key(f))
             publish_check(all, f, publish_keys(all, f, cleared, NULL));
     }
 }

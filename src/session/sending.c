@@ -7,13 +7,14 @@
 #define SEQUENCE_OFFSET 2 /* in an RTP header */
 
 /* One RTP stream across rekeys, which the index survives (RFC 3711 3.3.1). */
-typedef struct {
+typedef struct source {
     struct {
         uint32_t ssrc;
         uint32_t pck_id; /* each PCK starts a new call; 0 under a GMK */
     } name;
-    uint64_t end;   /* one past its highest index */
-    uint16_t shift; /* added to the caller's sequence numbers */
+    uint64_t end;          /* one past its highest index */
+    uint16_t shift;        /* added to the caller's sequence numbers */
+    uint64_t shifted_from; /* the index at which `shift` last changed; those below had another */
 } source;
 
 static mcx_status find_source(mcx_session *session, const outgoing *out, source **found,
@@ -41,7 +42,8 @@ static uint64_t rtp_index(const source *from, const outgoing *out, bool carries_
     const stream_report *const report = s->report;
     const uint16_t sequence = (uint16_t)(out->packet.sequence + from->shift);
     const uint64_t index = window_estimate(&(index_window){from->end}, sequence);
-    const bool is_behind = index < report->floor || window_check(&s->sent, index) == MCX_E_TOO_OLD;
+    const bool is_behind = index < report->floor || index < from->shifted_from ||
+                           window_check(&s->sent, index) == MCX_E_TOO_OLD;
     if (report->limit == 0 || (!is_behind && (from->end > 0 || index < report->limit)))
         return index;
     const uint64_t first_free = s->sent.end > from->end ? s->sent.end : from->end;
@@ -57,10 +59,12 @@ static void ask_for_indices(stream_report *report, const mcx_media_options *opti
     if (report->has_asked)
         return;
     report->has_asked = true;
-    report->options = (mcx_media_options){.service = options->service,
-                                          .rtcp = options->rtcp,
-                                          .has_cs_id = options->has_cs_id,
-                                          .cs_id = options->cs_id};
+    if (report->options.size == 0) /* from then on the ring may be reading them */
+        report->options = (mcx_media_options){.size = sizeof *options,
+                                              .service = options->service,
+                                              .rtcp = options->rtcp,
+                                              .has_cs_id = options->has_cs_id,
+                                              .cs_id = options->cs_id};
     report->is_stuck = is_stuck;
     report->wanted_end = index + 1;
     report_send(report, true);
@@ -102,8 +106,9 @@ static mcx_status number_rtp(mcx_session *session, outgoing *out, const mcx_medi
                              size_t capacity, mcx_error *error)
 {
     srtp_packet *const packet = &out->packet;
-    source *from;
-    TRY(find_source(session, out, &from, error));
+    if (!out->s->report->source)
+        TRY(find_source(session, out, &out->s->report->source, error));
+    source *const from = out->s->report->source;
     packet->index = rtp_index(from, out, media_always_carries_roc(out->k, options));
     TRY(check_reserved(out, options, error));
     const uint16_t shift = (uint16_t)(packet->index - packet->sequence);
@@ -112,6 +117,8 @@ static mcx_status number_rtp(mcx_session *session, outgoing *out, const mcx_medi
         TRY(media_fit_trailer(out, options, capacity, error));
         store_be(packet->data + SEQUENCE_OFFSET, sizeof packet->sequence, packet->sequence);
     }
+    if (shift != from->shift)
+        from->shifted_from = packet->index;
     from->shift = shift;
     from->end = packet->index < from->end ? from->end : packet->index + 1;
     return MCX_OK;

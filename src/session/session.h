@@ -25,7 +25,7 @@ mcx_status session_apply_updates(mcx_session *session, mcx_error *error);
 MCX_CHECKED static inline mcx_status session_catch_up(mcx_session *session, mcx_error *error)
 {
     const channel *const c = session->channel;
-    return session->updates || c->updates || c->is_behind || c->box->ring_has_ended
+    return session->updates || c->updates || c->hindrance || c->box->ring_has_ended
                ? session_apply_updates(session, error)
                : MCX_OK;
 }

@@ -23,8 +23,9 @@ void session_release_streams(const key *k)
         if (report && s->sent.end < report->limit) {
             report->unused_from = s->sent.end;
             report->unused_end = report->limit;
-            report_send(report, false);
         }
+        if (report) /* also for a last packet that was heard just as the ring looked */
+            report_send(report, false);
         report_release(report);
         s->report = NULL;
     }
@@ -62,11 +63,13 @@ static mcx_status take_key(mcx_session *session, key *copy, mcx_error *error)
     TRY(keyring_reserve(&session->keys, copy, error));
     for (size_t i = 0; is_same && i < copy->streams.count; i++)
         TRY(take_counters(held, table_at(&copy->streams, i), &s, error));
-    if (is_same && !(copy->flags & KEY_ERASED) && !copy->parameters.revoked) {
+    if (is_same && !key_has_ended(copy)) {
         const table merged = copy->streams;
         copy->streams = held->streams;
         copy->spare_streams = held->spare_streams;
         copy->flags |= held->flags & KEY_ACTIVATED;
+        if (!(held->flags & KEY_HELD_BACK))
+            copy->flags &= ~(uint32_t)KEY_HELD_BACK;
         held->streams = merged;
         held->spare_streams = (table){0};
     }
@@ -92,13 +95,15 @@ static mcx_status take_keys(mcx_session *session, update *news, mcx_error *error
 }
 
 /* A reservation that does not go on from ours means that someone else has had the indices between.
+ * Before its first, the session has sent nothing, and has only the ring's count of what is
+ * reserved.
  */
 static void take_reservation(stream *s, const update *news)
 {
     stream_report *const report = s->report;
     if (report->limit == 0 || news->floor != report->limit) {
         report->floor = news->floor;
-        if (news->floor >= s->sent.end)
+        if (report->limit == 0 || news->floor >= s->sent.end)
             s->sent = window_up_to(news->floor);
     }
     s->first = news->counters.first;
@@ -130,13 +135,17 @@ static mcx_status apply(mcx_session *session, update *news, bool *is_kept, mcx_e
     return MCX_OK;
 }
 
-/* The mark of being behind is lifted only after the update that makes up for it has been sent. */
+/* A hindrance is lifted only after the update that makes up for it has been sent. */
 mcx_status session_apply_updates(mcx_session *session, mcx_error *error)
 {
     channel *const c = session->channel;
-    const bool is_behind = c->is_behind;
-    if (c->box->ring_has_ended)
+    const mcx_status hindrance = c->hindrance;
+    const table *const held = &session->keys.keys;
+    if (c->box->ring_has_ended) {
+        while (held->count > 0)
+            drop_key(session, table_at(held, held->count - 1));
         return FAIL(error, MCX_E_NO_KEY, "the session's key ring has been freed");
+    }
     session->knows_current = false;
     while (session->updates || (session->updates = parcels_take(&c->updates))) {
         update *const news = (update *)session->updates;
@@ -146,7 +155,9 @@ mcx_status session_apply_updates(mcx_session *session, mcx_error *error)
         if (!is_kept)
             update_free(news);
     }
-    if (is_behind)
+    if (hindrance == MCX_E_STORAGE)
+        return FAIL(error, hindrance, "the record of one of the call's keys is damaged");
+    if (hindrance != MCX_OK)
         return FAIL(
             error, MCX_E_MEMORY,
             "the session has missed a change of its keys, and waits for mcx_keyring_store()");

@@ -44,6 +44,14 @@ static inline bool stream_has_begun(const stream *s)
     return s->reserved > 0 || s->sent.end > 0 || s->received.end > 0;
 }
 
+/* Where both windows end in a stream whose record was damaged: past every index. */
+#define STREAM_LOST (UINT64_C(1) << 62)
+
+static inline bool stream_is_lost(const stream *s)
+{
+    return s->received.end == STREAM_LOST;
+}
+
 /* Afterwards `live` refuses every index that either did, but for its own reservation. */
 void stream_merge(stream *live, const stream *saved);
 

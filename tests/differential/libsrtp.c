@@ -1,6 +1,6 @@
 /* SRTP and SRTCP both ways against libsrtp2, under every type of key. The master keys are derived
  * here from RFC 3830's text, with the CS-IDs of table E.1.3-1 spelt out. */
-#include "support/packets.h"
+#include "support/calls.h"
 
 #include <openssl/hmac.h>
 #include <srtp2/srtp.h>
@@ -33,15 +33,12 @@ typedef struct {
     bool unencrypted;
 } profile;
 
-static srtp_t peer_session(const profile *use, uint32_t csb_id, uint8_t cs_id, uint32_t ssrc)
+static srtp_t keyed_session(const profile *use, mcx_srtp_master from, uint32_t ssrc)
 {
-    uint8_t master[16 + 12];
-    uint8_t mki[8];
-    prf(0x2ad01c64, cs_id, csb_id, master, 16);
-    prf(0x39a2c14b, cs_id, csb_id, master + 16, 12);
-    store_be(mki, 8, (uint64_t)use->key_id << 32 | csb_id);
-    srtp_master_key_t keyed = {master, mki,
-                               type_of(use->key_id) == MCX_GMK && !use->options.short_mki ? 8 : 4};
+    uint8_t master[sizeof from.key + sizeof from.salt];
+    memcpy(master, from.key, sizeof from.key);
+    memcpy(master + sizeof from.key, from.salt, sizeof from.salt);
+    srtp_master_key_t keyed = {master, from.mki, (unsigned)from.mki_size};
     srtp_policy_t policy = {.ssrc = {ssrc_specific, ssrc},
                             .keys = &(srtp_master_key_t *){&keyed},
                             .num_master_keys = 1,
@@ -53,6 +50,16 @@ static srtp_t peer_session(const profile *use, uint32_t csb_id, uint8_t cs_id, u
     srtp_t session;
     assert_int_equal(srtp_create(&session, &policy), srtp_err_status_ok);
     return session;
+}
+
+static srtp_t peer_session(const profile *use, uint32_t csb_id, uint8_t cs_id, uint32_t ssrc)
+{
+    mcx_srtp_master master = {
+        .mki_size = type_of(use->key_id) == MCX_GMK && !use->options.short_mki ? 8 : 4};
+    prf(0x2ad01c64, cs_id, csb_id, master.key, sizeof master.key);
+    prf(0x39a2c14b, cs_id, csb_id, master.salt, sizeof master.salt);
+    store_be(master.mki, 8, (uint64_t)use->key_id << 32 | csb_id);
+    return keyed_session(use, master, ssrc);
 }
 
 /* libsrtp 2 knows nothing of RFC 4771, so the ROC is added and checked here. */
@@ -210,12 +217,66 @@ TEST(unencrypted_srtcp_needs_allowing_and_still_its_tag_and_window)
     srtp_shutdown();
 }
 
+static srtp_t exported_session(mcx_keyring *ring, const profile *use, mcx_direction direction,
+                               uint32_t ssrc)
+{
+    mcx_srtp_master master = MCX_INIT(mcx_srtp_master);
+    OK(mcx_media_export(ring, use->key_id, &use->options, direction, NOW, &master, &failure));
+    assert_int_equal(master.roc_rate, has_roc(use));
+    return keyed_session(use, master, ssrc);
+}
+
+/* One end has handed its keys to libsrtp2, and the other runs a session. */
+static void converse_by_export(profile use, mcx_keyring *exporter, mcx_keyring *other)
+{
+    mcx_media_options at_other = use.options;
+    at_other.talker = keys_of(exporter)->uri;
+    use.options.talker = keys_of(other)->uri;
+    srtp_t inbound = exported_session(exporter, &use, MCX_RECEIVING, OUR_SSRC);
+    srtp_t outbound = exported_session(exporter, &use, MCX_SENDING, THEIR_SSRC);
+    mcx_session *const session = new_session(
+        other, OPTIONS(mcx_session_options, .key_id = use.key_id,
+                       .sends = &(mcx_session_stream){OUR_SSRC, 65500}, use.options.service));
+    store(other);
+    for (uint32_t index = 65500; index < 65600; index++) {
+        const span plain = some_packet(&use, OUR_SSRC, index);
+        SAME(peer_unprotect(inbound, &use, sent_by(session, &at_other, plain), index >> 16), plain);
+        heard_by(session, &at_other,
+                 peer_protect(outbound, &use, some_packet(&use, THEIR_SSRC, index), index >> 16));
+    }
+    srtp_dealloc(inbound);
+    srtp_dealloc(outbound);
+}
+
+TEST(exported_master_keys_serve_libsrtp_in_both_directions)
+{
+    const talk_group fire = new_talk_group();
+    mcx_keyring *const server = party(SERVER);
+    const uint32_t pck = share_key(fire.alice, MCX_PCK, BOB, fire.bob);
+    const uint32_t csk = share_key(fire.alice, MCX_CSK, SERVER, server);
+    assert_int_equal(srtp_init(), srtp_err_status_ok);
+    for (uint32_t kind = 0; kind < 8; kind++) {
+        const mcx_media_options options = {sizeof options, (mcx_service)(kind & 1), kind & 2,
+                                           kind & 4};
+        converse_by_export((profile){fire.gmk, options}, restarted(fire.alice),
+                           restarted(fire.bob));
+        converse_by_export((profile){pck, options}, restarted(fire.alice), restarted(fire.bob));
+        converse_by_export((profile){pck, options}, restarted(fire.bob), restarted(fire.alice));
+        if (!options.rtcp)
+            continue;
+        converse_by_export((profile){csk, options}, restarted(fire.alice), restarted(server));
+        converse_by_export((profile){csk, options}, restarted(server), restarted(fire.alice));
+    }
+    srtp_shutdown();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(group_and_private_media_and_off_network_control),
         CASE(control_under_each_signalling_key),
         CASE(a_late_joiner_takes_the_carried_roc),
+        CASE(exported_master_keys_serve_libsrtp_in_both_directions),
         CASE(unencrypted_srtcp_needs_allowing_and_still_its_tag_and_window),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -8,7 +8,7 @@ program=$MCXSEC_HELPERS/faults_memory
 "$program" addresses
 
 cd "$MCXSEC_SOURCE"
-fallible=$(cat include/mcxsec/*.h | tr '\n' ' ' | grep -oP 'mcx_status\s+\Kmcx_\w+(?=\()' | sort)
+fallible=$(cat include/mcxsec/*.h | tr '\n' ' ' | grep -oP '(?<!typedef )mcx_status\s+\Kmcx_\w+(?=\()' | sort)
 tried=$(cat tests/faults/memory/*.c | tr -d ' \n' | grep -oP 'EXHAUST\((\w+\()??\Kmcx_\w+' | sort -u)
 same "$(comm -3 <(echo "$fallible") <(echo "$tried"))" ""
 

@@ -172,6 +172,48 @@ TEST(a_table_finds_what_it_keeps_in_order)
     table_free(&list, NULL);
 }
 
+/* Small tables are crowded, so deletions there meet long runs of slots, and runs that wrap. */
+TEST(a_table_finds_the_rest_after_any_deletions)
+{
+    static uint32_t items[300];
+    for (size_t count = 1; count <= COUNT_OF(items); count += 1 + count / 4) {
+        bool is_in[COUNT_OF(items)] = {false};
+        size_t held = 0;
+        table list = {0};
+        for (size_t step = 0; step < 40 * count; step++) {
+            const size_t at = (size_t)(seeded_number() % count);
+            const span name = {(uint8_t *)&items[at], sizeof *items};
+            items[at] = (uint32_t)at;
+            if (is_in[at] || step % 4 == 0) {
+                table_delete(&list, name, &items[at]);
+                held -= is_in[at];
+                is_in[at] = false;
+            } else {
+                OK(table_reserve(&list, 1, &failure));
+                table_add(&list, name, &items[at]);
+                held += is_in[at] = true;
+            }
+            assert_int_equal(list.count, held);
+            for (uint32_t i = 0; i < count; i++)
+                REQUIRE(table_find(&list, (span){(uint8_t *)&i, sizeof i}) ==
+                        (is_in[i] ? &items[i] : NULL));
+        }
+        table_free(&list, NULL);
+    }
+}
+
+TEST(a_deletion_leaves_another_item_with_the_same_key)
+{
+    uint32_t twins[] = {1, 1};
+    table list = {0};
+    OK(table_reserve(&list, 2, &failure));
+    for (size_t i = 0; i < 2; i++)
+        table_add(&list, (span){(uint8_t *)&twins[i], sizeof *twins}, &twins[i]);
+    table_delete(&list, list.entries[0].key, &twins[0]);
+    assert_ptr_equal(table_find(&list, (span){(uint8_t *)twins, sizeof *twins}), &twins[1]);
+    table_free(&list, NULL);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -185,6 +227,8 @@ int main(void)
         CASE(uris_are_checked_and_errors_stay_printable),
         CASE(structs_may_be_older_or_newer_than_the_library),
         CASE(a_table_finds_what_it_keeps_in_order),
+        CASE(a_table_finds_the_rest_after_any_deletions),
+        CASE(a_deletion_leaves_another_item_with_the_same_key),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

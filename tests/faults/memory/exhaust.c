@@ -74,6 +74,11 @@ static mcx_buffer picture(void)
     writer out = {0};
     mcx_buffer whole;
     write_states(&out);
+    for (size_t i = 0; the.storage && i < the.storage->committed.count; i++) {
+        const stored_record *const record = &the.storage->committed.items[i];
+        write_text(&out, record->name);
+        write_counted(&out, 4, (span){record->value, record->size});
+    }
     if (the.inspection)
         write_inspection(&out);
     if (the.verdict.finding)
@@ -139,12 +144,15 @@ static void free_objects(void)
     mcx_inspection_free(the.inspection);
     mcx_packet_track_free(the.track);
     mcx_inspector_free(the.inspector);
+    mcx_session_free(the.session);
     mcx_reception_free(the.reception);
     mcx_delivery_free(the.delivery);
     mcx_kms_free(the.kms);
     mcx_group_free(the.group);
     mcx_keyring_free(the.other_ring);
     mcx_keyring_free(the.ring);
+    if (the.storage)
+        empty_storage(the.storage);
 }
 
 void exhaustion_begin(const char *call)

@@ -5,7 +5,8 @@
 #define MCXSEC_TESTS_FAULTS_MEMORY_EXHAUST_H
 
 #include "faults/memory/resources.h"
-#include "support/packets.h"
+#include "support/calls.h"
+#include "support/memory_storage.h"
 
 #define OUTPUTS 2
 
@@ -27,6 +28,8 @@ typedef struct {
     mcx_kms *kms;
     mcx_delivery *delivery;
     mcx_reception *reception;
+    mcx_session *session;
+    memory_storage *storage;
     mcx_inspector *inspector;
     mcx_packet_track *track;
     mcx_keyring *other_ring;
@@ -62,9 +65,14 @@ void exhaustion_begin(const char *call);
 bool exhaustion_continues(void);
 void exhaustion_judge(mcx_status status);
 
+/* Makes no request of its own for memory that could be the one to fail. */
+mcx_storage sheltered_calls(memory_storage *storage);
+
 /* The groups of tests. Each gives the number that failed. */
 int exhaust_credentials(void);
 int exhaust_keys(void);
+int exhaust_records(void);
+int exhaust_sessions(void);
 int exhaust_documents(void);
 int exhaust_inspection(void);
 

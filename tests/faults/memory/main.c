@@ -38,6 +38,7 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     resources_install(sites);
     const int failed = cmocka_run_group_tests(tests, NULL, NULL) + exhaust_credentials() +
-                       exhaust_keys() + exhaust_documents() + exhaust_inspection();
+                       exhaust_keys() + exhaust_records() + exhaust_sessions() +
+                       exhaust_documents() + exhaust_inspection();
     return fclose(sites) != 0 || failed > 0;
 }

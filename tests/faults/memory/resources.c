@@ -16,6 +16,7 @@
 static resource doomed = RESOURCES;
 static size_t doomed_request;
 static size_t requests;
+static bool is_sheltered;
 static size_t blocks;
 static FILE *site_list;
 
@@ -38,7 +39,7 @@ void __wrap_free(void *memory);
 
 static bool runs_out(resource which)
 {
-    if (which != doomed || ++requests != doomed_request)
+    if (is_sheltered || which != doomed || ++requests != doomed_request)
         return false;
     errno = ENOMEM;
     return true;
@@ -150,6 +151,11 @@ size_t resources_restore(void)
 {
     doomed = RESOURCES;
     return requests;
+}
+
+void resources_shelter(bool sheltered)
+{
+    is_sheltered = sheltered;
 }
 
 size_t blocks_in_use(void)

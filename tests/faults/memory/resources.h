@@ -26,6 +26,9 @@ void resources_doom(resource which, size_t nth, unsigned short seed);
 /* Gives the number of requests that were made for the doomed resource. */
 size_t resources_restore(void);
 
+/* While sheltered, requests neither fail nor count. */
+void resources_shelter(bool sheltered);
+
 /* Ours and libxml2's. libcrypto keeps caches, so its blocks are left to LeakSanitizer. */
 size_t blocks_in_use(void);
 

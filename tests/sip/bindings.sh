@@ -73,7 +73,7 @@ fails_with_500() {
 
 export FROM=sip:alice@ims.example.org
 upload alice server "$(cat alice.token)"
-uploaded >bodies
+uploaded csk.bin >bodies
 ask 200 PUBLISH multipart bodies "$settings"
 tag="SIP-If-Match: $(header SIP-ETag)"
 multipart "$INFO" info.xml "$SIGNED" signed.xml >under_csk
@@ -101,7 +101,7 @@ logged server "\"record_damaged\",\"record\":\"key/$csk\"" || die "the damaged k
 as server key forget "$csk"
 ask 403/139 PUBLISH multipart under_csk "$settings"
 upload alice server "$(cat alice.token)"
-uploaded >bodies
+uploaded csk.bin >bodies
 ask 200 PUBLISH multipart bodies "$settings"
 ask 200 PUBLISH application/poc-settings+xml settings.xml "$settings"
 

@@ -14,7 +14,7 @@ done
 as alice key send csk --to "$(uri server)" 2>note |
     as server key receive - --sip-id sip:alice@ims.example.org >/dev/null
 upload bob server "$(cat bob.token)"
-uploaded >bodies
+uploaded csk.bin >bodies
 
 spawn floor "$PEER" udp
 spawn ear "$PEER" sink

@@ -55,7 +55,7 @@ stop server
 # Floor control and OPTIONS go on while the store threads replace CSKs and MuSiKs.
 spawn floor "$PEER" udp
 serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-server "$(address floor udp)" \
-    --csk-lifetime 1 --musik-lifetime 2 --max-clients 100
+    --csk-lifetime 2 --musik-lifetime 2 --max-clients 100
 start alice alice agent --insecure --token-file alice.token --server "$(address server sip)"
 eventually logged alice authorised
 start proxy alice media send --rtcp --peer "$(uri server)" --listen 127.0.0.1:0 --to "$(address server udp)"

@@ -122,6 +122,25 @@ MCX_API MCX_CHECKED mcx_status mcx_group_rekey(mcx_group *group, mcx_keyring *ri
                                                const mcx_group_options *options, mcx_time now,
                                                mcx_error *error);
 
+/* How far a group's keys have come: the latest stamp, by which our own radios order the keys, and
+ * the latest activation time among the keys that have taken effect. */
+typedef struct {
+    size_t size;
+    mcx_time stamp;
+    mcx_time activates;
+} mcx_group_progress;
+
+MCX_API void mcx_group_get_progress(const mcx_group *group, const mcx_keyring *ring, mcx_time now,
+                                    mcx_group_progress *progress);
+
+/* For a group that was taken from a backup, after mcx_keyring_note_restored(): a rekey that cuts
+ * off, and that also takes over from the keys which were made after the backup. `lost` is the
+ * progress of the state that the backup replaces. If that is unknown, give NULL: the new keys then
+ * have an activation time 31 s ahead, for which only other vendors' radios wait. */
+MCX_API MCX_CHECKED mcx_status mcx_group_rekey_restored(mcx_group *group, mcx_keyring *ring,
+                                                        const mcx_group_progress *lost,
+                                                        mcx_time now, mcx_error *error);
+
 /* Whether a key in use is revoked, or is withheld from a newcomer. That happens once a clock is put
  * right that took a scheduled key for active. The second then makes a key for all members, which
  * serves until the scheduled one, and otherwise does nothing. */

@@ -98,12 +98,23 @@ MCX_API MCX_CHECKED mcx_status mcx_keyring_check(const mcx_keyring *ring, mcx_er
  * sessions or needs storing. */
 MCX_API void mcx_keyring_trim(mcx_keyring *ring, size_t most);
 
+/* Whether the checksum holds of a record that is not wrapped, or of a saved ring, group or KMS. */
+MCX_API bool mcx_state_is_intact(const uint8_t *state, size_t size);
+
 /* Call this, and store or save the ring, after its state was taken from a backup and before any
  * session is made. The ring cannot know what was sent since. So RTP that carries its rollover
  * counter, as under a GMK, goes on at a random one. All other packets are refused with MCX_E_SPENT
- * under the keys that were made before `now`. Revocations since the backup stay undone. */
+ * under the keys that were made before `now`, and a server refuses the upload of such a CSK.
+ * Revocations since the backup stay undone. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_note_restored(mcx_keyring *ring, mcx_time now,
                                                          mcx_error *error);
+
+/* The same where the ring that the backup replaces can still be read, and mcx_keyring_first_roc()
+ * gave `lost_roc` for that ring. The rollover counter then lies beyond that of an earlier restore,
+ * so listeners do not take the packets for old ones. */
+MCX_API MCX_CHECKED mcx_status mcx_keyring_note_restored_after(mcx_keyring *ring, uint32_t lost_roc,
+                                                               mcx_time now, mcx_error *error);
+MCX_API uint32_t mcx_keyring_first_roc(const mcx_keyring *ring);
 
 MCX_END_DECLARATIONS
 

@@ -1,5 +1,6 @@
 #include "base/state.h"
 
+#include <mcxsec/storage.h>
 #include <openssl/sha.h>
 #include <stdlib.h>
 
@@ -48,15 +49,18 @@ mcx_status state_open(span state, state_kind kind, state_reader *from, mcx_error
     return MCX_OK;
 }
 
+bool mcx_state_is_intact(const uint8_t *state, size_t size)
+{
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    return size >= HEAD_SIZE + sizeof digest && SHA256(state, size - sizeof digest, digest) &&
+           memcmp(digest, state + size - sizeof digest, sizeof digest) == 0;
+}
+
 /* Damage may strike the version too, so the checksum must hold. */
 bool state_is_newer(span state, state_kind kind)
 {
-    uint8_t digest[SHA256_DIGEST_LENGTH];
-    if (state.size < HEAD_SIZE + sizeof digest || load_be(state.data + 4, 2) <= version_of(kind))
-        return false;
-    const size_t size = state.size - sizeof digest;
-    return SHA256(state.data, size, digest) &&
-           memcmp(digest, state.data + size, sizeof digest) == 0;
+    return mcx_state_is_intact(state.data, state.size) &&
+           load_be(state.data + 4, 2) > version_of(kind);
 }
 
 mcx_status state_close(const state_reader *from, mcx_error *error)

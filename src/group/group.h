@@ -15,6 +15,12 @@
 #define DEFAULT_OVERLAP 30
 #define GROUP_TYPES (MCX_GROUP_GMK | MCX_GROUP_MKFC)
 
+/* Activation times increase strictly, so they run ahead of a clock that has been set back. Other
+ * vendors' radios then wait for that long before they use the new key. So after a step of more than
+ * these many seconds, the times start again from the clock, and the stamp alone keeps the order. */
+#define STEP_MAX 3600
+#define STEP_MAX_AT_CUT_OFF 30
+
 typedef struct {
     uint32_t id;
     uint64_t opened; /* the epoch in which it came */

@@ -4,12 +4,6 @@
 #include "base/calendar.h"
 #include "keyring/ownership.h"
 
-/* Activation times increase strictly, so they run ahead of a clock that has been set back. Other
- * vendors' radios then wait for that long before they use the new key. So after a step of more than
- * these many seconds, the times start again from the clock, and the stamp alone keeps the order. */
-#define STEP_MAX 3600
-#define STEP_MAX_AT_CUT_OFF 30
-
 mcx_status group_check_ours(const mcx_group *group, mcx_error *error)
 {
     if (group->dissolved)

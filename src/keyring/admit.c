@@ -119,6 +119,7 @@ static mcx_status check(const mcx_keyring *ring, key *fresh, const replay_entry 
                         mcx_time now, relatives *found, mcx_error *error)
 {
     TRY(find_relatives(ring, fresh, found, error));
+    TRY(restoration_check_upload(&ring->restored, found->held, fresh, error));
     if (found->held && !found->usurped) {
         TRY(check_against(ring, found->held, fresh,
                           message && replay_seen(&ring->replays, ring->storage, message), error));

@@ -7,9 +7,21 @@
 #define ROC_STEP (UINT32_C(1) << 20)
 #define ROC_RANDOM_MASK ((UINT32_C(1) << 27) - 1)
 
+uint32_t mcx_keyring_first_roc(const mcx_keyring *ring)
+{
+    return ring->restored.first_roc;
+}
+
 mcx_status mcx_keyring_note_restored(mcx_keyring *ring, mcx_time now, mcx_error *error)
 {
-    const uint32_t before = ring->restored.first_roc;
+    return mcx_keyring_note_restored_after(ring, 0, now, error);
+}
+
+mcx_status mcx_keyring_note_restored_after(mcx_keyring *ring, uint32_t lost_roc, mcx_time now,
+                                           mcx_error *error)
+{
+    const uint32_t before =
+        lost_roc > ring->restored.first_roc ? lost_roc : ring->restored.first_roc;
     uint32_t drawn;
     TRY(records_check(ring, error));
     TRY(random_public(&drawn, sizeof drawn, error));
@@ -36,6 +48,20 @@ mcx_status restoration_first_index(const restoration *restored, const key *k, bo
                 "%s %08x is older than the restore from a backup, so its nonces may have been "
                 "used: make or fetch a new key",
                 key_kind(k)->title, k->id);
+}
+
+mcx_status restoration_check_upload(const restoration *restored, const key *held, const key *fresh,
+                                    mcx_error *error)
+{
+    const bool is_upload = type_of(fresh->id) == MCX_CSK && !fresh->parameters.revoked &&
+                           (fresh->flags & (KEY_SERVER_SIDE | KEY_INITIATOR)) == KEY_SERVER_SIDE;
+    const bool is_older =
+        fresh->issued < restored->at || (held && held->place.arrival <= restored->last_arrival);
+    if (restored->first_roc == 0 || !is_upload || !is_older)
+        return MCX_OK;
+    return FAIL(error, MCX_E_STALE,
+                "CSK %08x is older than this server's restore from a backup: upload a new one",
+                fresh->id);
 }
 
 void restoration_save(const restoration *restored, writer *out)

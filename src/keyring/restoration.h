@@ -17,6 +17,11 @@ MCX_CHECKED mcx_status restoration_first_index(const restoration *restored, cons
                                                bool carries_roc, uint64_t sent_end, uint64_t *index,
                                                mcx_error *error);
 
+/* Refuses the upload of a CSK under which this server could send nothing, so that the client makes
+ * another. `held` is the same key in the ring, or NULL. */
+MCX_CHECKED mcx_status restoration_check_upload(const restoration *restored, const key *held,
+                                                const key *fresh, mcx_error *error);
+
 void restoration_save(const restoration *restored, writer *out);
 void restoration_restore(restoration *restored, state_reader *from);
 

@@ -62,6 +62,12 @@ static mcx_status settle(party *p, void *context)
     return settle_client_id(p, a->client_id);
 }
 
+static void note_change(void *context, const char *kind, const char *name)
+{
+    (void)name;
+    ((agent *)context)->store_is_replaced |= !kind;
+}
+
 mcx_status agent_open(agent *a, const node_options *base, const agent_options *options)
 {
     a->options = *options;
@@ -69,6 +75,7 @@ mcx_status agent_open(agent *a, const node_options *base, const agent_options *o
     service_add_metrics(base->host, a->metrics, AGENT_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&a->base, base));
+    a->base.home.listener = (party_listener){note_change, a};
     return node_transact(&a->base, WRITING, BY_SCHEDULE("agent"), settle, a);
 }
 
@@ -106,10 +113,25 @@ static void start_links(agent *a)
     signalling_start(a, &link);
 }
 
+/* The store may have lost keys that the servers have sent, and that they send again only to a
+ * client that starts anew. */
+static void restart_links(agent *a)
+{
+    sip_link *const links[] = {&a->groups.link, &a->authorisation};
+    mcx_error cause;
+    failure_set(&cause, E_ENVIRONMENT, "the store has been replaced or sealed anew");
+    a->store_is_replaced = false;
+    for (size_t i = 0; i < COUNT_OF(links); i++)
+        if (links[i]->established)
+            link_fail(links[i], &cause);
+}
+
 static bool turn(void *context)
 {
     agent *const a = context;
     node_follow(&a->base, false, NULL, NULL);
+    if (a->store_is_replaced)
+        restart_links(a);
     if (!*a->identity)
         start_links(a);
     if (*a->identity && a->options.gms.is_used)

@@ -39,9 +39,10 @@ typedef struct {
     char client_id[CLIENT_ID_SIZE];
     subscriber groups;
     sip_link authorisation;
-    char publication[128]; /* the server's SIP-ETag */
-    uint32_t csk;          /* that the last PUBLISH went under */
-    bool csk_is_refused;   /* by the server, and is still to be wiped */
+    char publication[128];  /* the server's SIP-ETag */
+    uint32_t csk;           /* that the last PUBLISH went under */
+    bool csk_is_refused;    /* by the server, and is still to be wiped */
+    bool store_is_replaced; /* since the last turn, as by a restore */
     metric metrics[AGENT_METRICS];
 } agent;
 

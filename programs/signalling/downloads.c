@@ -76,6 +76,9 @@ static void finish_task(const task *t)
     mcx_error error;
     if (t->kind == TASK_EXPIRE)
         LOG(s->base.options.host->log, "expired", {"user", c->user}, {"device", c->device});
+    /* A restore has taken the binding. Only a lost connection tells a client to authorise anew. */
+    if (t->kind == TASK_FORGET && c->flow.counted)
+        connection_table_close_unshared(&s->endpoint.connections, c->flow.connection);
     if (t->kind == TASK_EXPIRE || t->kind == TASK_FORGET) {
         client_remove(c);
         return;

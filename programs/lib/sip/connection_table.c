@@ -68,6 +68,14 @@ void connection_table_note(connection_table *all, tport_t *connection, int holde
     TAILQ_INSERT_TAIL(&all->entries, entry, link);
 }
 
+void connection_table_close_unshared(connection_table *all, tport_t *connection)
+{
+    const connection_entry *const entry =
+        tport_is_closed(connection) ? NULL : enter(all, connection);
+    if (entry && entry->holders <= 1)
+        tport_shutdown(connection, BOTH_WAYS);
+}
+
 void connection_table_sweep(connection_table *all, const tport_t *master,
                             const service_options *limits)
 {

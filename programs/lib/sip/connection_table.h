@@ -21,6 +21,9 @@ void connection_table_free(connection_table *all);
 /* Notes a whole request, or a change in how many need the connection. */
 void connection_table_note(connection_table *all, tport_t *connection, int holders);
 
+/* Closes the connection if no more than one needs it. */
+void connection_table_close_unshared(connection_table *all, tport_t *connection);
+
 void connection_table_sweep(connection_table *all, const tport_t *master,
                             const service_options *limits);
 

@@ -34,7 +34,7 @@ extern const command demo_commands[], kms_commands[], credential_commands[], gro
     regroup_commands[], key_commands[], send_commands[], spk_commands[], media_commands[],
     xml_commands[], data_commands[], kms_server_commands[], kms_user_commands[],
     kms_custody_commands[], enroll_commands[], gms_commands[], server_commands[], agent_commands[],
-    inspect_commands[], history_commands[];
+    inspect_commands[], history_commands[], backup_commands[], restore_commands[], store_commands[];
 
 /* All commands, in the order of the help. NULL past the last. */
 const command *command_at(size_t index);

@@ -13,11 +13,12 @@ enum {
 const command *command_at(size_t index)
 {
     static const command *const lists[] = {
-        demo_commands,        kms_commands,    kms_server_commands, kms_user_commands,
-        kms_custody_commands, enroll_commands, credential_commands, group_commands,
-        regroup_commands,     key_commands,    send_commands,       spk_commands,
-        media_commands,       xml_commands,    data_commands,       gms_commands,
-        server_commands,      agent_commands,  inspect_commands,    history_commands,
+        demo_commands,        kms_commands,     kms_server_commands, kms_user_commands,
+        kms_custody_commands, enroll_commands,  credential_commands, group_commands,
+        regroup_commands,     key_commands,     send_commands,       spk_commands,
+        media_commands,       xml_commands,     data_commands,       gms_commands,
+        server_commands,      agent_commands,   backup_commands,     restore_commands,
+        store_commands,       inspect_commands, history_commands,
     };
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         for (const command *each = lists[i]; each->name; each++)

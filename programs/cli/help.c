@@ -65,6 +65,7 @@ const char *help_heading(size_t index)
         {"key", "Commands for the keys that a party holds"},
         {"media", "Commands for packets, signalling and data"},
         {"gms", "Commands that carry keys over SIP"},
+        {"backup", "Commands for the store of any party"},
         {"inspect", "Commands for troubleshooting"},
     };
     for (size_t i = 0; i < COUNT_OF(headings); i++) {

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #define PATH_SIZE (PATH_MAX + 1)
+#define LOGIN_NAME_SIZE (LOGIN_NAME_MAX + 1)
 #define PASSWD_STRINGS_SIZE 4096
 
 static const char *environment(const char *name)
@@ -57,6 +58,10 @@ static mcx_status find_store(invocation *cli, store_place *place)
                                                           : environment("MCXSEC_DATABASE")};
     if (place->database && !*place->database)
         return MISUSE(cli, "--database is empty");
+    place->key_file = given(cli, OPT_DATABASE_KEY) ? value_of(cli, OPT_DATABASE_KEY)
+                                                   : environment("MCXSEC_DATABASE_KEY");
+    if (place->key_file && (!*place->key_file || strcmp(place->key_file, "-") == 0))
+        return MISUSE(cli, "--database-key needs the path of a file");
     TRY(find_timeout(cli, &place->timeout));
     return path ? find_folder(cli, path) : MCX_E_MEMORY;
 }
@@ -85,17 +90,31 @@ mcx_status home_open_store(invocation *cli)
 }
 
 /* The name that the user logged in with outlasts sudo and su, so it is tried first. */
-static void name_author(const invocation *cli)
+mcx_status home_author(invocation *cli, journal_author *author)
 {
-    char name[LOGIN_NAME_MAX + 1];
+    char *const name = own(cli, LOGIN_NAME_SIZE, NULL);
     char strings[PASSWD_STRINGS_SIZE];
     struct passwd entry;
     struct passwd *found = NULL;
-    if (getlogin_r(name, sizeof name) != 0 || !*name) {
-        (void)getpwuid_r(getuid(), &entry, strings, sizeof strings, &found);
-        (void)snprintf(name, sizeof name, "uid:%u", (unsigned)getuid());
-    }
-    journal_set_author(cli->db, (journal_author){found ? found->pw_name : name, cli->chosen->name});
+    *author = (journal_author){name, cli->chosen->name};
+    if (!name)
+        return MCX_E_MEMORY;
+    if (getlogin_r(name, LOGIN_NAME_SIZE) == 0 && *name)
+        return MCX_OK;
+    (void)getpwuid_r(getuid(), &entry, strings, sizeof strings, &found);
+    if (found)
+        (void)snprintf(name, LOGIN_NAME_SIZE, "%s", found->pw_name);
+    else
+        (void)snprintf(name, LOGIN_NAME_SIZE, "uid:%u", (unsigned)getuid());
+    return MCX_OK;
+}
+
+mcx_status home_name_author(invocation *cli)
+{
+    journal_author author;
+    TRY(home_author(cli, &author));
+    journal_set_author(cli->db, author);
+    return MCX_OK;
 }
 
 static void warn_of_damage(void *cli, const char *record)
@@ -108,7 +127,7 @@ mcx_status home_begin(invocation *cli, party_access access)
 {
     TRY(home_open_store(cli));
     if (access != READING)
-        name_author(cli);
+        TRY(home_name_author(cli));
     cli->writing = access == WRITING;
     TRY(empty_ring(cli));
     TRY(store_begin(cli->db, cli->writing, &cli->error));

@@ -17,6 +17,11 @@ MCX_CHECKED mcx_status home_place(invocation *cli, party_place *place);
 /* For a command that needs no ring: sets `cli->db`, and starts no transaction. */
 MCX_CHECKED mcx_status home_open_store(invocation *cli);
 
+/* The user's login name and the command's words. The invocation owns the texts. The second makes
+ * them the author of what changes in `cli->db`. */
+MCX_CHECKED mcx_status home_author(invocation *cli, journal_author *author);
+MCX_CHECKED mcx_status home_name_author(invocation *cli);
+
 /* Starts a transaction and attaches `cli->ring`. The journal gets the user's login name and the
  * command's words as the author of what changes. */
 MCX_CHECKED mcx_status home_begin(invocation *cli, party_access access);

@@ -5,6 +5,9 @@ const option_spec OPT_HOME[] = {
 const option_spec OPT_DATABASE[] = {
     {"database", "URL",
      "keep the party's state in this PostgreSQL database (else $MCXSEC_DATABASE)"}};
+const option_spec OPT_DATABASE_KEY[] = {
+    {"database-key", "FILE",
+     "the key of a sealed store (else $MCXSEC_DATABASE_KEY, else database.key in the home)"}};
 const option_spec OPT_CONFIG[] = {{"config", "FILE", "take further options from this file"}};
 const option_spec OPT_JSON[] = {{"json", NULL, "print one JSON object per line"}};
 const option_spec OPT_SHOW_SECRETS[] = {{"show-secrets", NULL, "print each key and its RAND too"}};
@@ -21,6 +24,7 @@ const option_spec OPT_VERSION[] = {
     {"version", NULL, "print the version, and the back ends that run here"}};
 const option_spec OPT_ACTIVATE[] = {
     {"activate", "TIME", "when senders start to use the key (default: now)"}};
+const option_spec OPT_BACKUP_KEY[] = {{"backup-key", "FILE", "the backup's key or passphrase"}};
 const option_spec OPT_COLUMN[] = {
     {"column", "NAME", "the member list's column of URIs, by heading or number"}};
 const option_spec OPT_CS_ID[] = {
@@ -69,6 +73,6 @@ const option_spec OPT_TYPE[] = {{"type", "TYPE", "the type of key to look for"}}
 const option_spec OPT_URI[] = {{"uri", "URI", "the name of the security domain"}};
 const option_spec OPT_VIDEO[] = {{"video", NULL, "the service is MCVideo, not MCPTT"}};
 
-const option GLOBAL_OPTIONS[] = {OPT_HOME, OPT_DATABASE, OPT_CONFIG, OPT_JSON,   OPT_SHOW_SECRETS,
-                                 OPT_AT,   OPT_AS,       OPT_ALLOW,  OPT_STRICT, OPT_BACKEND,
-                                 OPT_HELP, OPT_VERSION,  NULL};
+const option GLOBAL_OPTIONS[] = {
+    OPT_HOME, OPT_DATABASE, OPT_DATABASE_KEY, OPT_CONFIG,  OPT_JSON, OPT_SHOW_SECRETS, OPT_AT,
+    OPT_AS,   OPT_ALLOW,    OPT_STRICT,       OPT_BACKEND, OPT_HELP, OPT_VERSION,      NULL};

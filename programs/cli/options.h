@@ -25,11 +25,12 @@ static inline bool option_is_path(option id)
 
 /* Every command takes these. The list ends with NULL. */
 extern const option GLOBAL_OPTIONS[];
-extern const option_spec OPT_HOME[], OPT_DATABASE[], OPT_CONFIG[], OPT_JSON[], OPT_SHOW_SECRETS[],
-    OPT_AT[], OPT_AS[], OPT_ALLOW[], OPT_STRICT[], OPT_BACKEND[], OPT_HELP[], OPT_VERSION[];
+extern const option_spec OPT_HOME[], OPT_DATABASE[], OPT_DATABASE_KEY[], OPT_CONFIG[], OPT_JSON[],
+    OPT_SHOW_SECRETS[], OPT_AT[], OPT_AS[], OPT_ALLOW[], OPT_STRICT[], OPT_BACKEND[], OPT_HELP[],
+    OPT_VERSION[];
 
 /* A command lists those of these that it takes. */
-extern const option_spec OPT_ACTIVATE[], OPT_COLUMN[], OPT_CS_ID[], OPT_EXPIRE[],
+extern const option_spec OPT_ACTIVATE[], OPT_BACKUP_KEY[], OPT_COLUMN[], OPT_CS_ID[], OPT_EXPIRE[],
     OPT_EXPLICIT_POLICY[], OPT_FRESHNESS[], OPT_FROM[], OPT_FROM_KMS[], OPT_GROUP[], OPT_HIDE[],
     OPT_ID_FORM[], OPT_KEY[], OPT_KMS[], OPT_MEMBER[], OPT_MEMBERS[], OPT_PEER[], OPT_PERIOD[],
     OPT_PERIOD_LIMIT[], OPT_REKEY_ON_ADD[], OPT_REMOVE[], OPT_REPLACE[], OPT_RTCP[], OPT_SDP[],

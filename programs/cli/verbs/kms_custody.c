@@ -4,8 +4,7 @@
 #include "cli/output.h"
 #include "kms/backup.h"
 
-static const option_spec OPT_BACKUP_KEY[] = {
-    {"backup-key", "FILE", "the backup's key or passphrase (default: that of --seal-file)"}};
+#define BACKUP_KEY_HELP "the backup's key or passphrase (default: that of --seal-file)"
 
 static mcx_status report(invocation *cli, const char *deed, const home_kms *home)
 {
@@ -105,10 +104,11 @@ const command kms_custody_commands[] = {
     {"kms backup", "", 0, 0, backup, "Print a sealed backup of the KMS",
      "It holds the master secrets, the transport keys, the blocked users, the partners and the "
      "lab's token key. A server may be running.",
-     .options = {{OPT_BACKUP_KEY}, {OPT_SEAL_FILE}}},
+     .options = {{OPT_BACKUP_KEY, BACKUP_KEY_HELP}, {OPT_SEAL_FILE}}},
     {"kms restore", "FILE", 1, 1, restore, "Make a KMS from a backup",
      "The home must have no KMS. Blocks and transport keys are as they were when the backup was "
      "made.",
-     .options = {{OPT_BACKUP_KEY}, {OPT_SEAL_FILE, "seal the restored KMS under this"}}},
+     .options = {{OPT_BACKUP_KEY, BACKUP_KEY_HELP},
+                 {OPT_SEAL_FILE, "seal the restored KMS under this"}}},
     {0},
 };

@@ -5,6 +5,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -72,4 +74,19 @@ bool file_write_all(int descriptor, const void *data, size_t size)
         done += count > 0 ? (size_t)count : 0;
     }
     return true;
+}
+
+bool file_sync_name(const char *path)
+{
+    char folder[PATH_MAX] = ".";
+    const char *const slash = strrchr(path, '/');
+    if (slash)
+        (void)snprintf(folder, sizeof folder, "%.*s", (int)(slash + 1 - path), path);
+    const int descriptor = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    const bool synced = descriptor >= 0 && fsync(descriptor) == 0;
+    const int cause = errno;
+    if (descriptor >= 0)
+        close(descriptor);
+    errno = cause;
+    return synced;
 }

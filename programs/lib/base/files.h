@@ -15,6 +15,10 @@ MCX_CHECKED mcx_status file_read_text(const char *path, size_t limit, mcx_buffer
 /* False, with errno set, unless all was written. */
 bool file_write_all(int descriptor, const void *data, size_t size);
 
+/* Puts the folder that has this path in it on the disk, so that a new name outlasts a power cut.
+ * False, with errno set, if that fails. */
+bool file_sync_name(const char *path);
+
 /* Adds to a buffer from malloc(), keeps a NUL after it, and leaves no copy behind as it grows. */
 MCX_CHECKED bool bytes_append(mcx_buffer *bytes, const void *data, size_t size);
 

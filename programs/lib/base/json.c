@@ -1,6 +1,7 @@
 #include "lib/base/json.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 json_t *json_record(const json_field *fields, size_t count)
 {
@@ -17,6 +18,19 @@ json_t *json_record(const json_field *fields, size_t count)
 json_t *json_text(const char *text)
 {
     return text ? json_string(text) : json_null();
+}
+
+json_t *json_printable(const char *text)
+{
+    if (!text)
+        return json_null();
+    char *const copy = strdup(text);
+    if (!copy)
+        return NULL;
+    mcx_text_printable(copy, strlen(copy), copy);
+    json_t *const string = json_string(copy);
+    free(copy);
+    return string;
 }
 
 json_t *json_texts(const char *const *texts, size_t count)

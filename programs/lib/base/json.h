@@ -19,6 +19,9 @@ json_t *json_record(const json_field *fields, size_t count);
 
 /* NULL gives null. */
 json_t *json_text(const char *text);
+/* The same for a text that may not be UTF-8, such as a path. */
+json_t *json_printable(const char *text);
+
 json_t *json_texts(const char *const *texts, size_t count);
 json_t *json_key_id(uint32_t key_id);
 json_t *json_time(mcx_time time);

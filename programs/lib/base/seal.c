@@ -26,6 +26,11 @@ bool is_sealed(const mcx_buffer *value)
     return value->size >= sizeof(header) + TAG_SIZE && memcmp(value->data, MARK, strlen(MARK)) == 0;
 }
 
+bool seal_has_present_version(const mcx_buffer *value)
+{
+    return is_sealed(value) && value->data[strlen(MARK)] == VERSION;
+}
+
 static mcx_status read_header(const mcx_buffer *sealed, header *head, mcx_error *error)
 {
     if (!is_sealed(sealed) || sealed->size > INT_MAX)

@@ -15,6 +15,9 @@ typedef struct {
 
 bool is_sealed(const mcx_buffer *value);
 
+/* Whether the value is sealed, and in the version above. */
+bool seal_has_present_version(const mcx_buffer *value);
+
 /* The key that opens `sealed`, if the secret is right; or, if that is NULL, a key with a new salt.
  * It costs 64 MB and some tenths of a second. */
 MCX_CHECKED mcx_status seal_key_derive(const mcx_buffer *secret, const mcx_buffer *sealed,

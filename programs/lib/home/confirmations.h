@@ -5,9 +5,9 @@
 
 #include "lib/base/bitset.h"
 #include "lib/home/party.h"
-#include "lib/store/sql.h"
+#include "lib/store/tables.h"
 
-#define KIND_RECEIPTS "receipts"
+#define KIND_RECEIPTS LABEL_RECEIPTS
 
 #define RECEIPTS_MAX 64 /* recent ones, for one member of one group; the oldest give way */
 #define DEVICES_MAX 64  /* of one member; the one that has long been silent gives way */

@@ -342,6 +342,18 @@ mcx_status group_tables_list_key(store *db, uint32_t key_id, bool *is_listed, mc
     return MCX_OK;
 }
 
+mcx_status group_tables_list_member(store *db, const char *uri, const char *member, bool *is_listed,
+                                    mcx_error *error)
+{
+    int64_t found;
+    TRY(sql_get_integer(db,
+                        SQL("SELECT 1 FROM {members} WHERE group_uri = $1 AND member = $2",
+                            sql_text(uri), sql_text(member)),
+                        &found, error));
+    *is_listed = found != 0;
+    return MCX_OK;
+}
+
 mcx_status group_each_subscribed(store *db, const char *uri, mcx_time now, store_name_visit *visit,
                                  void *context, mcx_error *error)
 {

@@ -5,9 +5,9 @@
 #ifndef MCXSEC_LIB_HOME_GROUP_TABLES_H
 #define MCXSEC_LIB_HOME_GROUP_TABLES_H
 
-#include "lib/store/sql.h"
+#include "lib/store/tables.h"
 
-#define KIND_GROUP "group"
+#define KIND_GROUP LABEL_GROUP
 
 /* `*group` is NULL if there is no such group. Fails with E_DAMAGED if the group cannot be read. */
 MCX_CHECKED mcx_status group_tables_read(store *db, const char *uri, mcx_group **group,
@@ -41,6 +41,9 @@ MCX_CHECKED mcx_status group_each_own_key(store *db, const char *uri, key_id_vis
 /* Whether any group lists the key. `*is_listed` stays as it is on failure. */
 MCX_CHECKED mcx_status group_tables_list_key(store *db, uint32_t key_id, bool *is_listed,
                                              mcx_error *error);
+
+MCX_CHECKED mcx_status group_tables_list_member(store *db, const char *uri, const char *member,
+                                                bool *is_listed, mcx_error *error);
 
 /* The group's members that have a subscription which expires after `now`. */
 MCX_CHECKED mcx_status group_each_subscribed(store *db, const char *uri, mcx_time now,

@@ -1,6 +1,5 @@
 #include "lib/home/ring_storage.h"
 
-#include "lib/home/group_tables.h"
 #include "lib/store/feed.h"
 #include "lib/store/journal.h"
 #include "lib/store/ring_table.h"
@@ -149,4 +148,26 @@ mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyring *ring, u
     (void)snprintf(name, sizeof name, KEY_RECORD "%08x", key_id);
     TRY(write_record(storage, name, NULL, 0, error));
     return mcx_keyring_revert(ring, error);
+}
+
+typedef struct {
+    key_id_visit *visit;
+    void *context;
+} key_visitor;
+
+static mcx_status visit_key(const char *name, const mcx_buffer *value, void *context)
+{
+    const key_visitor *const visitor = context;
+    uint32_t key_id;
+    (void)value;
+    return ring_record_key_id(name, &key_id) ? visitor->visit(key_id, visitor->context) : MCX_OK;
+}
+
+/* A key's type is the first hex digit of its ID. */
+mcx_status ring_storage_each_key(store *db, mcx_key_type type, key_id_visit *visit, void *context,
+                                 mcx_error *error)
+{
+    char prefix[sizeof KEY_RECORD "ffffffff"];
+    (void)snprintf(prefix, sizeof prefix, KEY_RECORD "%x", (unsigned)type);
+    return ring_table_scan(db, prefix, visit_key, &(key_visitor){visit, context}, error);
 }

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_LIB_HOME_RING_STORAGE_H
 #define MCXSEC_LIB_HOME_RING_STORAGE_H
 
-#include "lib/store/store.h"
+#include "lib/home/group_tables.h"
 
 #define KIND_RING "ring" /* in the feed, with the name of a record */
 
@@ -34,6 +34,10 @@ MCX_CHECKED mcx_status ring_storage_verdict(const ring_storage *storage, const m
 MCX_CHECKED mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyring *ring,
                                                  uint32_t key_id, bool *was_damaged,
                                                  mcx_error *error);
+
+/* The IDs of the stored keys of one type, erased ones too, without loading any. */
+MCX_CHECKED mcx_status ring_storage_each_key(store *db, mcx_key_type type, key_id_visit *visit,
+                                             void *context, mcx_error *error);
 
 /* False for the name of any record but a key's. */
 bool ring_record_key_id(const char *name, uint32_t *key_id);

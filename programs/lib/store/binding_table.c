@@ -9,7 +9,7 @@
 
 static value_label label_of(const binding_row *row)
 {
-    return (value_label){"binding", row->device, row->user};
+    return (value_label){LABEL_BINDING, row->device, row->user};
 }
 
 mcx_status binding_table_put(store *db, const binding_row *row, mcx_error *error)
@@ -46,7 +46,7 @@ mcx_status binding_table_delete(store *db, const char *user, const char *device,
 }
 
 typedef struct {
-    const store *db;
+    store *db;
     binding_row_visit *visit;
     void *context;
     mcx_error *error;

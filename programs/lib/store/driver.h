@@ -10,6 +10,8 @@
 
 #define STORE_VERSION 2
 
+#define SQLITE_FILE "mcxsec.db"
+
 #define QUOTED(value) #value
 #define TEXT_OF(macro) QUOTED(macro)
 
@@ -30,9 +32,29 @@ typedef struct sql_statement {
     char source_text[];
 } sql_statement;
 
+/* See database_key.h. It is empty for a store that is not sealed. */
+typedef struct {
+    uint8_t octets[64];
+    size_t size;
+} key_proof;
+
+/* A field that is too long or is empty gives a proof that no key opens. */
+static inline key_proof key_proof_from(sql_value field)
+{
+    key_proof proof = {.size = 1};
+    if (field.size > 0 && field.size <= sizeof proof.octets) {
+        memcpy(proof.octets, field.data, field.size);
+        proof.size = field.size;
+    }
+    return proof;
+}
+
 typedef struct {
     sql_dialect dialect;
+    bool is_always_sealed;
     void (*disconnect)(store *db);
+
+    /* Makes the checks of `identify` too, so that a transaction never runs under a former key. */
     mcx_status (*begin)(store *db, bool for_writing, mcx_error *error);
     mcx_status (*commit)(store *db, mcx_error *error);
     void (*rollback)(store *db);
@@ -43,8 +65,10 @@ typedef struct {
                       void *context, mcx_error *error);
 
     /* Gives the format, which is 0 if there are no tables. Refuses a store that is too new, or is
-     * not ours, or is sealed under another key. */
+     * not ours, or has moved, or is sealed under a key that is not in the key file. */
     mcx_status (*identify)(store *db, int64_t *version, mcx_error *error);
+    mcx_status (*read_proof)(store *db, key_proof *proof, mcx_error *error);
+    mcx_status (*write_proof)(store *db, mcx_error *error); /* the connection's */
     mcx_status (*is_read_only)(store *db, bool *read_only, mcx_error *error);
 
     /* Begins a transaction for writing in a store that may have no tables yet. */
@@ -86,9 +110,14 @@ struct store {
     const store_driver *driver;
     uint32_t timeout;   /* in seconds */
     bool is_setting_up; /* then a statement may take as long as a wait for another writer */
+    bool is_rewriting;  /* the same, for a transaction that replaces whole tables */
     bool is_copy;       /* of a format-1 store that is not to be written */
     bool is_sealed;
     seal_key key;
+    key_proof proof;
+    char folder[PATH_MAX];
+    char key_path[PATH_MAX];
+    move_stage move;
     bool in_transaction;
     bool has_written;
     sql_statement *statements;
@@ -104,7 +133,7 @@ static inline uint32_t store_lock_timeout(const store *db)
 
 static inline uint32_t store_statement_timeout(const store *db)
 {
-    return db->is_setting_up ? store_lock_timeout(db) : db->timeout;
+    return db->is_setting_up || db->is_rewriting ? store_lock_timeout(db) : db->timeout;
 }
 
 /* `*opened` needs closing even after a failure. Without `create`, it stays NULL if there is no
@@ -113,7 +142,17 @@ MCX_CHECKED mcx_status sqlite_open(store_place place, bool create, store **opene
                                    mcx_error *error);
 MCX_CHECKED mcx_status postgres_open(store_place place, store **opened, mcx_error *error);
 
+/* Runs statements in SQLite's own dialect. */
+MCX_CHECKED mcx_status sqlite_execute(store *db, const char *statements, mcx_error *error);
+
+/* Outside a transaction: writes the file anew, with no free pages. */
+MCX_CHECKED mcx_status sqlite_compact(store *db, mcx_error *error);
+
 /* store.c */
+
+/* Fills in a connection that is zeroed. */
+MCX_CHECKED mcx_status store_init(store *db, const store_driver *driver, store_place place,
+                                  mcx_error *error);
 
 /* The path of a file in the home folder, which is first made if `create` is set. */
 MCX_CHECKED mcx_status home_file(const char *folder, const char *name, bool create,

@@ -5,7 +5,7 @@
 #define PAGE_ROWS 64 /* few, since a part of a ring is large */
 
 typedef struct {
-    const store *from;
+    store *from;
     const store *to;
     format_1_visit *visit;
     void *context;

@@ -8,6 +8,7 @@
 #include "lib/store/sealed_values.h"
 
 #include <inttypes.h>
+#include <openssl/sha.h>
 #include <stdio.h>
 
 #define DRAFTS_OPEN 8 /* the latest drafts, which a further subject may still join */
@@ -85,8 +86,8 @@ static json_t *finish_draft(json_t *draft, mcx_time time)
 static mcx_status index_user(store *db, const char *user, mcx_error *error)
 {
     return sql_write(db,
-                     SQL("INSERT INTO {journal_users} VALUES ($1, $2)", sql_text(user),
-                         sql_integer(db->journal.last_number)),
+                     SQL("INSERT INTO {journal_users} (user_uri, number) VALUES ($1, $2)",
+                         sql_text(user), sql_integer(db->journal.last_number)),
                      error);
 }
 
@@ -109,7 +110,7 @@ static mcx_status write_draft(store *db, json_t *draft, mcx_error *error)
         sealed_write(db,
                      SQL("INSERT INTO {journal} VALUES ($1, $2, $3, $4)", sql_integer(number),
                          sql_integer(journal->time), sql_text(json_text_at(draft, "group"))),
-                     (value_label){"journal entry", name_entry(number).text}, &value, error);
+                     (value_label){LABEL_JOURNAL, name_entry(number).text}, &value, error);
     bytes_release(&value);
     TRY(status);
     journal->has_entry = true;
@@ -238,7 +239,7 @@ mcx_status journal_prune(store *db, uint32_t days_kept, mcx_time now, size_t *er
 }
 
 typedef struct {
-    const store *db;
+    store *db;
     journal_cursor *cursor;
     size_t room;
     journal_visit *visit;
@@ -252,7 +253,7 @@ static mcx_status open_entry(const reading *job, int64_t number, sql_value field
     mcx_buffer text;
     json_error_t problem;
     const mcx_status status = sealed_open(
-        job->db, (value_label){"journal entry", name_entry(number).text}, field, &text, job->error);
+        job->db, (value_label){LABEL_JOURNAL, name_entry(number).text}, field, &text, job->error);
     if (status != MCX_OK)
         return status == E_DAMAGED ? MCX_OK : status;
     json_auto_t *read = json_loadb((const char *)text.data, text.size, 0, &problem);
@@ -317,4 +318,34 @@ mcx_status journal_read(store *db, journal_cursor *cursor, size_t limit, journal
     else if (cursor->group)
         query = (sql_query){OF_ALL "j.group_uri = $4 AND " AFTER_CURSOR("j"), values, 4};
     return sql_each(db, query, visit_entry, &job, error);
+}
+
+/* `*is_known` is false if the entry is absent or damaged, and the digest is then zero. */
+static mcx_status digest_entry(store *db, journal_mark *mark, bool *is_known, mcx_error *error)
+{
+    mcx_buffer text;
+    mcx_status status = sealed_get(
+        db, SQL("SELECT value FROM {journal} WHERE number = $1", sql_integer(mark->number)),
+        (value_label){LABEL_JOURNAL, name_entry(mark->number).text}, &text, error);
+    *is_known = text.data != NULL;
+    if (*is_known && !SHA256(text.data, text.size, mark->digest))
+        status = FAIL_MEMORY(error);
+    bytes_release(&text);
+    return status == E_DAMAGED ? MCX_OK : status;
+}
+
+mcx_status journal_mark_last(store *db, journal_mark *mark, mcx_error *error)
+{
+    bool is_known;
+    *mark = (journal_mark){0};
+    TRY(sql_get_integer(db, SQL_PLAIN("SELECT max(number) FROM {journal}"), &mark->number, error));
+    return digest_entry(db, mark, &is_known, error);
+}
+
+mcx_status journal_differs_at(store *db, const journal_mark *mark, bool *differs, mcx_error *error)
+{
+    journal_mark own = {mark->number};
+    TRY(digest_entry(db, &own, differs, error));
+    *differs = *differs && memcmp(own.digest, mark->digest, sizeof own.digest) != 0;
+    return MCX_OK;
 }

@@ -78,4 +78,16 @@ typedef mcx_status journal_visit(int64_t number, json_t *entry, void *context);
 MCX_CHECKED mcx_status journal_read(store *db, journal_cursor *cursor, size_t limit,
                                     journal_visit *visit, void *context, mcx_error *error);
 
+/* An entry, by which a copy of the journal is told from another store's journal. */
+typedef struct {
+    int64_t number; /* 0 if there is none */
+    uint8_t digest[32];
+} journal_mark;
+
+MCX_CHECKED mcx_status journal_mark_last(store *db, journal_mark *mark, mcx_error *error);
+
+/* Whether this journal has another entry under the mark's number. */
+MCX_CHECKED mcx_status journal_differs_at(store *db, const journal_mark *mark, bool *differs,
+                                          mcx_error *error);
+
 #endif

@@ -5,19 +5,15 @@
 #include "lib/store/database_key.h"
 #include "lib/store/postgres_link.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
-/* The `proof` in mcxsec_store is an empty sealed value, which tells a wrong key from damage. */
-#define PROOF_LABEL "mcxsec_store"
-
+#define BEGIN_READING "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
 #define BEGIN_WRITING "BEGIN ISOLATION LEVEL READ COMMITTED"
 #define TAKE_TURN "SELECT FROM mcxsec_store FOR UPDATE"
 
 typedef struct {
     store base;
     postgres_link *link;
-    char folder[PATH_MAX];
 } database;
 
 static postgres_link *link_of(store *self)
@@ -30,12 +26,57 @@ static void disconnect(store *self)
     link_free(link_of(self));
 }
 
+typedef struct {
+    int64_t version;
+    key_proof proof;
+} database_header;
+
+static mcx_status take_header(const sql_value *row, void *header)
+{
+    *(database_header *)header = (database_header){row[0].integer, key_proof_from(row[1])};
+    return MCX_OK;
+}
+
+static mcx_status read_header(store *self, database_header *header, mcx_error *error)
+{
+    *header = (database_header){0};
+    TRY(sql_each(self, SQL_PLAIN("SELECT version, proof FROM {store}"), take_header, header,
+                 error));
+    if (header->version <= 0)
+        return FAIL(error, MCX_E_STORAGE, "the database is damaged: mcxsec_store has no version");
+    return check_store_version("the database", header->version, error);
+}
+
+static mcx_status follow_header(store *self, int64_t *version, mcx_error *error)
+{
+    database_header header;
+    TRY(read_header(self, &header, error));
+    *version = header.version;
+    return database_key_follow(self, &header.proof, error);
+}
+
+static mcx_status read_proof(store *self, key_proof *proof, mcx_error *error)
+{
+    database_header header;
+    TRY(read_header(self, &header, error));
+    *proof = header.proof;
+    return MCX_OK;
+}
+
+static mcx_status write_proof(store *self, mcx_error *error)
+{
+    return sql_write(
+        self, SQL("UPDATE {store} SET proof = $1", sql_bytes(self->proof.octets, self->proof.size)),
+        error);
+}
+
 static mcx_status begin(store *self, bool for_writing, mcx_error *error)
 {
-    if (!for_writing)
-        return link_start(link_of(self), "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", error);
-    TRY(link_start(link_of(self), BEGIN_WRITING, error));
-    return link_lock(link_of(self), TAKE_TURN, error);
+    int64_t version;
+    TRY(link_start(link_of(self), for_writing ? BEGIN_WRITING : BEGIN_READING, error));
+    if (for_writing)
+        TRY(link_lock(link_of(self), TAKE_TURN, error));
+    return follow_header(self, &version, error);
 }
 
 static mcx_status commit(store *self, mcx_error *error)
@@ -65,50 +106,13 @@ static mcx_status run(store *self, sql_statement *statement, sql_query query, sq
     return link_run(link_of(self), statement, query, visit, context, error);
 }
 
-typedef struct {
-    database *db;
-    int64_t version;
-    mcx_error *error;
-} identification;
-
-static mcx_status check_header(const sql_value *row, void *context)
-{
-    identification *const job = context;
-    store *const self = &job->db->base;
-    mcx_buffer proof = {0};
-    mcx_buffer nothing;
-    job->version = row[0].integer;
-    TRY(check_store_version("the database", job->version, job->error));
-    if (!self->is_sealed)
-        TRY(database_key_load(job->db->folder, false, &self->key, job->error));
-    self->is_sealed = true;
-    if (!bytes_append(&proof, row[1].data, row[1].size))
-        return FAIL_MEMORY(job->error);
-    const mcx_status status = unseal(&self->key, PROOF_LABEL, &proof, &nothing, job->error);
-    bytes_release(&proof);
-    bytes_release(&nothing);
-    if (mcx_status_class(status) == MCX_CLASS_INPUT)
-        return FAIL(job->error, MCX_E_STORAGE,
-                    "%.200s/" DATABASE_KEY_FILE
-                    " is not this database's key: copy the one from the home that first used it",
-                    job->db->folder);
-    return status;
-}
-
 static mcx_status identify(store *self, int64_t *version, mcx_error *error)
 {
-    identification job = {(database *)self, 0, error};
     int64_t exists;
     *version = 0;
     TRY(sql_get_integer(self, SQL_PLAIN("SELECT to_regclass('{store}') IS NOT NULL"), &exists,
                         error));
-    if (!exists)
-        return MCX_OK;
-    TRY(sql_each(self, SQL_PLAIN("SELECT version, proof FROM {store}"), check_header, &job, error));
-    *version = job.version;
-    return job.version > 0
-               ? MCX_OK
-               : FAIL(error, MCX_E_STORAGE, "the database is damaged: mcxsec_store has no version");
+    return exists ? follow_header(self, version, error) : MCX_OK;
 }
 
 static mcx_status is_read_only(store *self, bool *read_only, mcx_error *error)
@@ -136,28 +140,22 @@ static mcx_status begin_setup(store *self, int64_t *version, mcx_error *error)
 
 static mcx_status set_version(store *self, int64_t former_version, mcx_error *error)
 {
-    mcx_buffer proof;
     if (former_version > 0)
         return sql_write(self, SQL_PLAIN("UPDATE {store} SET version = " TEXT_OF(STORE_VERSION)),
                          error);
-    TRY(sql_write(self,
-                  SQL_PLAIN("CREATE TABLE {store} (version integer NOT NULL, proof bytea NOT NULL)"),
+    TRY(sql_write(
+        self, SQL_PLAIN("CREATE TABLE {store} (version integer NOT NULL, proof bytea NOT NULL)"),
+        error));
+    TRY(sql_write(self, SQL_PLAIN("INSERT INTO {store} VALUES (" TEXT_OF(STORE_VERSION) ", '')"),
                   error));
-    TRY(database_key_load(((database *)self)->folder, true, &self->key, error));
-    self->is_sealed = true;
-    TRY(seal(&self->key, PROOF_LABEL, &(mcx_buffer){(uint8_t[1]){0}, 0}, &proof, error));
-    const mcx_status status = sql_write(self,
-                                        SQL("INSERT INTO {store} VALUES (" TEXT_OF(STORE_VERSION) ", $1)",
-                                            sql_bytes(proof.data, proof.size)),
-                                        error);
-    bytes_release(&proof);
-    return status;
+    return database_key_start(self, error);
 }
 
 mcx_status postgres_open(store_place place, store **opened, mcx_error *error)
 {
     static const store_driver driver = {
         .dialect = {"mcxsec_", "$", "bytea", "bytea", ""},
+        .is_always_sealed = true,
         .disconnect = disconnect,
         .begin = begin,
         .commit = commit,
@@ -165,6 +163,8 @@ mcx_status postgres_open(store_place place, store **opened, mcx_error *error)
         .changed = changed,
         .run = run,
         .identify = identify,
+        .read_proof = read_proof,
+        .write_proof = write_proof,
         .is_read_only = is_read_only,
         .begin_setup = begin_setup,
         .set_version = set_version,
@@ -172,8 +172,7 @@ mcx_status postgres_open(store_place place, store **opened, mcx_error *error)
     database *const db = calloc(1, sizeof *db);
     if (!db)
         return FAIL_MEMORY(error);
-    db->base = (store){&driver, place.timeout};
-    (void)snprintf(db->folder, sizeof db->folder, "%s", place.folder);
     *opened = &db->base;
+    TRY(store_init(&db->base, &driver, place, error));
     return link_open(place.database, &db->base, &db->link, error);
 }

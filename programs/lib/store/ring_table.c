@@ -2,7 +2,6 @@
 
 #include "lib/store/sealed_values.h"
 
-#define LABEL_KIND "ring record"
 #define PAGE_ROWS 1024
 
 static mcx_status check_name(const char *name, mcx_error *error)
@@ -22,12 +21,12 @@ mcx_status ring_table_put(store *db, const char *name, const mcx_buffer *value, 
         return sql_write(db, SQL("DELETE FROM {ring} WHERE name = $1", sql_text(name)), error);
     if (value->size == 0)
         return sql_write(db, SQL(upsert, sql_text(name), sql_bytes(NULL, 0)), error);
-    return sealed_write(db, SQL(upsert, sql_text(name)), (value_label){LABEL_KIND, name}, value,
+    return sealed_write(db, SQL(upsert, sql_text(name)), (value_label){LABEL_RING, name}, value,
                         error);
 }
 
 typedef struct {
-    const store *db;
+    store *db;
     ring_row_visit *visit;
     void *context;
     mcx_error *error;
@@ -41,7 +40,7 @@ static mcx_status visit_row(const sql_value *row, void *context)
     if (row[1].size == 0)
         return job->visit(name, &(mcx_buffer){(uint8_t[1]){0}, 0}, job->context);
     mcx_status status =
-        sealed_open(job->db, (value_label){LABEL_KIND, name}, row[1], &value, job->error);
+        sealed_open(job->db, (value_label){LABEL_RING, name}, row[1], &value, job->error);
     if (status == MCX_OK || status == E_DAMAGED)
         status = job->visit(name, status == MCX_OK ? &value : NULL, job->context);
     bytes_release(&value);
@@ -88,10 +87,10 @@ mcx_status ring_table_scan(store *db, const char *prefix, ring_row_visit *visit,
         lower[i] = upper[i] = i < length ? (uint8_t)prefix[i] : UINT8_MAX;
     if (length > 0)
         lower[length - 1]--;
-    return sql_scan(db,
-                    SQL("SELECT name, value FROM {ring} WHERE name > $1 AND name < $2 ORDER BY name",
-                        {SQL_TEXT, 0, lower, length > 0 ? sizeof lower : 0},
-                        {SQL_TEXT, 0, upper, sizeof upper}),
-                    (sql_paging){1, PAGE_ROWS}, visit_row, &(reading){db, visit, context, error},
-                    error);
+    return sql_scan(
+        db,
+        SQL("SELECT name, value FROM {ring} WHERE name > $1 AND name < $2 ORDER BY name",
+            {SQL_TEXT, 0, lower, length > 0 ? sizeof lower : 0},
+            {SQL_TEXT, 0, upper, sizeof upper}),
+        (sql_paging){1, PAGE_ROWS}, visit_row, &(reading){db, visit, context, error}, error);
 }

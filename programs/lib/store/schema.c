@@ -1,68 +1,37 @@
-/* The tables of format 2. Every column named `value` is sealed if the store has a key. */
+/* Making the tables of tables.h, in a new store or in one of format 1. */
 #include "lib/store/driver.h"
+#include "lib/store/tables.h"
 
-static const char *const definitions[] = {
-    "CREATE TABLE {records} (kind {text} NOT NULL, name {text} NOT NULL, value {bytes} NOT NULL,"
-    " PRIMARY KEY (kind, name))",
-
-    "CREATE TABLE {ring} (name {text} NOT NULL PRIMARY KEY, value {bytes} NOT NULL) {keyed}",
-
-    /* The value comes last, so that SQLite reads the other columns without it. */
-    "CREATE TABLE {groups} (uri {text} NOT NULL PRIMARY KEY, value_digest {bytes} NOT NULL,"
-    " member_digest {bytes} NOT NULL, key_digest {bytes} NOT NULL, key_count bigint NOT NULL,"
-    " value {bytes} NOT NULL)",
-
-    /* See lib/home/schedule.h. */
-    "CREATE TABLE {schedule} (uri {text} NOT NULL PRIMARY KEY, due bigint NOT NULL,"
-    " planned bigint NOT NULL, in_overlap bigint NOT NULL, pruning_due bigint NOT NULL) {keyed}",
-    "CREATE INDEX {schedule_by_due} ON {schedule} (in_overlap, due)",
-    "CREATE INDEX {schedule_by_planned} ON {schedule} (planned)",
-    "CREATE INDEX {schedule_by_pruning} ON {schedule} (pruning_due)",
-
-    "CREATE TABLE {members} (group_uri {text} NOT NULL, member {text} NOT NULL,"
-    " PRIMARY KEY (group_uri, member)) {keyed}",
-    "CREATE INDEX {members_by_member} ON {members} (member, group_uri)",
-
-    "CREATE TABLE {group_keys} (group_uri {text} NOT NULL, position bigint NOT NULL,"
-    " key_id bigint NOT NULL, PRIMARY KEY (group_uri, position)) {keyed}",
-    "CREATE INDEX {group_keys_by_id} ON {group_keys} (key_id)",
-
-    "CREATE TABLE {constituents} (temporary_uri {text} NOT NULL, relayed bigint NOT NULL,"
-    " constituent {text} NOT NULL, PRIMARY KEY (temporary_uri, relayed, constituent)) {keyed}",
-    "CREATE INDEX {constituents_by_constituent} ON {constituents} (constituent, temporary_uri)",
-
-    "CREATE TABLE {confirmations} (group_uri {text} NOT NULL, member {text} NOT NULL,"
-    " value {bytes} NOT NULL, PRIMARY KEY (group_uri, member)) {keyed}",
-
-    "CREATE TABLE {bindings} (user_uri {text} NOT NULL, device {text} NOT NULL, handle {text},"
-    " expires bigint NOT NULL, value {bytes} NOT NULL, PRIMARY KEY (user_uri, device))",
-    "CREATE INDEX {bindings_by_handle} ON {bindings} (handle)",
-    "CREATE INDEX {bindings_by_expiry} ON {bindings} (expires)",
-
-    "CREATE TABLE {subscriptions} (server {text} NOT NULL, number bigint NOT NULL,"
-    " member {text} NOT NULL, device bigint NOT NULL, expires bigint NOT NULL,"
-    " PRIMARY KEY (server, number)) {keyed}",
-    "CREATE INDEX {subscriptions_by_member} ON {subscriptions} (member, server, number)",
-
-    /* An entry about no group has an empty `group_uri`. Its actor is among its `journal_users`. */
-    "CREATE TABLE {journal} (number bigint NOT NULL PRIMARY KEY, time bigint NOT NULL,"
-    " group_uri {text} NOT NULL, value {bytes} NOT NULL)",
-    "CREATE INDEX {journal_by_time} ON {journal} (time, number)",
-    "CREATE INDEX {journal_by_group} ON {journal} (group_uri, number)",
-    "CREATE TABLE {journal_users} (user_uri {text} NOT NULL, number bigint NOT NULL,"
-    " PRIMARY KEY (number, user_uri)) {keyed}",
-    "CREATE INDEX {journal_users_by_user} ON {journal_users} (user_uri, number)",
-
-    "CREATE TABLE {feed} (position bigint NOT NULL PRIMARY KEY, mark bigint NOT NULL,"
-    " origin bigint NOT NULL, kind {text} NOT NULL, name {text} NOT NULL) {keyed}",
-};
+static mcx_status make_table(store *db, const table_spec *table, mcx_error *error)
+{
+    static const char *const types[] = {
+        [SQL_INTEGER] = "bigint", [SQL_TEXT] = "{text}", [SQL_BYTES] = "{bytes}"};
+    statement_text definition = {""};
+    statement_add(&definition, "CREATE TABLE {%s} (", table->name);
+    for (size_t i = 0; i < table_width(table); i++) {
+        const table_column *const column = &table->columns[i];
+        statement_add(&definition, "%s %s%s, ", column->name, types[column->type],
+                      column->may_be_null ? "" : " NOT NULL");
+    }
+    statement_add(&definition, "PRIMARY KEY (");
+    statement_add_columns(&definition, table, table->key_columns);
+    statement_add(&definition, "))%s", table->has_small_rows ? " {keyed}" : "");
+    TRY(sql_write(db, SQL_PLAIN(definition.text), error));
+    for (size_t i = 0; i < TABLE_INDICES_MAX && table->indices[i].name; i++) {
+        definition = (statement_text){""};
+        statement_add(&definition, "CREATE INDEX {%s} ON {%s} (%s)", table->indices[i].name,
+                      table->name, table->indices[i].columns);
+        TRY(sql_write(db, SQL_PLAIN(definition.text), error));
+    }
+    return MCX_OK;
+}
 
 /* `old` is a store of format 1, or NULL. Its table goes, so that a server of an earlier release
  * that is still running fails, and does not take the store for empty. */
 static mcx_status make_tables(store *old, store *db, store_conversion *convert, mcx_error *error)
 {
-    for (size_t i = 0; i < COUNT_OF(definitions); i++)
-        TRY(sql_write(db, SQL_PLAIN(definitions[i]), error));
+    for (size_t i = 0; table_spec_at(i); i++)
+        TRY(make_table(db, table_spec_at(i), error));
     TRY(db->driver->set_version(db, old == db ? 1 : 0, error));
     feed_restart(db);
     if (old)

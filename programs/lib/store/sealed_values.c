@@ -1,6 +1,6 @@
 #include "lib/store/sealed_values.h"
 
-#include "lib/store/driver.h"
+#include "lib/store/database_key.h"
 
 #include <stdio.h>
 
@@ -36,28 +36,36 @@ mcx_status sealed_write(store *db, sql_query query, value_label label, const mcx
     return status;
 }
 
-mcx_status sealed_open(const store *db, value_label label, sql_value field, mcx_buffer *value,
+bool sealed_is_in_clear(const store *db, sql_value field)
+{
+    return !db->is_sealed && !sql_holds(field, DAMAGED_VALUE, strlen(DAMAGED_VALUE));
+}
+
+/* Outside a transaction, another process may have sealed the store or changed its key. */
+mcx_status sealed_open(store *db, value_label label, sql_value field, mcx_buffer *value,
                        mcx_error *error)
 {
     char text[LABEL_SIZE];
-    mcx_buffer stored = {0};
+    const mcx_buffer stored = sql_lend(field);
     *value = (mcx_buffer){0};
-    if (!db->is_sealed)
+    if (sealed_is_in_clear(db, field)) {
+        if (!db->in_transaction && is_sealed(&stored))
+            TRY(database_key_check_unchanged(db, error));
         return bytes_append(value, field.data, field.size) ? MCX_OK : FAIL_MEMORY(error);
+    }
     TRY(spell(label, text, error));
-    if (!bytes_append(&stored, field.data, field.size))
-        return FAIL_MEMORY(error);
     const mcx_status status = unseal(&db->key, text, &stored, value, error);
-    bytes_release(&stored);
     if (status == MCX_OK || status == MCX_E_MEMORY)
         return status;
+    if (!db->in_transaction)
+        TRY(database_key_check_unchanged(db, error));
     return FAIL(error, E_DAMAGED,
                 "the stored %s \"%.300s\" has been altered: its seal does not open", label.kind,
                 label.name);
 }
 
 typedef struct {
-    const store *db;
+    store *db;
     value_label label;
     mcx_buffer *value;
     mcx_error *error;

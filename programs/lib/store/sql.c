@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define KEY_FIELDS_MAX 2
+#define KEY_FIELDS_MAX 3
 #define PAGE_NAMES 1024
 #define SCAN_TEXT_SIZE 1024
 

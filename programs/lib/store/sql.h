@@ -65,6 +65,16 @@ static inline bool sql_holds(sql_value field, const void *data, size_t size)
     return field.data && field.size == size && (size == 0 || memcmp(field.data, data, size) == 0);
 }
 
+/* The field's octets, for a call that takes a buffer and only reads it. */
+static inline mcx_buffer sql_lend(sql_value field)
+{
+    const union {
+        const void *given;
+        uint8_t *lent;
+    } octets = {field.data};
+    return (mcx_buffer){octets.lent, field.size};
+}
+
 typedef struct {
     const char *text;
     const sql_value *values;
@@ -95,7 +105,7 @@ MCX_CHECKED mcx_status sql_each(store *db, sql_query query, sql_visit *visit, vo
  * ordered by its first `key_fields` fields, and selects the rows that come after its first
  * `key_fields` parameters. For each further page, those parameters become the last row's fields. */
 typedef struct {
-    size_t key_fields; /* 1 or 2 */
+    size_t key_fields; /* 1 to 3 */
     size_t page_rows;
 } sql_paging;
 MCX_CHECKED mcx_status sql_scan(store *db, sql_query query, sql_paging paging, sql_visit *visit,

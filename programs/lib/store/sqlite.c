@@ -1,7 +1,7 @@
 /* The store in an SQLite file in the home folder. Whatever is overwritten or deleted is zeroed in
  * the file, and no journal file outlasts a transaction. */
 #include "lib/base/clock.h"
-#include "lib/store/driver.h"
+#include "lib/store/database_key.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,7 +12,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define FILE_NAME "mcxsec.db"
 #define IN_MEMORY ":memory:"
 #define APPLICATION_ID 1835235443  /* "mcxs" */
 #define STEPS_BETWEEN_CHECKS 10000 /* of SQLite's virtual machine, against the deadline */
@@ -27,6 +26,10 @@ typedef struct {
     store base;
     sqlite3 *handle;
     int64_t data_version;
+    int64_t checked_version; /* the data version at which a transaction last identified the file */
+    bool starts_sealed;
+    bool must_be_sealed;
+    move_stage furthest_move;
     int64_t deadline; /* by clock_microseconds(); 0 until the present call is found to be slow */
     char path[PATH_MAX];
 } file_store;
@@ -146,32 +149,100 @@ static mcx_status run(store *self, sql_statement *statement, sql_query query, sq
     return status;
 }
 
+/* Beside those of tables.h, a sealed store has the table `seal` with its proof, and a store that is
+ * moving has the table `moved`: see move.c. */
 typedef struct {
     int64_t application;
     int64_t version;
     int64_t tables;
+    bool has_moved;
 } file_header;
 
 static mcx_status take_header(const sql_value *row, void *header)
 {
-    *(file_header *)header = (file_header){row[0].integer, row[1].integer, row[2].integer};
+    *(file_header *)header =
+        (file_header){row[0].integer, row[1].integer, row[2].integer, row[3].integer != 0};
     return MCX_OK;
+}
+
+static mcx_status take_proof(const sql_value *row, void *proof)
+{
+    *(key_proof *)proof = key_proof_from(row[0]);
+    return MCX_OK;
+}
+
+static mcx_status read_proof(store *self, key_proof *proof, mcx_error *error)
+{
+    int64_t exists;
+    *proof = (key_proof){0};
+    TRY(sql_get_integer(self, SQL_PLAIN("SELECT 1 FROM sqlite_schema WHERE name = 'seal'"), &exists,
+                        error));
+    if (!exists)
+        return MCX_OK;
+    *proof = key_proof_from(sql_null());
+    return sql_each(self, SQL_PLAIN("SELECT proof FROM {seal}"), take_proof, proof, error);
+}
+
+static mcx_status write_proof(store *self, mcx_error *error)
+{
+    file_store *const db = (file_store *)self;
+    db->checked_version = -1; /* the transaction may come undone */
+    TRY(execute(db, "DROP TABLE IF EXISTS seal", error));
+    if (!self->is_sealed)
+        return MCX_OK;
+    TRY(execute(db, "CREATE TABLE seal (proof BLOB NOT NULL)", error));
+    return sql_write(
+        self,
+        SQL("INSERT INTO {seal} VALUES ($1)", sql_bytes(self->proof.octets, self->proof.size)),
+        error);
+}
+
+static mcx_status check_move(file_store *db, mcx_error *error)
+{
+    store *const self = &db->base;
+    char url[MCX_URI_MAX + 1];
+    int64_t is_finished;
+    TRY(sql_get_integer(self, SQL_PLAIN("SELECT is_finished FROM {moved}"), &is_finished, error));
+    self->move = is_finished ? MOVE_FINISHED : MOVE_BEGUN;
+    if (self->move <= db->furthest_move)
+        return MCX_OK;
+    TRY(sql_get_name(self, SQL_PLAIN("SELECT url FROM {moved}"), url, error));
+    mcx_text_printable(url, strlen(url), url);
+    if (is_finished)
+        return FAIL(error, MCX_E_STORAGE,
+                    "the state of this home has moved to %.300s: give that URL as --database", url);
+    return FAIL(error, MCX_E_STORAGE,
+                "the state of this home is moving to %.300s: if 'mcxsec store move' was "
+                "interrupted, run it again",
+                url);
 }
 
 static mcx_status identify(store *self, int64_t *version, mcx_error *error)
 {
-    const file_store *const db = (file_store *)self;
+    file_store *const db = (file_store *)self;
     file_header header = {0};
+    key_proof proof;
     TRY(sql_each(
         self,
-        SQL_PLAIN("SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)"
+        SQL_PLAIN("SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema),"
+                  " (SELECT count(*) FROM sqlite_schema WHERE name = 'moved')"
                   " FROM pragma_application_id, pragma_user_version"),
         take_header, &header, error));
     const bool is_empty = header.application == 0 && header.version == 0 && header.tables == 0;
     if (!is_empty && (header.application != APPLICATION_ID || header.version <= 0))
         return FAIL(error, MCX_E_STORAGE, "%s is not an mcxsec store", db->path);
-    *version = header.version;
-    return check_store_version(db->path, header.version, error);
+    TRY(check_store_version(db->path, header.version, error));
+    *version = header.has_moved ? STORE_VERSION : header.version;
+    self->move = MOVE_NONE;
+    if (header.has_moved)
+        TRY(check_move(db, error));
+    TRY(read_proof(self, &proof, error));
+    if (db->must_be_sealed && !is_empty && proof.size == 0)
+        return FAIL(error, MCX_E_STORAGE,
+                    "the key file %.200s is named, but the store is not sealed: run 'mcxsec store "
+                    "seal', or do not name one",
+                    self->key_path);
+    return database_key_follow(self, &proof, error);
 }
 
 static void disconnect(store *self)
@@ -192,7 +263,7 @@ static mcx_status connect_to_file(file_store *db, int64_t *version, mcx_error *e
     TRY(check(db, sqlite3_open_v2(db->path, &db->handle, SQLITE_OPEN_READWRITE, NULL), error));
     sqlite3_busy_timeout(db->handle, (int)store_lock_timeout(&db->base) * 1000);
     sqlite3_progress_handler(db->handle, STEPS_BETWEEN_CHECKS, is_overdue, db);
-    db->data_version = -1;
+    db->data_version = db->checked_version = -1;
     TRY(identify(&db->base, version, error));
     return execute(db, settings, error);
 }
@@ -222,8 +293,15 @@ static mcx_status follow_file(file_store *db, mcx_error *error)
 static mcx_status begin(store *self, bool for_writing, mcx_error *error)
 {
     file_store *const db = (file_store *)self;
+    int64_t data_version;
+    int64_t format;
     TRY(follow_file(db, error));
-    return execute(db, for_writing ? "BEGIN IMMEDIATE" : "BEGIN", error);
+    TRY(execute(db, for_writing ? "BEGIN IMMEDIATE" : "BEGIN", error));
+    TRY(sql_get_integer(self, SQL_PLAIN("PRAGMA data_version"), &data_version, error));
+    if (data_version != db->checked_version)
+        TRY(identify(self, &format, error));
+    db->checked_version = data_version;
+    return MCX_OK;
 }
 
 static mcx_status commit(store *self, mcx_error *error)
@@ -257,7 +335,7 @@ static mcx_status is_read_only(store *self, bool *read_only, mcx_error *error)
     const file_store *const db = (file_store *)self;
     char folder[PATH_MAX];
     (void)error;
-    (void)snprintf(folder, sizeof folder, "%.*s", (int)(strlen(db->path) - strlen(FILE_NAME)),
+    (void)snprintf(folder, sizeof folder, "%.*s", (int)(strlen(db->path) - strlen(SQLITE_FILE)),
                    db->path);
     *read_only = sqlite3_db_readonly(db->handle, "main") == 1 || access(folder, W_OK) != 0;
     return MCX_OK;
@@ -271,9 +349,25 @@ static mcx_status begin_setup(store *self, int64_t *version, mcx_error *error)
 
 static mcx_status set_version(store *self, int64_t former_version, mcx_error *error)
 {
-    (void)former_version;
+    if (former_version == 0 && ((file_store *)self)->starts_sealed)
+        TRY(database_key_start(self, error));
     TRY(execute((file_store *)self, "PRAGMA application_id = " TEXT_OF(APPLICATION_ID), error));
     return execute((file_store *)self, "PRAGMA user_version = " TEXT_OF(STORE_VERSION), error);
+}
+
+mcx_status sqlite_execute(store *db, const char *statements, mcx_error *error)
+{
+    return execute((file_store *)db, statements, error);
+}
+
+/* The copy that VACUUM makes is as large as the store, so it goes to a file. */
+mcx_status sqlite_compact(store *db, mcx_error *error)
+{
+    db->is_rewriting = true;
+    const mcx_status status =
+        sqlite_execute(db, "PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY", error);
+    db->is_rewriting = false;
+    return status;
 }
 
 /* SQLite gives a journal the mode of its database, but would make that readable by all. Closing any
@@ -299,6 +393,8 @@ mcx_status sqlite_open(store_place place, bool create, store **opened, mcx_error
         .changed = changed,
         .run = run,
         .identify = identify,
+        .read_proof = read_proof,
+        .write_proof = write_proof,
         .is_read_only = is_read_only,
         .begin_setup = begin_setup,
         .set_version = set_version,
@@ -306,7 +402,7 @@ mcx_status sqlite_open(store_place place, bool create, store **opened, mcx_error
     char path[PATH_MAX] = IN_MEMORY;
     int64_t version;
     if (place.folder)
-        TRY(home_file(place.folder, FILE_NAME, create, path, error));
+        TRY(home_file(place.folder, SQLITE_FILE, create, path, error));
     if (!create && access(path, F_OK) != 0 && errno == ENOENT)
         return MCX_OK;
     if (place.folder && create)
@@ -314,8 +410,11 @@ mcx_status sqlite_open(store_place place, bool create, store **opened, mcx_error
     file_store *const db = calloc(1, sizeof *db);
     if (!db)
         return FAIL_MEMORY(error);
-    db->base = (store){&driver, place.timeout};
+    db->starts_sealed = place.key_file != NULL;
+    db->must_be_sealed = place.key_file && !place.may_be_in_clear;
+    db->furthest_move = place.furthest_move;
     memcpy(db->path, path, sizeof path);
     *opened = &db->base;
+    TRY(store_init(&db->base, &driver, place, error));
     return connect_to_file(db, &version, error);
 }

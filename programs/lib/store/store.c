@@ -1,4 +1,4 @@
-#include "lib/store/driver.h"
+#include "lib/store/database_key.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -42,6 +42,20 @@ mcx_status home_file(const char *folder, const char *name, bool create, char pat
         return FAIL(error, MCX_E_STORAGE, "the home folder's path is too long");
     make_private(path);
     return create ? make_folder(folder, error) : MCX_OK;
+}
+
+mcx_status store_init(store *db, const store_driver *driver, store_place place, mcx_error *error)
+{
+    db->driver = driver;
+    db->timeout = place.timeout;
+    if (!place.folder)
+        return MCX_OK;
+    (void)snprintf(db->folder, sizeof db->folder, "%s", place.folder);
+    if (!place.key_file)
+        return home_file(place.folder, DATABASE_KEY_FILE, false, db->key_path, error);
+    return snprintf(db->key_path, sizeof db->key_path, "%s", place.key_file) < PATH_MAX
+               ? MCX_OK
+               : FAIL(error, MCX_E_STORAGE, "the path of the database's key is too long");
 }
 
 mcx_status check_store_version(const char *what, int64_t version, mcx_error *error)
@@ -118,7 +132,7 @@ static void end_transaction(store *db, bool committed)
 {
     feed_end_transaction(db, committed);
     journal_end_transaction(db);
-    db->in_transaction = db->has_written = false;
+    db->in_transaction = db->has_written = db->is_rewriting = false;
 }
 
 void store_close(store *db)

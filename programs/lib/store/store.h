@@ -18,10 +18,23 @@
 
 typedef struct store store;
 
+/* How far an SQLite store has come on its way into PostgreSQL: see move.h. */
+typedef enum {
+    MOVE_NONE,
+    MOVE_BEGUN,
+    MOVE_FINISHED
+} move_stage;
+
 typedef struct {
     const char *folder;
     const char *database; /* a PostgreSQL URL, or NULL */
     uint32_t timeout;     /* 0 for the default */
+
+    /* The file of the store's key, or NULL for database.key in the folder. If one is named, a new
+     * SQLite store is sealed, and a store in clear is refused unless `may_be_in_clear`. */
+    const char *key_file;
+    bool may_be_in_clear;
+    move_stage furthest_move; /* a store that has moved further is refused */
 } store_place;
 
 /* Moves the values of format 1 into the present tables: see lib/store/format_1.h. `from` and `to`
@@ -32,10 +45,12 @@ typedef mcx_status store_name_visit(const char *name, void *context);
 
 /* Makes the folder, with mode 0700, and the file, with mode 0600, if they are missing. A store
  * of format 1 is converted in one transaction; if it is read-only, a copy of it is. */
-MCX_CHECKED mcx_status store_open(store_place place, store_conversion *convert, store **opened, mcx_error *error);
+MCX_CHECKED mcx_status store_open(store_place place, store_conversion *convert, store **opened,
+                                  mcx_error *error);
 
 /* Makes and writes nothing. `*opened` is NULL if there is no store. */
-MCX_CHECKED mcx_status store_open_existing(store_place place, store_conversion *convert, store **opened, mcx_error *error);
+MCX_CHECKED mcx_status store_open_existing(store_place place, store_conversion *convert,
+                                           store **opened, mcx_error *error);
 
 /* Rolls back what was not committed. */
 void store_close(store *db);

@@ -24,6 +24,7 @@ if(TARGET mcxsec)
        unit/*.c vectors/*.c differential/*.c)
 else() # as on a handset: the library alone, perhaps without XML
   set(programs differential/gmp.c unit/crypto.c unit/footprint.c unit/media.c unit/reception.c
+      unit/records.c unit/sessions.c
       vectors/derivations.c vectors/libsrtp_packets.c vectors/rfc_examples.c
       vectors/vendor_messages.c)
 endif()

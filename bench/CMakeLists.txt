@@ -7,7 +7,7 @@ target_link_libraries(bench_servers PUBLIC bench_support mcxsec_programs)
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(mcxsec_bench ${sources})
 target_link_libraries(mcxsec_bench PRIVATE
-  bench_support wolfssl_peer mcxsec_internals PkgConfig::libsrtp Threads::Threads)
+  bench_support example_storage wolfssl_peer mcxsec_internals PkgConfig::libsrtp Threads::Threads)
 
 # A part that needs tools of its own has a folder, with its rules in part.cmake.
 file(GLOB parts CONFIGURE_DEPENDS */part.cmake)

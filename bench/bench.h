@@ -6,6 +6,7 @@
 #include "crypto/eccsi.h"
 #include "crypto/sakke.h"
 #include "peers/wolfssl.h"
+#include "sqlite_storage.h"
 #include "support/process.h"
 #include <mcxsec/mcxsec.h>
 
@@ -23,7 +24,8 @@
 typedef struct {
     size_t (*run)(void *context);
     void *context;
-    const char *name; /* of a reference */
+    const char *name;                 /* of a reference */
+    double (*measure)(void *context); /* in place of `run`: gives its own figure, in microseconds */
 } workload;
 
 typedef struct {
@@ -42,6 +44,9 @@ void print_heading(void);
 
 /* Measures and prints a row, or says that this processor lacks its back end. */
 void measure_row(row line);
+
+/* Prints a row for something that must never happen. */
+void print_mishaps(const char *what, size_t count);
 
 /* From the fastest back end to the slowest. */
 #define EACH_BACKEND(name) \
@@ -71,12 +76,34 @@ workload wolf_encapsulating(const world *all);
 workload wolf_decapsulating(const world *all);
 workload wolf_issuing(void);
 
+/* rings.c */
+
+uint32_t make_key(mcx_keyring *ring, mcx_key_type type, const char *peer);
+
+/* The message with the group's newest key. The second has `ring` receive it, and gives its ID. */
+mcx_buffer newest_message(const mcx_group *group, mcx_keyring *gms, const char *uri);
+uint32_t hand_over(const mcx_group *group, mcx_keyring *gms, const char *uri, mcx_keyring *ring);
+
+/* Copies of a key under other IDs and fingerprints, since making so many would take minutes. */
+void add_copies(mcx_keyring *ring, uint32_t key_id, size_t count);
+
+/* A new database in memory with the ring's records; and a ring as it is after a start on those. */
+mcx_storage storage_of(const mcx_keyring *original);
+mcx_keyring *ring_in(const mcx_storage *storage);
+void store_if_due(mcx_keyring *ring);
+
+/* In BENCH_GROUP, and ready to send. `sends` may be NULL. */
+mcx_session *group_session(mcx_keyring *ring, const mcx_session_stream *sends);
+
 /* The parts. */
 void bench_field(const world *all);
 void bench_keying(const world *all);
 void bench_sakke(const world *all);
 void bench_eccsi(const world *all);
 void bench_packets(const world *all);
+void bench_sessions(const world *all);
+void bench_waits(const world *all);
+void bench_records(const world *all);
 void bench_xml(const world *all);
 void bench_cores(const world *all);
 void bench_commands(const world *all);

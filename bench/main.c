@@ -8,7 +8,8 @@ static const struct {
     void (*run)(const world *all);
 } parts[] = {
     {"field", bench_field}, {"keying", bench_keying},     {"sakke", bench_sakke},
-    {"eccsi", bench_eccsi}, {"packets", bench_packets},   {"xml", bench_xml},
+    {"eccsi", bench_eccsi}, {"packets", bench_packets},   {"sessions", bench_sessions},
+    {"waits", bench_waits}, {"records", bench_records},   {"xml", bench_xml},
     {"cores", bench_cores}, {"commands", bench_commands},
 };
 

@@ -22,6 +22,8 @@ static double read_clock(bool on_the_clock)
 
 static double time_each(workload work, bool on_the_clock)
 {
+    if (work.measure)
+        return work.measure(work.context);
     if (!work.run)
         return 0;
     const double start = read_clock(on_the_clock);
@@ -90,6 +92,13 @@ void print_heading(void)
     printf(COLUMNS, "---", "---", "--:", "---", "--:", "---", "---");
 }
 
+void print_mishaps(const char *what, size_t count)
+{
+    cell number;
+    (void)snprintf(number.text, sizeof number.text, "%zu", count);
+    printf(COLUMNS, what, "", number.text, "", "", "", count == 0 ? "0, met" : "0, MISSED");
+}
+
 void measure_row(row line)
 {
     const char *const backend = line.backend ? mcx_backend_name(line.backend) : "";
@@ -102,7 +111,7 @@ void measure_row(row line)
                            ? figure("cost ", 1 / result.speedup, "")
                            : figure("", result.speedup, "x");
     printf(COLUMNS, line.operation, backend, figure("", result.ours, "").text,
-           line.reference.run ? line.reference.name : "", figure("", result.reference, "").text,
+           line.reference.name ? line.reference.name : "", figure("", result.reference, "").text,
            ratio.text, verdict(&line, result).text);
     (void)fflush(stdout);
 }

@@ -96,21 +96,6 @@ static size_t run_bare(void *cipher)
     return PACKETS;
 }
 
-static uint32_t hand_over(const mcx_group *group, mcx_keyring *gms, const char *uri,
-                          mcx_keyring *ring)
-{
-    mcx_delivery *delivery;
-    mcx_buffer message;
-    uint32_t key_id;
-    NEED_OK(mcx_group_newest_key(group, gms, MCX_GMK, &key_id, NULL));
-    NEED_OK(mcx_group_deliver(group, gms, key_id, uri, 0, BENCH_NOW, &delivery, NULL));
-    NEED_OK(mcx_delivery_seal(delivery, 0, 1, &message, NULL));
-    NEED_OK(mcx_keyring_receive(ring, message.data, message.size, NULL, BENCH_NOW, &key_id, NULL));
-    mcx_buffer_free(&message);
-    mcx_delivery_free(delivery);
-    return key_id;
-}
-
 void bench_packets(const world *all)
 {
     static const char *const names[] = {

@@ -2,6 +2,10 @@
  * one user, and each new one displaces those before it. */
 #include "keyring/succession.h"
 
+/* A stream's SRTCP index goes on under a new CSK if the stream ran under one of this many earlier
+ * CSKs of the device. So a logon costs the same however many came before it. */
+#define INHERITED_CSKS_MAX 4
+
 void csk_take_side(const mcx_keyring *ring, key *csk, const domain *peer_kms, const domain *home)
 {
     if (!keyring_authority(ring, MCX_ROLE_SERVER, csk->peer, peer_kms, home))
@@ -85,6 +89,27 @@ bool csk_is_outdone(const mcx_keyring *ring, const key *csk)
     return (csk->flags & KEY_OUTDONE) || find_newer(ring, csk, was_made_before) != NULL;
 }
 
+static bool hands_indices_on(const key *k, const key *csk)
+{
+    const uint32_t marks = KEY_OUTDONE | KEY_HAS_STREAMS;
+    return (k->flags & marks) == marks && text_equal(k->sip_identity, csk->sip_identity);
+}
+
+static void pass_over_oldest(const mcx_keyring *ring, const key *csk)
+{
+    size_t count = 0;
+    key_search search = siblings_of(ring, csk);
+    for (const key *k; (k = next_sibling(csk, &search));)
+        count += hands_indices_on(k, csk);
+    search = siblings_of(ring, csk);
+    for (key *k; count > INHERITED_CSKS_MAX && (k = next_sibling(csk, &search));) {
+        if (hands_indices_on(k, csk)) {
+            key_set_flags(k, KEY_LONG_OUTDONE);
+            count--;
+        }
+    }
+}
+
 static void replace_siblings(const mcx_keyring *ring, const key *csk)
 {
     key_search search = siblings_of(ring, csk);
@@ -97,6 +122,7 @@ static void replace_siblings(const mcx_keyring *ring, const key *csk)
             key_set_flags(k, KEY_REPLACED | (is_outdone ? KEY_OUTDONE : 0));
         }
     }
+    pass_over_oldest(ring, csk);
 }
 
 void csk_displace(const mcx_keyring *ring, const key *csk)

@@ -120,6 +120,7 @@ void keyring_place(mcx_keyring *ring, key *k)
         keys->count > 0 &&
         ((const key *)table_at(keys, keys->count - 1))->place.arrival > k->place.arrival;
     k->place.ring = ring;
+    k->place.has_storage = ring->storage != NULL;
     table_add(&ring->keys, id_of(k), k);
     table_add(&ring->secrets, SPAN_OF(k->fingerprint), k);
     keyring_relist(ring, k);
@@ -166,7 +167,7 @@ mcx_status key_load_streams(key *k, mcx_error *error)
     return MCX_OK;
 }
 
-void key_stream_changed(key *k, stream *s)
+void key_note_stream(key *k, stream *s)
 {
     const mcx_keyring *const ring = k->place.ring;
     key_set_flags(k, KEY_HAS_STREAMS);

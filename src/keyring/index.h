@@ -71,7 +71,14 @@ static inline void key_set_flags(key *k, uint32_t flags)
 
 /* Call before a key's streams are used, and after each change to one. */
 MCX_CHECKED mcx_status key_load_streams(key *k, mcx_error *error);
-void key_stream_changed(key *k, stream *s);
+void key_note_stream(key *k, stream *s);
+
+/* Every packet comes here, and few have anything to note. */
+static inline void key_stream_changed(key *k, stream *s)
+{
+    if (!(k->flags & KEY_HAS_STREAMS) || (k->place.has_storage && !s->is_changed))
+        key_note_stream(k, s);
+}
 
 /* Erases a key, and frees its ID by giving its record an unused one. */
 void keyring_rename(mcx_keyring *ring, key *k);

@@ -23,8 +23,9 @@ enum {
     KEY_STOPGAP = 1 << 10,  /* a rescue made it */
     KEY_OUTDONE = 1 << 11,  /* a CSK after which the same end has made another */
     KEY_HAS_STREAMS = 1 << 12,
-    KEY_EXPORTED = 1 << 13, /* another SRTP stack sends under it, and owns the nonces */
-    KEY_HELD_BACK = 1 << 14 /* in a session's copy alone: its indices are not yet reserved */
+    KEY_EXPORTED = 1 << 13,    /* another SRTP stack sends under it, and owns the nonces */
+    KEY_HELD_BACK = 1 << 14,   /* in a session's copy alone: its indices are not yet reserved */
+    KEY_LONG_OUTDONE = 1 << 15 /* a CSK whose SRTCP indices no later CSK goes on from any more */
 };
 
 typedef struct key key;
@@ -45,6 +46,7 @@ typedef struct {
     mcx_keyring *ring; /* NULL while it is in none */
     uint64_t arrival;  /* 1 for the ring's first key, and so on */
 
+    bool has_storage; /* its ring has */
     uint32_t stored_id;
     record_digest digest;
     bool is_stored;

@@ -57,7 +57,7 @@ bool key_is_done_with_peer(const key *k)
 {
     if (!k->peer || !key_kind(k)->pairwise || !(k->flags & KEY_ERASED))
         return false;
-    return type_of(k->id) == MCX_PCK ||
+    return type_of(k->id) == MCX_PCK || (k->flags & KEY_LONG_OUTDONE) ||
            (k->flags & (KEY_REPLACED | KEY_OUTDONE | KEY_HAS_STREAMS)) ==
                (KEY_REPLACED | KEY_OUTDONE);
 }

@@ -91,9 +91,8 @@ MCX_CHECKED mcx_status media_check_sending(const key *k, const mcx_media_options
                                            mcx_error *error);
 
 /* The checks of the key and the packet. It leaves the stream and the index to the caller. */
-MCX_CHECKED mcx_status media_examine(const mcx_keyring *ring, uint32_t key_id,
-                                     const mcx_media_options *options, uint8_t *data, size_t size,
-                                     size_t capacity, mcx_time now, outgoing *out,
+MCX_CHECKED mcx_status media_examine(key *k, const mcx_media_options *options, uint8_t *data,
+                                     size_t size, size_t capacity, mcx_time now, outgoing *out,
                                      mcx_error *error);
 
 /* Again, after the packet's sequence number has changed. */

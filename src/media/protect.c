@@ -61,7 +61,7 @@ static mcx_status start_stream(const mcx_keyring *ring, const key *k, stream *s,
     if (!media_is_two_way(k))
         return s->received.end > 0 ? media_refuse_ssrc(k, s->name.ssrc, error) : MCX_OK;
     TRY(two_way_first_index(k, s, position->end, &position->end, error));
-    s->first = position->end;
+    s->first = (uint32_t)position->end;
     return MCX_OK;
 }
 
@@ -191,11 +191,11 @@ mcx_status media_check_sending(const key *k, const mcx_media_options *options, m
     return media_check_key(k, options, error);
 }
 
-mcx_status media_examine(const mcx_keyring *ring, uint32_t key_id, const mcx_media_options *options,
-                         uint8_t *data, size_t size, size_t capacity, mcx_time now, outgoing *out,
-                         mcx_error *error)
+mcx_status media_examine(key *k, const mcx_media_options *options, uint8_t *data, size_t size,
+                         size_t capacity, mcx_time now, outgoing *out, mcx_error *error)
 {
-    TRY(keyring_usable(ring, key_id, TO_PROTECT, now, &out->k, error));
+    out->k = k;
+    TRY(key_check_usable(k, TO_PROTECT, now, error));
     TRY(media_check_sending(out->k, options, error));
     TRY(srtp_packet_parse(data, size, options->rtcp, &out->packet, error));
     if (!options->rtcp && data[1] >= RTCP_FIRST_TYPE && data[1] <= RTCP_LAST_TYPE)
@@ -219,7 +219,9 @@ mcx_status media_plan(mcx_keyring *ring, uint32_t key_id, const mcx_media_option
                       uint8_t *data, size_t size, size_t capacity, mcx_time now, outgoing *out,
                       mcx_error *error)
 {
-    TRY(media_examine(ring, key_id, options, data, size, capacity, now, out, error));
+    key *k;
+    TRY(keyring_held(ring, key_id, &k, error));
+    TRY(media_examine(k, options, data, size, capacity, now, out, error));
     if (ring->storage)
         TRY(key_load_streams(out->k, error));
     const stream_name name = media_sent_stream(out->k, out->packet.ssrc, options);

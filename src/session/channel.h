@@ -94,6 +94,7 @@ typedef struct stream_report {
 
     /* The session's alone. */
     uint64_t floor, limit; /* its reservation */
+    uint64_t ask_from;     /* below this index, enough of the reservation is left */
     bool has_asked;
     struct source *source; /* see sending.c */
     update *refusal;

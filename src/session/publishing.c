@@ -187,7 +187,7 @@ static void tell_of_stream(const void *context, follower *f)
         *news = (update){.kind = UPDATE_STREAM,
                          .key_id = e->k->id,
                          .key_mark = key_mark(e->k),
-                         .counters = {s->name, s->sent, s->received, s->first}};
+                         .counters = {s->name, s->sent, s->received, .first = s->first}};
     publish_check(e->all, f, deliver(f, news, MCX_OK, NULL));
 }
 

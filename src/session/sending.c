@@ -70,15 +70,17 @@ static void ask_for_indices(stream_report *report, const mcx_media_options *opti
     report_send(report, true);
 }
 
-static mcx_status check_reserved(const outgoing *out, const mcx_media_options *options,
-                                 mcx_error *error)
+static mcx_status check_reservation(const outgoing *out, const mcx_media_options *options,
+                                    mcx_error *error)
 {
     stream_report *const report = out->s->report;
     const uint64_t index = out->packet.index;
     const bool is_stuck = index >= report->limit;
     if (is_stuck && report->refusal)
         return FAIL(error, report->refusal->refusal.status, "%s", report->refusal->refusal.text);
-    if (is_stuck || report->limit - index <= reservation_size(out->k, options) / 2)
+    const uint64_t margin = reservation_size(out->k, options) / 2;
+    report->ask_from = report->limit > margin ? report->limit - margin : 0;
+    if (index >= report->ask_from)
         ask_for_indices(report, options, index, is_stuck);
     if (is_stuck)
         return FAIL(error, MCX_E_UNRESERVED,
@@ -88,17 +90,39 @@ static mcx_status check_reserved(const outgoing *out, const mcx_media_options *o
     return media_check_unsent(out, error);
 }
 
-static mcx_status find_stream(const mcx_session *session, outgoing *out,
-                              const mcx_media_options *options, mcx_error *error)
+/* Most packets are new, and far from the reservation's end. */
+static inline mcx_status check_reserved(const outgoing *out, const mcx_media_options *options,
+                                        mcx_error *error)
+{
+    const uint64_t index = out->packet.index;
+    return index >= out->s->sent.end && index < out->s->report->ask_from
+               ? MCX_OK
+               : check_reservation(out, options, error);
+}
+
+static mcx_status prepare_stream(const mcx_session *session, key *k, const stream_name *name,
+                                 stream **s, mcx_error *error)
+{
+    *s = stream_find(&k->streams, name);
+    if (!*s)
+        TRY(stream_keep(&k->streams, &(stream){.name = *name}, s, error));
+    TRY(session_report_on(session, k, *s, error));
+    return media_key_stream(k, *s, error);
+}
+
+static mcx_status find_stream(mcx_session *session, outgoing *out, const mcx_media_options *options,
+                              mcx_error *error)
 {
     key *const k = out->k;
     const stream_name name = media_sent_stream(k, out->packet.ssrc, options);
-    out->s = stream_find(&k->streams, &name);
-    if (!out->s)
-        TRY(stream_keep(&k->streams, &(stream){.name = name}, &out->s, error));
+    out->s = k == session->current ? session->last_sent : NULL;
+    if (!out->s || memcmp(&out->s->name, &name, sizeof name) != 0)
+        TRY(prepare_stream(session, k, &name, &out->s, error));
+    if (k == session->current)
+        session->last_sent = out->s;
     if (out->s->sent.end == 0 && out->s->received.end > 0 && !media_is_two_way(k))
         return media_refuse_ssrc(k, name.ssrc, error);
-    return session_report_on(session, k, out->s, error);
+    return MCX_OK;
 }
 
 /* The sequence number may change, and with it whether the packet carries its ROC. */
@@ -127,16 +151,27 @@ static mcx_status number_rtp(mcx_session *session, outgoing *out, const mcx_medi
 static mcx_status find_current(mcx_session *session, mcx_time now, mcx_error *error)
 {
     const channel *const c = session->channel;
-    if (session->knows_current && session->current_at == now)
-        return MCX_OK;
+    uint32_t key_id = c->key_id;
+    key *k;
     if (c->binding == CALL_OF_ALL_KEYS)
         return FAIL(error, MCX_E_ARGUMENT, "a session for all keys must be told which key to use");
-    session->knows_current = false;
-    session->current = c->key_id;
     if (c->binding == CALL_BY_QUERY)
-        TRY(mcx_key_current(&session->keys, &c->query, now, &session->current, error));
-    session->knows_current = true;
+        TRY(mcx_key_current(&session->keys, &c->query, now, &key_id, error));
+    TRY(keyring_held(&session->keys, key_id, &k, error));
+    session->current = k;
     session->current_at = now;
+    session->last_sent = NULL;
+    return MCX_OK;
+}
+
+static mcx_status find_key(mcx_session *session, uint32_t key_id, mcx_time now, key **k,
+                           mcx_error *error)
+{
+    if (key_id != 0)
+        return keyring_held(&session->keys, key_id, k, error);
+    if (!session->current || session->current_at != now)
+        TRY(find_current(session, now, error));
+    *k = session->current;
     return MCX_OK;
 }
 
@@ -146,14 +181,12 @@ mcx_status mcx_session_protect(mcx_session *session, uint32_t key_id,
 {
     mcx_media_options given;
     outgoing out;
+    key *k;
     TRY(media_read_options(options, &given, error));
     TRY(session_catch_up(session, error));
-    if (key_id == 0)
-        TRY(find_current(session, now, error));
-    TRY(media_examine(&session->keys, key_id ? key_id : session->current, &given, packet, *size,
-                      capacity, now, &out, error));
+    TRY(find_key(session, key_id, now, &k, error));
+    TRY(media_examine(k, &given, packet, *size, capacity, now, &out, error));
     TRY(find_stream(session, &out, &given, error));
-    TRY(media_key_stream(out.k, out.s, error));
     if (given.rtcp)
         out.packet.index = out.s->sent.end;
     TRY(given.rtcp ? check_reserved(&out, &given, error)

@@ -67,7 +67,8 @@ mcx_status mcx_session_keys(mcx_session *session, const mcx_keyring **keys, mcx_
 static void report_heard(const mcx_session *session, const opened_packet *opened)
 {
     stream *const s = opened->s;
-    if (opened->is_spare || session_report_on(session, opened->k, s, NULL) != MCX_OK)
+    if (opened->is_spare ||
+        (!s->report && session_report_on(session, opened->k, s, NULL) != MCX_OK))
         return;
     atomic_store_explicit(&s->report->heard_end, s->received.end, memory_order_release);
     if (opened->has_confirmed || !atomic_load_explicit(&s->report->is_in_box, memory_order_acquire))
@@ -81,7 +82,8 @@ mcx_status mcx_session_unprotect(mcx_session *session, const mcx_media_options *
     opened_packet opened;
     TRY(session_catch_up(session, error));
     TRY(media_open(&session->keys, options, packet, size, now, &opened, info, error));
-    session->knows_current &= !opened.has_confirmed;
+    if (opened.has_confirmed)
+        session->current = NULL;
     report_heard(session, &opened);
     return MCX_OK;
 }

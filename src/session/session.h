@@ -11,10 +11,10 @@ struct mcx_session {
     parcel *updates;  /* taken from the channel, but not yet applied */
     table sources;    /* see sending.c */
 
-    /* The key to send under, as last found. */
-    bool knows_current;
-    uint32_t current;
+    /* What the last packet was sent under. Each is NULL once the keys may have changed. */
+    key *current;
     mcx_time current_at;
+    stream *last_sent; /* of `current` */
 };
 
 /* updates.c */

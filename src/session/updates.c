@@ -108,6 +108,7 @@ static void take_reservation(stream *s, const update *news)
     }
     s->first = news->counters.first;
     report->limit = news->counters.sent.end;
+    report->ask_from = 0;
     report->has_asked = false;
 }
 
@@ -141,12 +142,12 @@ mcx_status session_apply_updates(mcx_session *session, mcx_error *error)
     channel *const c = session->channel;
     const mcx_status hindrance = c->hindrance;
     const table *const held = &session->keys.keys;
+    session->current = NULL;
     if (c->box->ring_has_ended) {
         while (held->count > 0)
             drop_key(session, table_at(held, held->count - 1));
         return FAIL(error, MCX_E_NO_KEY, "the session's key ring has been freed");
     }
-    session->knows_current = false;
     while (session->updates || (session->updates = parcels_take(&c->updates))) {
         update *const news = (update *)session->updates;
         bool is_kept = false;

@@ -83,7 +83,7 @@ void stream_restore(stream *s, state_reader *from)
     restore_window(&s->sent, from);
     restore_window(&s->received, from);
     if (from->version >= 2) {
-        s->first = state_read_uint(from, 4);
+        s->first = (uint32_t)state_read_uint(from, 4);
         s->owner = state_read_uint(from, 8);
     }
 }

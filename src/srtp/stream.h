@@ -15,19 +15,22 @@ typedef struct {
     uint32_t rtcp;
 } stream_name;
 
+/* What every packet reads comes first, so that it shares few cache lines. */
 typedef struct stream {
     stream_name name;
     index_window sent;
     index_window received;
-    uint64_t first;    /* where `sent` began, under a CSK or SPK */
-    uint64_t reserved; /* indices below this count as sent once the stream is saved */
-    uint64_t owner;    /* the random mark of the last reservation, by which its maker knows it */
-    srtp_cipher cipher;
+    srtp_cipher cipher; /* not saved */
+    uint64_t reserved;  /* indices below this count as sent once the stream is saved */
+    uint64_t owner;     /* the random mark of the last reservation, by which its maker knows it */
+    uint32_t first;     /* the SRTCP index at which `sent` began, under a CSK or SPK */
 
-    /* Not saved. */
-    struct stream_report *report; /* in a session: what the ring is told of the stream */
-    struct stream *next_changed;  /* in a ring with storage */
+    /* Not saved. A session has no storage, so a stream needs only one of the two pointers. */
     bool is_changed;
+    union {
+        struct stream *next_changed;  /* in a ring with storage */
+        struct stream_report *report; /* in a session: what the ring is told of the stream */
+    };
 } stream;
 
 static inline stream *stream_find(const table *streams, const stream_name *name)

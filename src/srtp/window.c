@@ -2,16 +2,6 @@
 
 #define SEQUENCES UINT64_C(0x10000)
 
-mcx_status window_check(const index_window *window, uint64_t index)
-{
-    if (index >= window->end)
-        return MCX_OK;
-    const uint64_t age = window->end - 1 - index;
-    if (age >= WINDOW_SIZE)
-        return MCX_E_TOO_OLD;
-    return window->used[age / 64] >> (age % 64) & 1 ? MCX_E_REPLAY : MCX_OK;
-}
-
 static void slide(uint64_t used[2], uint64_t by)
 {
     if (by >= 64) {

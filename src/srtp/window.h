@@ -22,7 +22,15 @@ static inline index_window window_up_to(uint64_t end)
 }
 
 /* MCX_OK, MCX_E_REPLAY or MCX_E_TOO_OLD. */
-mcx_status window_check(const index_window *window, uint64_t index);
+static inline mcx_status window_check(const index_window *window, uint64_t index)
+{
+    if (index >= window->end)
+        return MCX_OK;
+    const uint64_t age = window->end - 1 - index;
+    if (age >= WINDOW_SIZE)
+        return MCX_E_TOO_OLD;
+    return window->used[age / 64] >> (age % 64) & 1 ? MCX_E_REPLAY : MCX_OK;
+}
 
 /* The index must have passed window_check(). */
 void window_mark(index_window *window, uint64_t index);

@@ -125,6 +125,34 @@ TEST(one_forgotten_call_with_a_peer_or_ten_thousand)
     assert_same_cost(answer_bob, alice, large);
 }
 
+static void log_on(mcx_keyring *server)
+{
+    uint32_t csk;
+    OK(mcx_key_create(server, OPTIONS(mcx_key_options, MCX_CSK, ALICE, .sip_identity = ALICE), NOW,
+                      &csk, &failure));
+    OK(mcx_key_confirm(server, csk, &failure));
+    protect(server, csk, RTCP, rtcp_packet(1, 4));
+}
+
+static uint64_t next_index(const mcx_keyring *server)
+{
+    const key *const csk = table_at(&server->keys, server->keys.count - 1);
+    return ((const stream *)table_at(&csk->streams, 0))->sent.end;
+}
+
+TEST(ten_logons_of_a_device_or_two_hundred)
+{
+    mcx_keyring *const large = party(SERVER);
+    const mcx_keyring *small = NULL;
+    for (size_t i = 1; i <= 200; i++) {
+        log_on(large);
+        if (i == 10)
+            small = restarted(large);
+    }
+    assert_int_equal(next_index(large), next_index(small) + 190);
+    assert_same_cost(log_on, small, large);
+}
+
 static mcx_group *group;
 
 static void rekey_and_deliver(mcx_keyring *gms)
@@ -161,6 +189,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(ten_other_keys_or_ten_thousand),
         CASE(one_forgotten_call_with_a_peer_or_ten_thousand),
+        CASE(ten_logons_of_a_device_or_two_hundred),
         CASE(one_old_key_in_a_group_or_a_year_of_them),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -401,7 +401,11 @@ TEST(after_a_failed_commit_the_same_changes_are_stored_or_all_undone)
         mcx_keyring *const ring = ring_on(r.storage);
         const span before = saved(ring);
         trust(ring, MCX_ROLE_GMS, CAROL, NULL);
-        share_key(r.fire.bob, MCX_PCK, ALICE, ring);
+        /* Messages of one second have no fixed order in the saved replay cache. */
+        receive(
+            ring,
+            key_message(r.fire.bob, new_key(r.fire.bob, MCX_PCK, ALICE, NOW), ALICE, 0, NOW + 1),
+            NOW);
         OK(mcx_key_forget(ring, r.pck, &failure));
         OK(mcx_keyring_erase_ended(ring, NULL, NOW + 3 * PERIOD, NULL, &failure));
         const span after = saved(ring);

@@ -173,7 +173,8 @@ mcx_status follower_start(mcx_keyring *ring, const mcx_session_options *options,
         return FAIL_MEMORY(error);
     c->binding = options->all_keys ? CALL_OF_ALL_KEYS : key_id ? CALL_BY_KEY : CALL_BY_QUERY;
     c->key_id = key_id;
-    c->key_mark = key_id ? key_mark(keyring_find_loaded(ring, key_id)) : 0;
+    const key *const named = key_id ? keyring_find_loaded(ring, key_id) : NULL;
+    c->key_mark = named ? key_mark(named) : 0;
     mcx_status status = enter(all, c, error);
     if (status == MCX_OK)
         status = publish_keys(all, c->follower, 0, error);

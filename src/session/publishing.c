@@ -124,6 +124,7 @@ typedef struct {
     key_news news;
     const stream *s;
     void (*tell)(const void *event, follower *f);
+    bool may_repair; /* a key's record has changed, which may have been the damaged one */
 } event;
 
 static void tell_list(const event *e, key_label label)
@@ -131,10 +132,10 @@ static void tell_list(const event *e, key_label label)
     const follower_list *const list =
         table_find(&e->all->lists, (span){(const uint8_t *)&label, sizeof label});
     for (follower *f = list ? list->first : NULL; f; f = f->next) {
-        if (follower_has_damaged_key(f))
-            e->all->needs_renewal |= !e->s;
-        else
+        if (!follower_has_damaged_key(f))
             e->tell(e, f);
+        else if (e->may_repair)
+            e->all->needs_renewal = true;
     }
 }
 
@@ -173,7 +174,7 @@ static void tell_of_key(const void *context, follower *f)
 
 void publish_key(ring_sessions *self, key *k, key_news news)
 {
-    tell_all(&(event){(followers *)self, k, news, .tell = tell_of_key});
+    tell_all(&(event){(followers *)self, k, news, .tell = tell_of_key, .may_repair = true});
 }
 
 static void tell_of_stream(const void *context, follower *f)

@@ -66,30 +66,20 @@ static mcx_status find_stream(const need *n, stream **s, mcx_error *error)
     return *s ? MCX_OK : stream_keep(&n->k->streams, &(stream){.name = name}, s, error);
 }
 
-/* A refusal is the session's affair, and goes to it only if it has asked. */
-static mcx_status reserve(const need *n, bool was_asked, mcx_error *error)
+/* The stream counts the range as sent from now on. */
+static mcx_status add_reservation(const need *n, stream *s, const update *outcome, uint64_t limit,
+                                  mcx_error *error)
 {
-    stream *s;
-    uint64_t limit = 0;
-    TRY(find_stream(n, &s, error));
     reservation *const made = malloc(sizeof *made);
-    update *const news = calloc(1, sizeof *news);
-    mcx_status status = MCX_E_MEMORY;
-    if (made && news) {
-        *made = (reservation){n->all->reservations, n->owner, news, n->k, NULL, *s};
-        *news = (update){.kind = UPDATE_REFUSED, .key_id = n->k->id, .key_mark = key_mark(n->k)};
-        status = choose_range(n, s, &news->floor, &limit, &news->refusal);
-    }
-    const bool has_failed = mcx_status_class(status) == MCX_CLASS_SYSTEM &&
-                            (status != MCX_E_STORAGE || !stream_is_lost(s));
-    if (has_failed || (!was_asked && (status != MCX_OK || limit == news->floor))) {
+    update *const news = malloc(sizeof *news);
+    if (!made || !news) {
         free(made);
         free(news);
-        TRY(records_check(n->all->ring, error));
-        return has_failed ? FAIL(error, status, "packet indices could not be reserved") : MCX_OK;
+        return FAIL_MEMORY(error);
     }
-    if (status == MCX_OK) {
-        news->kind = UPDATE_RESERVED;
+    *made = (reservation){n->all->reservations, n->owner, news, n->k, NULL, *s};
+    *news = *outcome;
+    if (news->kind == UPDATE_RESERVED) {
         made->s = s;
         s->sent = window_up_to(limit);
         s->reserved = 0;
@@ -99,6 +89,22 @@ static mcx_status reserve(const need *n, bool was_asked, mcx_error *error)
     news->counters = (stream){s->name, s->sent, .first = s->first};
     n->all->reservations = made;
     return MCX_OK;
+}
+
+/* A refusal is the session's affair, and goes to it only if it has asked. */
+static mcx_status reserve(const need *n, bool was_asked, mcx_error *error)
+{
+    update outcome = {.key_id = n->k->id, .key_mark = key_mark(n->k)};
+    uint64_t limit = 0;
+    stream *s;
+    TRY(find_stream(n, &s, error));
+    const mcx_status status = choose_range(n, s, &outcome.floor, &limit, &outcome.refusal);
+    if (mcx_status_class(status) == MCX_CLASS_SYSTEM && !stream_is_lost(s))
+        return FAIL(error, status, "%s", outcome.refusal.text);
+    if (!was_asked && (status != MCX_OK || limit == outcome.floor))
+        return MCX_OK;
+    outcome.kind = status == MCX_OK ? UPDATE_RESERVED : UPDATE_REFUSED;
+    return add_reservation(n, s, &outcome, limit, error);
 }
 
 static mcx_status grant(followers *all, request *wish, mcx_error *error)

@@ -41,7 +41,7 @@ static void append_copy(record_list *list, const char *name, const uint8_t *valu
     stored_record record = {.value = value ? malloc(size + 1) : NULL, .size = size, list->count};
     REQUIRE(strlen(name) <= MCX_RECORD_NAME_MAX && (record.value || !value));
     REQUIRE(strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789-/") == strlen(name));
-    memcpy(record.name, name, strlen(name));
+    memcpy(record.name, name, strlen(name) + 1);
     if (value)
         memcpy(record.value, value, size);
     append(list, &record);

@@ -81,7 +81,7 @@ TEST(after_a_kill_a_private_call_takes_one_small_step)
 {
     speech s = start_speech(MCX_PCK, 65000);
     uint64_t last = say(&s, 65000);
-    while (last < 4 * 65536) {
+    while (last >> 16 < 4) {
         const uint16_t first = last < 65536 ? 65001 : (uint16_t)seeded_number();
         restart(&s, false, first);
         const uint64_t index = say(&s, first);

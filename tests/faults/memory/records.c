@@ -115,6 +115,9 @@ TEST(a_ring_moves_into_storage_and_is_loaded_from_there)
     EXHAUST(mcx_keyring_check(the.ring, &failure));
     given = (starting_state){fire.alice};
     EXHAUST(mcx_keyring_note_restored(the.ring, NOW, &failure));
+    given = (starting_state){fire.gms, fire.group};
+    EXHAUST(mcx_keyring_note_restored_after(the.ring, 1, NOW, &failure));
+    EXHAUST(mcx_group_rekey_restored(the.group, the.ring, NULL, NOW, &failure));
 }
 
 TEST(a_ring_is_stored_refreshed_and_reverted)

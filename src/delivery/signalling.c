@@ -63,6 +63,6 @@ mcx_status mcx_key_deliver(mcx_keyring *ring, uint32_t key_id, const mcx_recipie
     if (status != MCX_OK)
         roster_truncate(&k->recipients, before);
     else if (roster_count(&k->recipients) != before)
-        key_changed(k);
+        key_recipients_changed(k);
     return status;
 }

@@ -155,6 +155,12 @@ void key_changed(key *k)
         ring->sessions->key_changed(ring->sessions, k, KEY_NEWS_TERMS);
 }
 
+void key_recipients_changed(key *k)
+{
+    if (k->place.ring && k->place.ring->storage)
+        records_note_key(k->place.ring->storage, k);
+}
+
 mcx_status key_load_streams(key *k, mcx_error *error)
 {
     const mcx_keyring *const ring = k->place.ring;

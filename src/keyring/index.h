@@ -60,6 +60,9 @@ void keyring_place(mcx_keyring *ring, key *k);
 /* Call after every change to a key, so that it is stored and that sessions learn of it. */
 void key_changed(key *k);
 
+/* In its place after a change to the recipients alone, which sessions do not hold. */
+void key_recipients_changed(key *k);
+
 /* Sets flags, and notes the change if it is one. */
 static inline void key_set_flags(key *k, uint32_t flags)
 {

@@ -108,6 +108,12 @@ static mcx_status screen(const authoriser *g, applicant *a)
     return MCX_OK;
 }
 
+static void note_backlog(const authoriser *g, const applicant *a)
+{
+    a->request->flow.endpoint->loop->is_flooded =
+        g->count > WAITING_MAX / 2 || g->octets > WAITING_OCTETS_MAX / 2;
+}
+
 static void line_up(authoriser *g, sip_request *request, bool deferred)
 {
     const bool full = g->count == WAITING_MAX || g->octets > WAITING_OCTETS_MAX;
@@ -127,6 +133,7 @@ static void line_up(authoriser *g, sip_request *request, bool deferred)
     g->count++;
     a->octets = msg_size(request->message) + msg_buf_committed(request->message);
     g->octets += a->octets;
+    note_backlog(g, a);
     request->flow.endpoint->loop->has_enough |=
         g->count >= APPLICANT_BATCH || g->octets > WAITING_OCTETS_MAX / 4;
 }
@@ -148,6 +155,7 @@ bool authoriser_take(authoriser *g, applicant_batch *batch)
         applicant *const a = STAILQ_FIRST(&g->waiting);
         STAILQ_REMOVE_HEAD(&g->waiting, link);
         g->octets -= a->octets;
+        note_backlog(g, a);
         a->earlier = g->ring_for ? g->ring_for(a->request) : NULL;
         batch->items[batch->count++] = a;
     }

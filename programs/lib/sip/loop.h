@@ -14,7 +14,8 @@ typedef struct sip_loop sip_loop;
 /* Starts zeroed, and must not move while it is in use. */
 typedef struct {
     sip_loop *loop;
-    int index;
+    int descriptor;
+    bool is_active;
     void (*ready)(void *context);
     void *context;
 } loop_watch;
@@ -25,6 +26,9 @@ struct sip_loop {
     uint64_t events; /* whoever handles one counts it */
     bool has_queued; /* a handler has left work since the turn began, so the next is due at once */
     bool has_enough; /* for the next turn: what else has come is better left in the sockets */
+    bool is_flooded; /* so many requests wait that more would soon have to be turned away */
+    int watched;     /* an epoll descriptor with all the watches, apart from sofia-sip's sockets */
+    int watched_index; /* its number among those, or 0 */
     loop_watch signals;
 };
 
@@ -44,8 +48,10 @@ typedef bool loop_turn(void *context);
 /* Until the service stops: handles events, then calls `turn`, at least 40 times a second. */
 void loop_run(sip_loop *loop, loop_turn *turn, void *context);
 
-/* For a turn that has to wait: handles the events that have come, or else waits for the next. */
-void loop_handle_events(sip_loop *loop);
+/* For a turn that has to wait: handles the events that have come, or else waits for the next.
+ * In a flood, SIP is left in its sockets for the first second after `waiting_since`. That slows the
+ * senders down, and packets go on. */
+void loop_handle_events(sip_loop *loop, int64_t waiting_since);
 
 /* sofia-sip takes text for a URL. Its own macro for that casts the const away. */
 static inline const url_string_t *as_url(const char *text)

@@ -57,7 +57,7 @@ mcx_status store_thread_await(store_thread *t, store_job *job, void *context)
     t->context = context;
     t->job_has_ended = false;
     (void)sem_post(&t->job_given);
-    while (!t->job_has_ended)
-        loop_handle_events(t->end_watch.loop);
+    for (const int64_t since = clock_microseconds(); !t->job_has_ended;)
+        loop_handle_events(t->end_watch.loop, since);
     return t->status;
 }

@@ -5,7 +5,7 @@
 # shellcheck source=tests/harness/backups.bash
 . "$MCXSEC_SOURCE/tests/harness/backups.bash"
 medics=sip:medics@example.org incident=sip:incident@example.org
-enrol gms alice bob
+enrol gms gms-busy alice bob
 first=$(make_group gms "$GROUP" alice bob carol)
 mapfile -t crowd < <(seq -f 'u%g' 3000)
 make_group gms "$medics" "${crowd[@]}" >/dev/null
@@ -133,6 +133,18 @@ restore kms-2 kms.backup >/dev/null
 fails 1 "the KMS is sealed" kms-2 kms issue "$BOB"
 fails 1 blocked kms-2 kms issue "$ALICE" --seal-file seal.key
 as kms-2 kms issue "$(uri carol)" --seal-file seal.key | as carol import cert.xml - >/dev/null
+
+# A backup is one state, although a writer goes on: the group's keys and the journal agree.
+make_group gms-busy "$GROUP" alice >/dev/null
+while [ ! -e enough ]; do as gms-busy group rekey "$GROUP" >/dev/null 2>&1; done &
+for round in 1 2 3; do back_up gms-busy busy-$round.backup; done
+touch enough
+wait $!
+for round in 1 2 3; do
+    restore round-$round busy-$round.backup >/dev/null
+    same "$(field '.keys[].key_id' round-$round group show "$GROUP")" "$(field 'select(.new_key).key_id' round-$round history)"
+done
+same "$(find gms-busy -type f ! -name mcxsec.db ! -name database.key)" ""
 
 # A reader that does not read holds no writer up.
 mkfifo pipe

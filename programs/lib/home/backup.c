@@ -59,8 +59,16 @@ mcx_status backup_check(snapshot *backup, backup_contents *contents, mcx_error *
 
 mcx_status backup_take(store *db, snapshot *backup, backup_contents *contents, mcx_error *error)
 {
+    mcx_status status = MCX_OK;
     TRY(store_begin(db, false, error));
-    const mcx_status status = snapshot_write(backup, db, ROWS_OF_BACKUP, error);
+    store *const copy = store_copy_aside(db);
+    if (copy) {
+        store_rollback(db);
+        status = store_begin(copy, false, error);
+    }
+    if (status == MCX_OK)
+        status = snapshot_write(backup, copy ? copy : db, ROWS_OF_BACKUP, error);
+    store_close(copy);
     store_rollback(db);
     TRY(status);
     return backup_check(backup, contents, error);

@@ -13,8 +13,8 @@ typedef struct {
     size_t damaged;
 } backup_contents;
 
-/* Takes one consistent snapshot, and checks it once the store is free again. On SQLite no writer
- * can commit while the snapshot is taken, so its file must be a local one, and not a pipe. */
+/* Takes one consistent snapshot, and checks it once the store is free again. A transaction may be
+ * open while the snapshot is written, so its file must be a local one, and not a pipe. */
 MCX_CHECKED mcx_status backup_take(store *db, snapshot *backup, backup_contents *contents,
                                    mcx_error *error);
 

@@ -69,6 +69,7 @@ typedef struct {
     mcx_status (*identify)(store *db, int64_t *version, mcx_error *error);
     mcx_status (*read_proof)(store *db, key_proof *proof, mcx_error *error);
     mcx_status (*write_proof)(store *db, mcx_error *error); /* the connection's */
+    store *(*copy_aside)(store *db); /* NULL for a kind whose readers hold up no writer */
     mcx_status (*is_read_only)(store *db, bool *read_only, mcx_error *error);
 
     /* Begins a transaction for writing in a store that may have no tables yet. */
@@ -111,7 +112,7 @@ struct store {
     uint32_t timeout;   /* in seconds */
     bool is_setting_up; /* then a statement may take as long as a wait for another writer */
     bool is_rewriting;  /* the same, for a transaction that replaces whole tables */
-    bool is_copy;       /* of a format-1 store that is not to be written */
+    bool is_copy;       /* of a format-1 store that is not to be written, or for a long read */
     bool is_sealed;
     seal_key key;
     key_proof proof;

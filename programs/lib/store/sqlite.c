@@ -10,10 +10,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #define IN_MEMORY ":memory:"
-#define APPLICATION_ID 1835235443  /* "mcxs" */
+#define APPLICATION_ID 1835235443 /* "mcxs" */
+#define COPY_BLOCK (1 << 16)
 #define STEPS_BETWEEN_CHECKS 10000 /* of SQLite's virtual machine, against the deadline */
 
 /* A write-ahead log would keep old pages, and the keys in them, until its next checkpoint. EXTRA
@@ -275,7 +277,7 @@ static mcx_status follow_file(file_store *db, mcx_error *error)
     int64_t version = 0;
     if (db->handle)
         (void)sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &has_moved);
-    if (!has_moved)
+    if (!has_moved || db->base.is_copy)
         return MCX_OK;
     disconnect(&db->base);
     mcx_status status = access(db->path, F_OK) == 0
@@ -370,6 +372,57 @@ mcx_status sqlite_compact(store *db, mcx_error *error)
     return status;
 }
 
+/* Reads through SQLite's own descriptor, since closing another would drop the lock. */
+static bool copy_pages(const file_store *db, int descriptor)
+{
+    uint8_t block[COPY_BLOCK];
+    sqlite3_file *file = NULL;
+    sqlite3_int64 size = 0;
+    bool copied = sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_FILE_POINTER,
+                                       (void *)&file) == SQLITE_OK &&
+                  file->pMethods && file->pMethods->xFileSize(file, &size) == SQLITE_OK;
+    for (sqlite3_int64 done = 0; copied && done < size; done += COPY_BLOCK) {
+        const int part = size - done < COPY_BLOCK ? (int)(size - done) : COPY_BLOCK;
+        copied = file->pMethods->xRead(file, block, part, done) == SQLITE_OK &&
+                 file_write_all(descriptor, block, (size_t)part);
+    }
+    mcx_wipe(block, sizeof block);
+    return copied;
+}
+
+/* The copy lies beside the store, as SQLite's journal does, and loses its name before it is filled.
+ * It may take half of the free space, so that it leaves room for the store's writers. */
+static store *copy_aside(store *self)
+{
+    const file_store *const db = (file_store *)self;
+    char path[sizeof db->path + sizeof "-XXXXXX"];
+    struct stat facts;
+    struct statvfs disk;
+    if (self->is_copy || stat(db->path, &facts) != 0 || statvfs(db->path, &disk) != 0 ||
+        (uint64_t)facts.st_size > (uint64_t)disk.f_bavail * disk.f_frsize / 2)
+        return NULL;
+    (void)snprintf(path, sizeof path, "%s-XXXXXX", db->path);
+    file_store *const copy = calloc(1, sizeof *copy);
+    const int descriptor = copy ? mkostemp(path, O_CLOEXEC) : -1;
+    if (descriptor < 0) {
+        free(copy);
+        return NULL;
+    }
+    copy->base = (store){self->driver,     self->timeout,
+                         .is_copy = true,  .is_sealed = self->is_sealed,
+                         .key = self->key, .proof = self->proof};
+    copy->checked_version = -1;
+    copy->furthest_move = db->furthest_move;
+    memcpy(copy->path, db->path, sizeof copy->path);
+    const bool is_open =
+        sqlite3_open_v2(path, &copy->handle, SQLITE_OPEN_READONLY, NULL) == SQLITE_OK;
+    const bool is_whole = unlink(path) == 0 && is_open && copy_pages(db, descriptor);
+    close(descriptor);
+    if (!is_whole)
+        store_close(&copy->base);
+    return is_whole ? &copy->base : NULL;
+}
+
 /* SQLite gives a journal the mode of its database, but would make that readable by all. Closing any
  * descriptor of a file drops the process's locks on it, so a file that exists is left alone. */
 static mcx_status make_file(const char *path, mcx_error *error)
@@ -395,6 +448,7 @@ mcx_status sqlite_open(store_place place, bool create, store **opened, mcx_error
         .identify = identify,
         .read_proof = read_proof,
         .write_proof = write_proof,
+        .copy_aside = copy_aside,
         .is_read_only = is_read_only,
         .begin_setup = begin_setup,
         .set_version = set_version,

@@ -172,6 +172,11 @@ mcx_status store_commit(store *db, mcx_error *error)
     return status;
 }
 
+store *store_copy_aside(store *db)
+{
+    return db->driver->copy_aside ? db->driver->copy_aside(db) : NULL;
+}
+
 void store_rollback(store *db)
 {
     db->driver->rollback(db);

@@ -59,6 +59,11 @@ void store_close(store *db);
 MCX_CHECKED mcx_status store_begin(store *db, bool for_writing, mcx_error *error);
 MCX_CHECKED mcx_status store_commit(store *db, mcx_error *error);
 
+/* Inside a transaction for reading. A reader of an SQLite file keeps writers from committing, and
+ * copying the file is many times as fast as reading its rows. This gives a connection to such a
+ * copy, which is the caller's to close; or NULL if no copy is needed, or none can be made. */
+store *store_copy_aside(store *db);
+
 /* Ends a transaction, if there is one, and undoes it. */
 void store_rollback(store *db);
 

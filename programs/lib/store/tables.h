@@ -36,14 +36,14 @@ typedef struct {
 typedef struct {
     const char *name;
     table_column columns[SQL_VALUES_MAX];
-    size_t key_columns;  /* the first columns, which are the primary key */
-    bool has_small_rows; /* {keyed}, in sql.h */
+    size_t key_columns; /* the first columns, which are the primary key */
     struct {
         const char *name;
         const char *columns;
     } indices[TABLE_INDICES_MAX];
+    label_source label; /* if there is one, the last column is the sealed value */
     table_role role;
-    label_source label;  /* if there is one, the last column is the sealed value */
+    bool has_small_rows; /* {keyed}, in sql.h */
     bool has_bare_names; /* an empty value is not sealed */
 } table_spec;
 

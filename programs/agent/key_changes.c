@@ -21,6 +21,10 @@ mcx_status key_changes_receive(key_changes *changes, const party *p, const uint8
     mcx_key_info key = MCX_INIT(mcx_key_info);
     TRY(mcx_keyring_receive(p->ring, message, size, &options, p->now, &key.id, error));
     TRY(mcx_key_describe(p->ring, key.id, p->now, &key, error));
+    bool was_held; /* a NOTIFY lists the keys that we have, too */
+    TRY(ring_storage_has_key(p->db, key.id, &was_held, error));
+    if (!was_held || key.status == MCX_KEY_REVOKED)
+        TRY(journal_add_key(p->db, key.group_count > 0 ? key.groups[0] : NULL, key.id, error));
     if (sent > changes->latest_sent)
         changes->latest_sent = sent;
     return note(changes,

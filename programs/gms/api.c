@@ -3,6 +3,7 @@
 
 #include "gms/api_history.h"
 #include "gms/api_input.h"
+#include "lib/base/json.h"
 #include "lib/home/describe.h"
 #include "lib/home/partners.h"
 
@@ -74,6 +75,10 @@ static mcx_status conclude(party *p, call *c)
     json_t *temporary;
     TRY(change_save(p, change));
     TRY(group_keys_to_json(p, change->group, change->keys_before, false, &c->answer));
+    if (change->damage.status != MCX_OK &&
+        json_object_set_new(c->answer, "damaged",
+                            json_pack("[o]", json_printable(change->damage.text))) != 0)
+        return FAIL_MEMORY(p->error);
     if (!change->temporary)
         return MCX_OK;
     TRY(group_keys_to_json(p, change->temporary, change->temporary_keys_before, false, &temporary));

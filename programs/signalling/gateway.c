@@ -155,6 +155,11 @@ static mcx_status forward(gateway *g, size_t size, const udp_address *from)
     TRY(packets_open(&g->path, &size, &key));
     if (key.type != MCX_CSK && key.type != MCX_SPK)
         return FAIL(&g->path.error, MCX_E_WRONG_USE, "key %08x is no CSK or SPK", key.id);
+    /* Each stream that goes on to a partner leaves a counter. A CSK is one client's, so this shuts
+     * out nobody else. */
+    if (key.type == MCX_CSK && g->path.is_past_stream_limit)
+        return FAIL(&g->path.error, MCX_E_LIMIT, "CSK %08x already has %d streams", key.id,
+                    MCX_STREAMS_MAX);
     TRY(find_leg(g, from, &key, &l));
     const destination onward = {&l->onward, 1};
     mark_used(l);

@@ -30,10 +30,19 @@ same "$(field 'select(.action == "group delete").removed[]' gms history | xargs)
 make_group gms "$medics" carol >/dev/null
 same "$(field .group gms group list --member "$BOB")" "$GROUP"
 
-# Deleting a damaged temporary group frees its constituents.
+# Neither a damaged constituent nor a damaged temporary group keeps a lost radio in a sound group.
+as gms group add "$GROUP" "$(uri lost)" "$(uri stolen)" >/dev/null 2>&1
 as gms group regroup "$incident" "$GROUP" "$police" >/dev/null 2>&1
+spoil groups "uri = '$police'"
+as gms group remove "$GROUP" "$(uri lost)" >/dev/null 2>&1
+same "$(field '.members | sort | join(" ")' gms group show "$incident")" "$ALICE $BOB $(uri dave) $(uri stolen)"
+same "$(field '.keys | length' gms group show "$incident")" 2
 spoil groups "uri = '$incident'"
-fails 3 "$incident" gms group remove "$GROUP" "$BOB"
+if as gms group remove "$GROUP" "$(uri stolen)" >/dev/null 2>err; then die "the damage was not reported"; fi
+has "the change is made, but not in the temporary group $incident" err
+same "$(field '.members | join(" ")' gms group show "$GROUP")" "$ALICE $BOB"
+
+# Deleting a damaged temporary group frees its constituents.
 as gms group delete "$incident" 2>/dev/null
 as gms group delete "$police" 2>/dev/null
 

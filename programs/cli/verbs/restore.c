@@ -45,6 +45,11 @@ static json_t *list_warnings(const backup_job *job, const restore_outcome *outco
                      "members again, and get the new keys. Remove them again."},
         {has_groups,
          "Keys that were made since the backup are unknown here, and cannot be revoked."},
+        {has_groups, "Groups that were dissolved or deleted since the backup are back."},
+        {!has_groups && !outcome->has_kms,
+         "Keys that came since the backup are gone. Until they are sent again, this home may send "
+         "under a key that a removed member holds."},
+        {true, "Certificates, partners and senders are trusted as they were at the backup."},
         {outcome->has_kms, "Users who were blocked at the KMS since the backup are no longer "
                            "blocked, and transport keys are as they were then."},
         {json_array_size(outcome->keys_to_replace) > 0,

@@ -46,8 +46,8 @@ static mcx_status reseal(invocation *cli, reseal_goal goal)
     bool has_changed;
     TRY(home_place(cli, &home));
     home.store.may_be_in_clear = true;
-    TRY((goal == RESEAL_UNDER_KEY_FILE ? store_open : store_open_existing)(home.store, migrate_home,
-                                                                           &cli->db, &cli->error));
+    TRY((goal == RESEAL_UNDER_KEY_FILE ? store_open : store_open_to_change)(
+        home.store, migrate_home, &cli->db, &cli->error));
     if (!cli->db)
         return REFUSE(cli, MCX_E_NOT_FOUND, "there is no store here");
     TRY(home_name_author(cli));

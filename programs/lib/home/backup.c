@@ -1,6 +1,9 @@
 #include "lib/home/backup.h"
 
-#define STATE_MARK "mcx" /* of what the library has saved */
+#include "lib/home/ring_storage.h"
+
+#define KMS_MARK "mcxK" /* of a KMS that the library has saved */
+#define RING_MARK "mcxR"
 
 static bool is_json(sql_value value)
 {
@@ -18,7 +21,7 @@ static bool starts_with(sql_value value, const char *start)
 static bool is_sound_record(sql_value value)
 {
     const mcx_buffer octets = sql_lend(value);
-    if (starts_with(value, STATE_MARK) && !is_sealed(&octets))
+    if ((starts_with(value, KMS_MARK) || starts_with(value, RING_MARK)) && !is_sealed(&octets))
         return mcx_state_is_intact(value.data, value.size);
     return !starts_with(value, "{") || is_json(value);
 }
@@ -47,6 +50,8 @@ static mcx_status check_row(const table_row *row, void *context)
     contents->groups += is_of(row, "groups");
     if (!is_sound(row)) {
         contents->damaged++;
+        contents->lacks_counters |=
+            is_of(row, "ring") && strcmp(sql_text_of(row->fields[0]), COUNTERS_RECORD) == 0;
         contents->damage.report(contents->damage.context, row);
     }
     return MCX_OK;
@@ -54,7 +59,12 @@ static mcx_status check_row(const table_row *row, void *context)
 
 mcx_status backup_check(snapshot *backup, backup_contents *contents, mcx_error *error)
 {
-    return snapshot_read(backup, (row_sink){check_row, contents}, error);
+    TRY(snapshot_read(backup, (row_sink){check_row, contents}, error));
+    if (contents->lacks_counters)
+        return FAIL(error, E_DAMAGED,
+                    "the key ring's counters are damaged, so this backup could not be restored: "
+                    "restore an earlier one");
+    return MCX_OK;
 }
 
 mcx_status backup_take(store *db, snapshot *backup, backup_contents *contents, mcx_error *error)

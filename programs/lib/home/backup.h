@@ -11,6 +11,7 @@ typedef struct {
     size_t rows;
     size_t groups;
     size_t damaged;
+    bool lacks_counters; /* the ring cannot be opened without them */
 } backup_contents;
 
 /* Takes one consistent snapshot, and checks it once the store is free again. A transaction may be

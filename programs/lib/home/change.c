@@ -2,6 +2,8 @@
 
 #include "lib/home/partners.h"
 
+#include <stdlib.h>
+
 mcx_status change_open(const party *p, const char *uri, group_change *change)
 {
     TRY(group_load(p, uri, &change->group));
@@ -44,12 +46,26 @@ mcx_status change_members(const party *p, group_change *change, membership_call 
     return change_spread(p, change, rekey);
 }
 
+static mcx_status note_damage(const party *p, group_change *change, const char *temporary,
+                              mcx_status status)
+{
+    if (status != E_DAMAGED)
+        return status;
+    failure_set(&change->damage, status,
+                "the change is made, but not in the temporary group %.120s, whose key a removed "
+                "member still holds: %.260s",
+                temporary, p->error->text);
+    mcx_group_free(change->temporary);
+    change->temporary = NULL;
+    return MCX_OK;
+}
+
 /* A partner's temporary group is not here before its first key. */
 static mcx_status open_temporary(const party *p, group_change *change, char uri[MCX_URI_MAX + 1])
 {
     TRY(group_regrouped_into(p, group_info(change->group).uri, uri));
     if (*uri && !change->temporary)
-        TRY(group_find(p, uri, &change->temporary));
+        TRY(note_damage(p, change, uri, group_find(p, uri, &change->temporary)));
     if (change->temporary)
         change->temporary_keys_before = group_info(change->temporary).key_count;
     return MCX_OK;
@@ -72,6 +88,58 @@ mcx_status change_rekey(const party *p, group_change *change, const mcx_group_op
     return MCX_OK;
 }
 
+/* A damaged constituent goes on having those of the temporary group's members that the table of
+ * members lists for it. So that table, which is not sealed, cannot bring anybody in. */
+static mcx_status list_inherited(const party *p, const mcx_group *temporary, const char *uri,
+                                 member_list *members)
+{
+    members->items = calloc(group_info(temporary).member_count + 1, sizeof *members->items);
+    if (!members->items)
+        return FAIL_MEMORY(p->error);
+    for (size_t i = 0; mcx_group_member_at(temporary, i, &members->items[members->count]); i++) {
+        bool is_listed;
+        TRY(group_tables_list_member(p->db, uri, members->items[members->count].uri, &is_listed,
+                                     p->error));
+        members->count += is_listed;
+    }
+    return MCX_OK;
+}
+
+/* The stand-in is never saved, and its key is forgotten at once. A group that was damaged before
+ * its store was converted has no rows of members, and so can have none. */
+static mcx_status load_constituent(const party *p, const mcx_group *temporary, const char *uri,
+                                   mcx_group **group)
+{
+    member_list members = {0};
+    mcx_status status = group_load(p, uri, group);
+    if (status != E_DAMAGED)
+        return status;
+    status = list_inherited(p, temporary, uri, &members);
+    if (status == MCX_OK && members.count == 0)
+        status =
+            FAIL(p->error, E_DAMAGED,
+                 "its constituent %.160s is damaged; dissolve it, and regroup the others", uri);
+    if (status == MCX_OK)
+        status = mcx_group_create(p->ring, uri, members.items, members.count, NULL, p->now, group,
+                                  p->error);
+    free(members.items);
+    TRY(status);
+    return mcx_key_forget(p->ring, group_newest(p, *group), p->error);
+}
+
+static mcx_status follow_constituents(const party *p, mcx_group *temporary, mcx_rekey rekey,
+                                      group_list *parts)
+{
+    const mcx_group_info info = group_info(temporary);
+    *parts = (group_list){calloc(info.constituent_count + 1, sizeof(mcx_group *))};
+    if (!parts->items)
+        return FAIL_MEMORY(p->error);
+    for (size_t i = 0; i < info.constituent_count; i++)
+        TRY(load_constituent(p, temporary, info.constituents[i], &parts->items[parts->count++]));
+    return mcx_group_follow(temporary, p->ring, (const mcx_group *const *)parts->items,
+                            parts->count, rekey, p->now, p->error);
+}
+
 mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey)
 {
     char uri[MCX_URI_MAX + 1];
@@ -83,12 +151,9 @@ mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey)
     TRY(group_save(p, change->group)); /* so that it loads as it now is */
     if (info.relayed)
         return relay_key(p, uri, group_newest(p, change->temporary), &change->temporary);
-    mcx_status status = groups_load(p, info.constituents, info.constituent_count, &parts);
-    if (status == MCX_OK)
-        status = mcx_group_follow(change->temporary, p->ring, (const mcx_group *const *)parts.items,
-                                  parts.count, rekey, p->now, p->error);
+    const mcx_status status = follow_constituents(p, change->temporary, rekey, &parts);
     groups_free(&parts);
-    return status;
+    return note_damage(p, change, uri, status);
 }
 
 mcx_status change_revoke(const party *p, group_change *change, uint32_t key_id)

@@ -12,6 +12,7 @@ typedef struct {
     bool was_rescued;
     mcx_group *temporary; /* that it is regrouped into, if that has changed too */
     size_t temporary_keys_before;
+    mcx_error damage; /* unless its status is MCX_OK: why the temporary group could not follow */
 } group_change;
 
 typedef struct {
@@ -34,7 +35,8 @@ typedef mcx_status membership_call(mcx_group *group, mcx_keyring *ring,
 MCX_CHECKED mcx_status change_members(const party *p, group_change *change, membership_call *call,
                                       const member_list *members, mcx_rekey rekey);
 
-/* Carries a change of members over to the temporary group, if there is one. */
+/* Carries a change of members over to the temporary group, if there is one. Damage there must not
+ * keep a lost radio in this group, so it only sets the change's `damage`. */
 MCX_CHECKED mcx_status change_spread(const party *p, group_change *change, mcx_rekey rekey);
 
 /* A rekey that is asked to cut off does so in the temporary group too. */

@@ -46,8 +46,13 @@ static mcx_status rekey_group(const party *p, mcx_group *group, void *context)
     restoring *const r = context;
     const mcx_group_info info = group_info(group);
     mcx_group_progress lost;
-    if (info.dissolved || info.relayed)
+    if (info.dissolved)
         return MCX_OK;
+    if (info.relayed) {
+        failure_set(p->error, MCX_E_WRONG_USE,
+                    "it is relayed; its primary GMS sends the present key");
+        return note_not_rekeyed(info.uri, r);
+    }
     const bool is_known = lost_progress_of(&r->lost, info.uri, &lost);
     const mcx_status status =
         mcx_group_rekey_restored(group, p->ring, is_known ? &lost : NULL, p->now, p->error);
@@ -130,6 +135,7 @@ static mcx_status renew_keys(restoring *r)
     TRY(ring_storage_attach(&p->storage, p->ring, p->error));
     for (size_t i = 0; i < COUNT_OF(replaced_by_hand); i++)
         TRY(ring_storage_each_key(p->db, replaced_by_hand[i], note_key_to_replace, r, p->error));
+    TRY(lost_revocations_repeat(p, &r->lost));
     TRY(mcx_keyring_note_restored_after(p->ring, r->lost.first_roc, p->now, p->error));
     TRY(ring_storage_each_key(p->db, MCX_CSK, drop_csk, r, p->error));
     TRY(group_each_of(p, NULL, rekey_group, note_not_rekeyed, r));

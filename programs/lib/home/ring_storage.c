@@ -12,13 +12,23 @@
 #define STREAM_RECORD "stream/"
 #define CREDENTIAL_RECORD "credential/"
 #define TRUST_RECORD "trust"
-#define COUNTERS_RECORD "counters"
 
 #define KEY_TYPE_SHIFT 28
 
 static bool starts_with(const char *name, const char *prefix)
 {
     return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
+typedef struct {
+    char text[MCX_RECORD_NAME_MAX + 1];
+} record_name;
+
+static record_name name_of_key(uint32_t key_id)
+{
+    record_name name;
+    (void)snprintf(name.text, sizeof name.text, KEY_RECORD "%08x", key_id);
+    return name;
 }
 
 bool ring_record_key_id(const char *name, uint32_t *key_id)
@@ -32,6 +42,15 @@ bool ring_record_key_id(const char *name, uint32_t *key_id)
 mcx_key_type type_of_key(uint32_t key_id)
 {
     return (mcx_key_type)(key_id >> KEY_TYPE_SHIFT);
+}
+
+mcx_status ring_storage_has_key(store *db, uint32_t key_id, bool *is_stored, mcx_error *error)
+{
+    mcx_buffer value;
+    const mcx_status status = ring_table_get(db, name_of_key(key_id).text, &value, error);
+    *is_stored = value.data != NULL;
+    bytes_release(&value);
+    return status == E_DAMAGED ? MCX_OK : status;
 }
 
 bool ring_record_is_credential(const char *name)
@@ -136,7 +155,6 @@ mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyring *ring, u
                                      bool *was_damaged, mcx_error *error)
 {
     const damage_reporter usual = storage->damage;
-    char name[MCX_RECORD_NAME_MAX + 1];
     *was_damaged = false;
     storage->damage = (damage_reporter){note_damage, was_damaged};
     const bool is_held = mcx_key_describe(ring, key_id, 0, NULL, NULL) == MCX_OK;
@@ -145,8 +163,7 @@ mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyring *ring, u
     if (!*was_damaged)
         return MCX_OK;
     storage->has_met_damage = false;
-    (void)snprintf(name, sizeof name, KEY_RECORD "%08x", key_id);
-    TRY(write_record(storage, name, NULL, 0, error));
+    TRY(write_record(storage, name_of_key(key_id).text, NULL, 0, error));
     return mcx_keyring_revert(ring, error);
 }
 

@@ -5,6 +5,7 @@
 #include "lib/home/group_tables.h"
 
 #define KIND_RING "ring" /* in the feed, with the name of a record */
+#define COUNTERS_RECORD "counters"
 
 /* Tells the user of a damaged record that the ring goes on without. */
 typedef struct {
@@ -38,6 +39,9 @@ MCX_CHECKED mcx_status ring_storage_drop_damaged(ring_storage *storage, mcx_keyr
 /* The IDs of the stored keys of one type, erased ones too, without loading any. */
 MCX_CHECKED mcx_status ring_storage_each_key(store *db, mcx_key_type type, key_id_visit *visit,
                                              void *context, mcx_error *error);
+
+MCX_CHECKED mcx_status ring_storage_has_key(store *db, uint32_t key_id, bool *is_stored,
+                                            mcx_error *error);
 
 /* False for the name of any record but a key's. */
 bool ring_record_key_id(const char *name, uint32_t *key_id);

@@ -173,6 +173,7 @@ static mcx_status open_in(packet_path *path, mcx_session *session, size_t *size,
     const mcx_keyring *keys;
     TRY(mcx_session_unprotect(session, &options, path->buffer, size, now, &info, &path->error));
     path->has_opened = true;
+    path->is_past_stream_limit = info.is_past_stream_limit;
     path->metrics[PACKETS_OPENED].value++;
     *key = (mcx_key_info)MCX_INIT(mcx_key_info);
     /* The packet is in clear now, so a key that has just gone must not make it wait for a key. */

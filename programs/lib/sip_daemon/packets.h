@@ -30,8 +30,9 @@ typedef struct {
     bool has_sent;              /* so there may be indices to give back at the end */
     bool has_opened;            /* the replay windows have moved since they were stored */
     int64_t next_window_storing;
-    int64_t next_attempt; /* to store the ring, after a failure */
-    mcx_error error;      /* about the packet in hand */
+    int64_t next_attempt;      /* to store the ring, after a failure */
+    mcx_error error;           /* about the packet in hand */
+    bool is_past_stream_limit; /* likewise: see MCX_STREAMS_MAX */
     metric metrics[PACKET_METRICS];
     uint8_t buffer[MCX_PACKET_MAX + 1]; /* for the packet in hand */
 } packet_path;

@@ -15,13 +15,20 @@
 #define FORMER ".old"
 
 typedef struct {
-    char text[PATH_MAX + sizeof WAITING ".XXXXXX"];
+    char text[PATH_MAX + PATH_MAX + sizeof WAITING ".XXXXXX"];
 } key_path;
 
+/* A key file that is a link, as into a vault, is replaced where it really lies. */
 static key_path path_with(const store *db, const char *ending)
 {
     key_path path;
-    (void)snprintf(path.text, sizeof path.text, "%s%s", db->key_path, ending);
+    char target[PATH_MAX + 1];
+    const char *const slash = strrchr(db->key_path, '/');
+    const ssize_t size = readlink(db->key_path, target, PATH_MAX - 1);
+    target[size > 0 ? size : 0] = '\0';
+    const int folder = size > 0 && *target != '/' && slash ? (int)(slash - db->key_path) + 1 : 0;
+    (void)snprintf(path.text, sizeof path.text, "%.*s%s%s", folder, db->key_path,
+                   size > 0 ? target : db->key_path, ending);
     return path;
 }
 
@@ -182,17 +189,32 @@ mcx_status database_key_stop(store *db, mcx_error *error)
     return db->driver->write_proof(db, error);
 }
 
+/* Another store may still be sealed under a former key, so none is ever overwritten. */
+static bool make_room_for_former(const store *db, const char *former)
+{
+    for (unsigned number = 1; !is_missing(former); number++) {
+        char ending[sizeof FORMER ".4294967295"];
+        (void)snprintf(ending, sizeof ending, FORMER ".%u", number);
+        const key_path older = path_with(db, ending);
+        if (is_missing(older.text))
+            return rename(former, older.text) == 0;
+    }
+    return true;
+}
+
 /* The waiting file is left alone only if the key file is known to open the store. */
 mcx_status database_key_settle(store *db, mcx_error *error)
 {
     const key_path waiting = path_with(db, WAITING);
     const key_path former = path_with(db, FORMER);
+    const key_path present = path_with(db, "");
     if (!db->is_sealed || is_missing(waiting.text) ||
         try_file(db, db->key_path, db->proof, error) == MCX_OK)
         return MCX_OK;
     TRY(try_file(db, waiting.text, db->proof, error));
-    if ((rename(db->key_path, former.text) != 0 && errno != ENOENT) ||
-        rename(waiting.text, db->key_path) != 0 || !file_sync_name(db->key_path))
+    if ((!is_missing(present.text) &&
+         (!make_room_for_former(db, former.text) || rename(present.text, former.text) != 0)) ||
+        rename(waiting.text, present.text) != 0 || !file_sync_name(present.text))
         return FAIL(error, MCX_E_STORAGE,
                     "the database's key is in %.200s, which cannot be given its proper name: %s",
                     waiting.text, strerror(errno));

@@ -81,18 +81,18 @@ static mcx_status replace_with_copy(store **db, store_conversion *convert, mcx_e
     return status;
 }
 
-static mcx_status attach(store_place place, bool may_write, store_conversion *convert, store **db,
-                         mcx_error *error)
+static mcx_status attach(store_place place, bool may_create, bool may_write,
+                         store_conversion *convert, store **db, mcx_error *error)
 {
     int64_t version = 0;
     bool read_only = !may_write;
     TRY(place.database ? postgres_open(place, db, error)
-                       : sqlite_open(place, may_write, db, error));
+                       : sqlite_open(place, may_create, db, error));
     if (*db)
         TRY((*db)->driver->identify(*db, &version, error));
     if (version == STORE_VERSION)
         return MCX_OK;
-    if (!*db || (version == 0 && !may_write)) {
+    if (!*db || (version == 0 && !may_create)) {
         store_close(*db);
         *db = NULL;
         return MCX_OK;
@@ -102,13 +102,13 @@ static mcx_status attach(store_place place, bool may_write, store_conversion *co
     return read_only ? replace_with_copy(db, convert, error) : schema_set_up(*db, convert, error);
 }
 
-static mcx_status open_store(store_place place, bool may_write, store_conversion *convert,
-                             store **opened, mcx_error *error)
+static mcx_status open_store(store_place place, bool may_create, bool may_write,
+                             store_conversion *convert, store **opened, mcx_error *error)
 {
     *opened = NULL;
     if (place.timeout == 0)
         place.timeout = STORE_TIMEOUT_DEFAULT;
-    const mcx_status status = attach(place, may_write, convert, opened, error);
+    const mcx_status status = attach(place, may_create, may_write, convert, opened, error);
     if (status != MCX_OK) {
         store_close(*opened);
         *opened = NULL;
@@ -119,13 +119,19 @@ static mcx_status open_store(store_place place, bool may_write, store_conversion
 mcx_status store_open(store_place place, store_conversion *convert, store **opened,
                       mcx_error *error)
 {
-    return open_store(place, true, convert, opened, error);
+    return open_store(place, true, true, convert, opened, error);
 }
 
 mcx_status store_open_existing(store_place place, store_conversion *convert, store **opened,
                                mcx_error *error)
 {
-    return open_store(place, false, convert, opened, error);
+    return open_store(place, false, false, convert, opened, error);
+}
+
+mcx_status store_open_to_change(store_place place, store_conversion *convert, store **opened,
+                                mcx_error *error)
+{
+    return open_store(place, false, true, convert, opened, error);
 }
 
 static void end_transaction(store *db, bool committed)

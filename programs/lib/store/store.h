@@ -52,6 +52,10 @@ MCX_CHECKED mcx_status store_open(store_place place, store_conversion *convert, 
 MCX_CHECKED mcx_status store_open_existing(store_place place, store_conversion *convert,
                                            store **opened, mcx_error *error);
 
+/* The same, but a store of format 1 is itself converted. */
+MCX_CHECKED mcx_status store_open_to_change(store_place place, store_conversion *convert,
+                                            store **opened, mcx_error *error);
+
 /* Rolls back what was not committed. */
 void store_close(store *db);
 

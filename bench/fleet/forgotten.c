@@ -61,12 +61,14 @@ void measure_private_calls(const sized_home callers[2], const home *peer)
 static cost receive_uploads(const home *server, const home *peer)
 {
     send_from_peer(peer, "csk", SERVER_URI, 1 + UPLOADS);
-    run_process(IN(server, "key", "receive", message_file(0).text, "--sip-id", PEER_DEVICE), "output");
+    run_process(IN(server, "key", "receive", message_file(0).text, "--sip-id", PEER_DEVICE),
+                "output");
     if (server->database)
         postgres_settle(server->database);
     meter m = meter_start(server, 0);
     for (size_t i = 1; i <= UPLOADS; i++)
-        meter_run(&m, IN(server, "key", "receive", message_file(i).text, "--sip-id", PEER_DEVICE), "output");
+        meter_run(&m, IN(server, "key", "receive", message_file(i).text, "--sip-id", PEER_DEVICE),
+                  "output");
     return meter_finish(&m, UPLOADS);
 }
 
@@ -75,5 +77,6 @@ void measure_uploads(const sized_home servers[2], const home *peer)
     const double linear = (double)servers[1].size / (double)servers[0].size;
     const cost base = receive_uploads(&servers[0].place, peer);
     report_cost(base, UPLOAD_TITLE, servers[0].size);
-    report_growth(receive_uploads(&servers[1].place, peer), base, linear, UPLOAD_TITLE, servers[1].size);
+    report_growth(receive_uploads(&servers[1].place, peer), base, linear, UPLOAD_TITLE,
+                  servers[1].size);
 }

@@ -215,7 +215,8 @@ static const journal_author key_sender = {"operator", "key send"};
 
 static mcx_status journal_sent_key(const party *p, uint32_t key_id)
 {
-    return journal_add(p->db, (journal_subject){.user = PEER_URI, .has_key = true, .key_id = key_id}, p->error);
+    return journal_add(
+        p->db, (journal_subject){.user = PEER_URI, .has_key = true, .key_id = key_id}, p->error);
 }
 
 typedef struct {
@@ -226,7 +227,8 @@ typedef struct {
 static mcx_status make_and_forget(party *p, void *context)
 {
     const key_batch *const job = context;
-    const mcx_key_options options = {sizeof options, job->type, PEER_URI, .sip_identity = job->type == MCX_CSK ? PEER_DEVICE : NULL};
+    const mcx_key_options options = {sizeof options, job->type, PEER_URI,
+                                     .sip_identity = job->type == MCX_CSK ? PEER_DEVICE : NULL};
     for (size_t i = 0; i < job->count; i++) {
         uint32_t key_id;
         TRY(mcx_key_create(p->ring, &options, p->now, &key_id, p->error));

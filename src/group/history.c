@@ -35,8 +35,9 @@ static mcx_time find_replacement(const mcx_group *group, const mcx_keyring *ring
                                  const key *k, mcx_time now)
 {
     for (size_t i = index + 1; i < group->key_count; i++) {
-        const key *const later =
-            type_of(group->keys[i].id) == type_of(k->id) ? group_present_key(group, ring, i, now) : NULL;
+        const key *const later = type_of(group->keys[i].id) == type_of(k->id)
+                                     ? group_present_key(group, ring, i, now)
+                                     : NULL;
         if (later && key_has_taken_effect(later, now) && key_takes_over(later, k) &&
             k->issued <= later->issued && key_start(k) <= key_start(later))
             return in_use_from(later);

@@ -64,7 +64,8 @@ static mcx_status take_place(const sql_value *row, void *place)
 static mcx_status find_end(store *db, feed_place *end, mcx_error *error)
 {
     *end = (feed_place){0};
-    return sql_each(db, SQL_PLAIN("SELECT position, mark FROM {feed} ORDER BY position DESC LIMIT 1"),
+    return sql_each(db,
+                    SQL_PLAIN("SELECT position, mark FROM {feed} ORDER BY position DESC LIMIT 1"),
                     take_place, end, error);
 }
 
@@ -149,9 +150,9 @@ static mcx_status check_replacement(store *db, mcx_error *error)
 {
     int64_t version;
     TRY(db->driver->identify(db, &version, error));
-    return version == STORE_VERSION
-               ? MCX_OK
-               : FAIL(error, MCX_E_STORAGE, "the store has been replaced by one of an older format");
+    return version == STORE_VERSION ? MCX_OK
+                                    : FAIL(error, MCX_E_STORAGE,
+                                           "the store has been replaced by one of an older format");
 }
 
 mcx_status store_follow_changes(store *db, change_visit *visit, void *context, bool *afresh,
@@ -170,10 +171,11 @@ mcx_status store_follow_changes(store *db, change_visit *visit, void *context, b
             &mark, error));
     const bool continues = from.position > 0 && mark == from.mark;
     if (continues)
-        TRY(sql_each(db,
-                     SQL("SELECT DISTINCT kind, name FROM {feed} WHERE position > $1 AND origin <> $2",
-                         sql_integer(from.position), sql_integer(db->feed.origin)),
-                     visit_change, &(change_visitor){visit, context}, error));
+        TRY(sql_each(
+            db,
+            SQL("SELECT DISTINCT kind, name FROM {feed} WHERE position > $1 AND origin <> $2",
+                sql_integer(from.position), sql_integer(db->feed.origin)),
+            visit_change, &(change_visitor){visit, context}, error));
     else if (from.position > 0)
         TRY(check_replacement(db, error));
     *afresh = !continues;

@@ -15,9 +15,9 @@ MCX_CHECKED mcx_status store_note_change(store *db, const char *kind, const char
 /* A visitor may run queries. */
 typedef mcx_status change_visit(const char *kind, const char *name, void *context);
 
-/* Inside a transaction. Visits what other connections have changed since this connection's position,
- * each pair once and in no particular order, and moves the position. A failure leaves the position
- * where it was; a later rollback does not move it back.
+/* Inside a transaction. Visits what other connections have changed since this connection's
+ * position, each pair once and in no particular order, and moves the position. A failure leaves the
+ * position where it was; a later rollback does not move it back.
  *
  * `*afresh` tells that nothing was visited and that anything may have changed. That is so at the
  * first call, when the feed no longer reaches back to the position, and when the store has been

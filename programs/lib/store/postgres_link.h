@@ -1,5 +1,6 @@
-/* A connection to PostgreSQL that never waits past a deadline. libpq is loaded when the first one is
- * made. A connection that misses a deadline is closed, and the next link_start() makes another. */
+/* A connection to PostgreSQL that never waits past a deadline. libpq is loaded when the first one
+ * is made. A connection that misses a deadline is closed, and the next link_start() makes another.
+ */
 #ifndef MCXSEC_LIB_STORE_POSTGRES_LINK_H
 #define MCXSEC_LIB_STORE_POSTGRES_LINK_H
 

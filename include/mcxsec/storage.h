@@ -85,7 +85,8 @@ MCX_API MCX_CHECKED mcx_status mcx_keyring_refresh(mcx_keyring *ring, const char
                                                    mcx_error *error);
 
 /* Makes the ring what the storage holds, whatever has changed on either side. Only packet counters
- * that are not yet stored stay, for keys that the storage has. Sessions follow. */
+ * that are not yet stored stay, for keys that the storage has. Sessions follow. A group that was
+ * changed along with the ring must be restored from its last saved value. */
 MCX_API MCX_CHECKED mcx_status mcx_keyring_revert(mcx_keyring *ring, mcx_error *error);
 
 /* Once a record could not be read, the ring finds no key and stores nothing until it is reverted.

@@ -96,6 +96,10 @@ static inline bool group_key_is_past(const mcx_group *group, size_t index, mcx_t
     return group->keys[index].replaced && group->keys[index].replaced <= time;
 }
 
+/* Before a step that cannot fail, and would take a key that it cannot read for one that is gone. */
+MCX_CHECKED mcx_status group_load_present_keys(const mcx_group *group, const mcx_keyring *ring,
+                                               mcx_time now, mcx_error *error);
+
 /* As group_key_of(), but NULL for a key that is past. */
 key *group_present_key(const mcx_group *group, const mcx_keyring *ring, size_t index,
                        mcx_time time);

@@ -9,17 +9,27 @@ key *group_present_key(const mcx_group *group, const mcx_keyring *ring, size_t i
     return group_key_is_past(group, index, time) ? NULL : group_key_of(group, ring, index);
 }
 
+mcx_status group_load_present_keys(const mcx_group *group, const mcx_keyring *ring, mcx_time now,
+                                   mcx_error *error)
+{
+    for (size_t i = 0; i < group->key_count; i++)
+        (void)group_present_key(group, ring, i, now);
+    return records_check(ring, error);
+}
+
 key *group_unrevoked_key(const mcx_group *group, const mcx_keyring *ring, size_t index)
 {
     key *const k = group->keys[index].is_revoked ? NULL : group_key_of(group, ring, index);
     return k && !k->parameters.revoked ? k : NULL;
 }
 
-/* A key that is withdrawn never took over, so the keys before it may be in use after all. */
+/* The group only forgets here, since the ring may yet be reverted. It learns of the revocation when
+ * it is next settled. A key that is withdrawn never took over, so the keys before it may be in use
+ * after all. */
 void group_revoke_key(const mcx_group *group, size_t index, key *k, mcx_time when)
 {
     key_revoke(k, when);
-    group->keys[index].is_revoked = true;
+    group->keys[index].replaced = 0;
     for (size_t i = 0; key_is_withdrawn(k) && i < index; i++)
         if (group->keys[i].replaced >= key_start(k))
             group->keys[i].replaced = 0;

@@ -164,6 +164,8 @@ static mcx_status relay(mcx_group *group, mcx_keyring *ring, key *k, const mcx_r
     const bool is_new = !group_find_key(group, k->id);
     const size_t names_before = k->parameters.groups.count;
     stay_list ended = {0};
+    if (count > 0)
+        TRY(group_load_present_keys(group, ring, now, error));
     if (is_new)
         TRY(admit_key(group, ring, k, ready, error));
     TRY(group_enrol(group, ring, members, count, now, &ready->next, error));

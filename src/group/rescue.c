@@ -47,5 +47,6 @@ bool mcx_group_is_stranded(const mcx_group *group, const mcx_keyring *ring, mcx_
 mcx_status mcx_group_rescue(mcx_group *group, mcx_keyring *ring, mcx_time now, mcx_error *error)
 {
     const mcx_group_options options = {.types = stranded_types(group, ring, now)};
+    TRY(records_check(ring, error));
     return group_make_keys(group, ring, &options, KEY_FILLS_IN, now, error);
 }

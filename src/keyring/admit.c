@@ -155,6 +155,8 @@ static mcx_status find_counters(mcx_keyring *ring, const relatives *found, key *
         return key_load_streams(found->held, error);
     if (ring->storage && !found->namesake)
         records_load_streams(ring->storage, fresh);
+    if (stream_find(&fresh->streams, &STREAM_OF_EXPORT))
+        fresh->flags |= KEY_EXPORTED;
     return records_check(ring, error);
 }
 

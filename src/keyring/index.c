@@ -147,6 +147,7 @@ void key_changed(key *k)
     mcx_keyring *const ring = k->place.ring;
     if (!ring)
         return;
+    ring->has_unsaved = true;
     if (key_is_done_with_peer(k))
         take_off_list(ring, label_of_peer(type_of(k->id), k->peer), k);
     if (ring->storage)
@@ -157,8 +158,12 @@ void key_changed(key *k)
 
 void key_recipients_changed(key *k)
 {
-    if (k->place.ring && k->place.ring->storage)
-        records_note_key(k->place.ring->storage, k);
+    mcx_keyring *const ring = k->place.ring;
+    if (!ring)
+        return;
+    ring->has_unsaved = true;
+    if (ring->storage)
+        records_note_key(ring->storage, k);
 }
 
 mcx_status key_load_streams(key *k, mcx_error *error)
@@ -195,6 +200,7 @@ void keyring_unlist(mcx_keyring *ring, const key *k)
  * keeps the ring from being stored. */
 static void take_out(mcx_keyring *ring, key *k)
 {
+    ring->has_unsaved = true;
     if (key_load_streams(k, NULL) == MCX_OK && ring->storage)
         records_note_gone(ring->storage, k);
     if (ring->sessions)

@@ -33,6 +33,7 @@ struct mcx_keyring {
     table secrets;           /* by fingerprint */
     table lists;             /* by label */
     bool is_out_of_order;    /* `keys` is not in the order of arrival */
+    bool has_unsaved;        /* a key or credential has changed since mcx_keyring_store() */
     ring_storage *storage;   /* may be NULL */
     ring_sessions *sessions; /* NULL until the first is made */
     field_choice fields;
@@ -68,7 +69,7 @@ void keyring_names_lost(const mcx_keyring *ring);
 /* storage.c, records.c */
 
 /* Call after a change to the certificates, the key sets or the trust list. */
-void keyring_credentials_changed(const mcx_keyring *ring);
+void keyring_credentials_changed(mcx_keyring *ring);
 
 /* mcx_keyring_check(), at no cost to a ring without storage. */
 MCX_CHECKED static inline mcx_status records_check(const mcx_keyring *ring, mcx_error *error)

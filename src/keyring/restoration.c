@@ -7,6 +7,13 @@
 #define ROC_STEP (UINT32_C(1) << 20)
 #define ROC_RANDOM_MASK ((UINT32_C(1) << 27) - 1)
 
+/* No ring that was never restored comes this far, and a quarter of any ROC above it still leaves
+ * 2^29 of the 2^31 SRTCP indices. */
+#define SRTCP_FLOOR (UINT64_C(1) << 29)
+
+/* The 26 hours between the furthest time zones, and one more. */
+#define CLOCK_MARGIN (INT64_C(27) * 3600)
+
 uint32_t mcx_keyring_first_roc(const mcx_keyring *ring)
 {
     return ring->restored.first_roc;
@@ -32,17 +39,30 @@ mcx_status mcx_keyring_note_restored_after(mcx_keyring *ring, uint32_t lost_roc,
     return MCX_OK;
 }
 
-/* A key that came after the backup was made may come again, and then looks new but for its date. A
- * stream is a whole step ahead only once the line of backups has used up the ROCs and started
+/* A key that came after the backup was made may come again, and then looks new but for its date.
+ * The date is by another party's clock, and a group's can run ahead of that. So a group's key needs
+ * a margin, unless the stream starts at an index of its own anyway. */
+static bool is_newer(const restoration *restored, const key *k, index_kind kind)
+{
+    const mcx_time margin = kind == INDEX_IMPLIED && key_kind(k)->of_group ? CLOCK_MARGIN : 0;
+    return k->place.arrival > restored->last_arrival &&
+           (!(k->flags & KEY_RECEIVED) || k->issued >= restored->at + margin);
+}
+
+/* A stream is a whole step ahead only once the line of backups has used up the ROCs and started
  * again. */
-mcx_status restoration_first_index(const restoration *restored, const key *k, bool carries_roc,
+mcx_status restoration_first_index(const restoration *restored, const key *k, index_kind kind,
                                    uint64_t sent_end, uint64_t *index, mcx_error *error)
 {
-    *index = carries_roc ? (uint64_t)restored->first_roc << 16 : 0;
-    const bool can_move_on = carries_roc && sent_end < *index + ((uint64_t)ROC_STEP << 16);
-    if (can_move_on || restored->first_roc == 0 ||
-        (k->place.arrival > restored->last_arrival &&
-         (!(k->flags & KEY_RECEIVED) || k->issued >= restored->at)))
+    *index = 0;
+    if (restored->first_roc == 0)
+        return MCX_OK;
+    if (kind == INDEX_BY_ROC)
+        *index = (uint64_t)restored->first_roc << 16;
+    else if (kind == INDEX_OF_SRTCP && key_kind(k)->of_group)
+        *index = SRTCP_FLOOR + restored->first_roc / 4;
+    const bool can_move_on = kind == INDEX_BY_ROC && sent_end < *index + ((uint64_t)ROC_STEP << 16);
+    if (can_move_on || is_newer(restored, k, kind))
         return MCX_OK;
     return FAIL(error, MCX_E_SPENT,
                 "%s %08x is older than the restore from a backup, so its nonces may have been "

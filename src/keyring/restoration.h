@@ -11,10 +11,17 @@ typedef struct {
     uint32_t first_roc;    /* for streams whose packets carry their rollover counter */
 } restoration;
 
+/* How a stream's packets tell their index, which decides whether the stream can jump ahead. */
+typedef enum {
+    INDEX_IMPLIED,
+    INDEX_BY_ROC,
+    INDEX_OF_SRTCP
+} index_kind;
+
 /* The lowest index that is sure to be unused, in a stream that is known to have come as far as
  * `sent_end`. Fails if there is none. */
 MCX_CHECKED mcx_status restoration_first_index(const restoration *restored, const key *k,
-                                               bool carries_roc, uint64_t sent_end, uint64_t *index,
+                                               index_kind kind, uint64_t sent_end, uint64_t *index,
                                                mcx_error *error);
 
 /* Refuses the upload of a CSK under which this server could send nothing, so that the client makes

@@ -69,8 +69,9 @@ mcx_status mcx_keyring_adopt(mcx_keyring *ring, size_t index, const uint8_t *par
     return keyring_restore_part(ring, (span){part, size}, index == 0, error);
 }
 
-void keyring_credentials_changed(const mcx_keyring *ring)
+void keyring_credentials_changed(mcx_keyring *ring)
 {
+    ring->has_unsaved = true;
     if (ring->storage)
         ring->storage->credentials_changed = true;
 }
@@ -78,8 +79,10 @@ void keyring_credentials_changed(const mcx_keyring *ring)
 static bool has_changes(const mcx_keyring *ring)
 {
     const ring_storage *const storage = ring->storage;
-    return storage && (storage->changed || storage->gone || storage->credentials_changed ||
-                       ring->replays.entries.count > 0 || ring->pruned.count > 0);
+    if (!storage)
+        return ring->checkpoint && ring->has_unsaved;
+    return storage->changed || storage->gone || storage->credentials_changed ||
+           ring->replays.entries.count > 0 || ring->pruned.count > 0;
 }
 
 bool mcx_keyring_needs_storing(const mcx_keyring *ring)
@@ -127,6 +130,7 @@ mcx_status mcx_keyring_store(mcx_keyring *ring, mcx_time now, mcx_error *error)
     mcx_status status = sessions ? sessions->prepare(sessions, now, error) : MCX_OK;
     if (status == MCX_OK)
         status = make_durable(ring, error);
+    ring->has_unsaved &= status != MCX_OK;
     if (sessions)
         sessions->conclude(sessions, status == MCX_OK);
     return status;

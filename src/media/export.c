@@ -7,9 +7,9 @@
 static mcx_status check_unused(const mcx_keyring *ring, key *k, mcx_error *error)
 {
     uint64_t first;
-    TRY(restoration_first_index(&ring->restored, k, false, 0, &first, error));
+    TRY(restoration_first_index(&ring->restored, k, INDEX_IMPLIED, 0, &first, error));
     TRY(key_load_streams(k, error));
-    for (size_t i = 0; i < k->streams.count; i++) {
+    for (size_t i = 0; !(k->flags & KEY_EXPORTED) && i < k->streams.count; i++) {
         const stream *const each = table_at(&k->streams, i);
         if (each->sent.end > 0 || each->reserved > 0)
             return FAIL(error, MCX_E_CONFLICT,
@@ -17,6 +17,17 @@ static mcx_status check_unused(const mcx_keyring *ring, key *k, mcx_error *error
                         "may send under it: rekey first",
                         key_kind(k)->title, k->id);
     }
+    return MCX_OK;
+}
+
+static mcx_status note_export(key *k, mcx_error *error)
+{
+    stream *mark;
+    if (k->place.has_storage && !stream_find(&k->streams, &STREAM_OF_EXPORT)) {
+        TRY(stream_keep(&k->streams, &(stream){STREAM_OF_EXPORT, window_up_to(1)}, &mark, error));
+        key_stream_changed(k, mark);
+    }
+    key_set_flags(k, KEY_EXPORTED);
     return MCX_OK;
 }
 
@@ -65,11 +76,11 @@ mcx_status mcx_media_export(mcx_keyring *ring, uint32_t key_id, const mcx_media_
     if (sends)
         TRY(check_unused(ring, k, error));
     TRY(name_stream(k, &given, sends, &name, error));
-    const mcx_status status = describe_master(k, &given, &name, &found, error);
-    if (status == MCX_OK) {
-        key_set_flags(k, sends ? KEY_EXPORTED : 0);
+    mcx_status status = describe_master(k, &given, &name, &found, error);
+    if (status == MCX_OK && sends)
+        status = note_export(k, error);
+    if (status == MCX_OK)
         sized_write(master, &found, sizeof found);
-    }
     WIPE(found);
     return status;
 }

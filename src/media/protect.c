@@ -72,6 +72,13 @@ static uint64_t last_index(const key *k, const stream *s)
                                : SRTP_INDEX_MAX;
 }
 
+static index_kind kind_of_index(const key *k, const mcx_media_options *options)
+{
+    return options->rtcp                          ? INDEX_OF_SRTCP
+           : media_always_carries_roc(k, options) ? INDEX_BY_ROC
+                                                  : INDEX_IMPLIED;
+}
+
 /* A session keeps its own count of RTP packets across a rekey. */
 mcx_status media_free_indices(const mcx_keyring *ring, const key *k, stream *s,
                               const mcx_media_options *options, uint64_t *first, uint64_t *last,
@@ -80,8 +87,8 @@ mcx_status media_free_indices(const mcx_keyring *ring, const key *k, stream *s,
     index_window position = {s->reserved > s->sent.end ? s->reserved : s->sent.end};
     if (stream_is_lost(s))
         return media_refuse_lost(k, s, error);
-    TRY(restoration_first_index(&ring->restored, k, media_always_carries_roc(k, options),
-                                position.end, first, error));
+    TRY(restoration_first_index(&ring->restored, k, kind_of_index(k, options), position.end, first,
+                                error));
     if (position.end == 0 && options->rtcp)
         TRY(start_stream(ring, k, s, &position, error));
     else if (position.end == 0 && s->received.end > 0)
@@ -121,14 +128,13 @@ static mcx_status choose_index(const mcx_keyring *ring, const mcx_media_options 
     if (stream_is_lost(out->s))
         return media_refuse_lost(out->k, out->s, error);
     if (ring->restored.first_roc > 0)
-        TRY(restoration_first_index(&ring->restored, out->k,
-                                    media_always_carries_roc(out->k, options), position.end,
-                                    &lowest, error));
+        TRY(restoration_first_index(&ring->restored, out->k, kind_of_index(out->k, options),
+                                    position.end, &lowest, error));
     if (position.end == 0)
         TRY(start_stream(ring, out->k, out->s, &position, error));
     packet->index = packet->rtcp ? position.end : window_estimate(&position, packet->sequence);
     if (packet->index < lowest)
-        packet->index = lowest + packet->sequence;
+        packet->index = lowest + (packet->rtcp ? 0 : packet->sequence);
     if (packet->index > last_index(out->k, out->s))
         return media_refuse_spent(out->k, packet->ssrc, error);
     return media_check_unsent(out, error);

@@ -49,7 +49,11 @@ static mcx_status choose_range(const need *n, stream *s, uint64_t *floor, uint64
     uint64_t last;
     TRY(media_check_sending(n->k, options, error));
     TRY(media_free_indices(n->all->ring, n->k, s, options, floor, &last, error));
-    const uint64_t wanted = options->rtcp && !continues ? 0 : n->sent->index;
+    /* Listeners guess the index of a packet without a ROC, so such a stream takes the least step.
+     */
+    const bool resumes =
+        !continues && !n->is_stuck && *floor > 0 && !media_always_carries_roc(n->k, options);
+    const uint64_t wanted = resumes || (options->rtcp && !continues) ? 0 : n->sent->index;
     const uint64_t start = continues ? wanted : larger(*floor, wanted);
     if (larger(*floor, start) > last)
         return media_refuse_spent(n->k, s->name.ssrc, error);

@@ -47,6 +47,10 @@ static inline bool stream_has_begun(const stream *s)
     return s->reserved > 0 || s->sent.end > 0 || s->received.end > 0;
 }
 
+/* No packet has this name. It stands for the streams of another stack, to which the key was
+ * exported, and outlives a damaged record of the key. */
+#define STREAM_OF_EXPORT ((stream_name){.cs_id = UINT8_MAX})
+
 /* Where both windows end in a stream whose record was damaged: past every index. */
 #define STREAM_LOST (UINT64_C(1) << 62)
 

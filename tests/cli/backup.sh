@@ -115,6 +115,29 @@ fails 3 "remove it with 'mcxsec group delete'" gms group show "$medics"
 # A year later the identity keys have run out, which does not stand in the way of a restore.
 same "$(AT=2028-02-01T00:00:00Z restore late gms.backup --json | jq .groups_rekeyed)" 2
 
+# A radio that is put back to before a removal does not send under the key that the lost radio holds.
+enrol dispatch erin
+as dispatch trust gms "$(uri dispatch)" >/dev/null
+as erin trust gms "$(uri dispatch)" >/dev/null
+patrol=sip:patrol@example.org
+make_group dispatch "$patrol" erin lost >/dev/null
+as dispatch group messages "$patrol" --member "$(uri erin)" | as erin key receive - >/dev/null
+head -c 32 /dev/urandom | to_hex >patrol.key
+as erin backup --backup-key patrol.key >erin.backup 2>/dev/null
+as dispatch group remove "$patrol" "$(uri lost)" >/dev/null 2>&1
+as dispatch group messages "$patrol" --all | as erin key receive - >/dev/null
+as erin restore erin.backup --backup-key patrol.key --replace >out
+has "a key that a removed member holds" out
+rtp 1 >plain
+fails 1 revoked erin media protect --group "$patrol" <plain
+
+# A KMS's transport keys are not taken for damage. A backup that could not be restored is refused.
+as kms kms transport "$(uri erin)" >/dev/null 2>&1
+as kms backup --backup-key patrol.key >kms.backup 2>err
+lacks damaged err
+in_store erin "UPDATE {ring} SET value = substr(value, 1, 40) WHERE name = 'counters'"
+fails 3 "could not be restored" erin backup --backup-key patrol.key
+
 # A sealed KMS needs no more than the backup's key, and stays sealed. Its server follows.
 echo "the passphrase of the KMS" >seal.key
 as kms kms token "$BOB" >bob.token
@@ -154,26 +177,3 @@ command_for new
 head -c 1 <&"$held" >/dev/null
 MCXSEC_STORE_TIMEOUT=1 as new group rekey "$GROUP" >/dev/null 2>&1
 kill $! || die "the backup did not wait for its reader"
-
-# A radio that is put back to before a removal does not send under the key that the lost radio holds.
-enrol dispatch erin
-as dispatch trust gms "$(uri dispatch)" >/dev/null
-as erin trust gms "$(uri dispatch)" >/dev/null
-patrol=sip:patrol@example.org
-make_group dispatch "$patrol" erin lost >/dev/null
-as dispatch group messages "$patrol" --member "$(uri erin)" | as erin key receive - >/dev/null
-head -c 32 /dev/urandom | to_hex >patrol.key
-as erin backup --backup-key patrol.key >erin.backup 2>/dev/null
-as dispatch group remove "$patrol" "$(uri lost)" >/dev/null 2>&1
-as dispatch group messages "$patrol" --all | as erin key receive - >/dev/null
-as erin restore erin.backup --backup-key patrol.key --replace >out
-has "a key that a removed member holds" out
-rtp 1 >plain
-fails 1 revoked erin media protect --group "$patrol" <plain
-
-# A KMS's transport keys are not taken for damage. A backup that could not be restored is refused.
-as kms kms transport "$(uri erin)" >/dev/null 2>&1
-as kms backup --backup-key patrol.key >kms.backup 2>err
-lacks damaged err
-in_store erin "UPDATE {ring} SET value = substr(value, 1, 40) WHERE name = 'counters'"
-fails 3 "could not be restored" erin backup --backup-key patrol.key

@@ -330,6 +330,105 @@ TEST(a_skipped_key_comes_again_with_its_counters)
     REFUSED(try_unprotect(ring_on(r.storage), NULL, r.heard, NOW, NULL), MCX_E_REPLAY, "");
 }
 
+TEST(a_skipped_key_that_was_exported_comes_again_as_exported)
+{
+    const talk_group fire = new_talk_group();
+    memory_storage *const storage = new_storage();
+    mcx_keyring *ring = moved_to(storage, fire.alice);
+    mcx_srtp_master master = MCX_INIT(mcx_srtp_master);
+    mcx_storage calls = calls_of(storage);
+    calls.may_skip = skip_all;
+    OK(mcx_media_export(ring, fire.gmk, NULL, MCX_SENDING, NOW, &master, &failure));
+    store(ring);
+    damage(find_key_record(storage, fire.gmk));
+    ring = attached_by(calls);
+    hand_key(fire.group, fire.gms, fire.gmk, ring, NOW);
+    REFUSED(try_protect(ring, fire.gmk, NULL, rtp_packet(SSRC, 1, 4), NOW, NULL), MCX_E_WRONG_USE,
+            "export");
+    OK(mcx_media_export(ring, fire.gmk, NULL, MCX_SENDING, NOW, &master, &failure));
+}
+
+TEST(a_revocation_that_was_reverted_can_be_made_again)
+{
+    const talk_group fire = new_talk_group();
+    mcx_keyring *const ring = moved_to(new_storage(), fire.gms);
+    rekey(fire.group, ring, NOW + 10);
+    store(ring);
+    OK(mcx_group_revoke(fire.group, ring, fire.gmk, NOW + 20, &failure));
+    OK(mcx_keyring_revert(ring, &failure));
+    assert_int_equal(describe(ring, fire.gmk, NOW + 20).status, MCX_KEY_ACTIVE);
+    OK(mcx_group_revoke(fire.group, ring, fire.gmk, NOW + 20, &failure));
+    assert_int_equal(describe(ring, fire.gmk, NOW + 20).status, MCX_KEY_REVOKED);
+}
+
+TEST(nobody_joins_a_group_whose_keys_cannot_be_read)
+{
+    const talk_group fire = new_talk_group();
+    memory_storage *const storage = new_storage();
+    moved_to(storage, fire.gms);
+    mcx_keyring *const ring = ring_on(storage);
+    storage->reads_fail = true;
+    REFUSED(mcx_group_add(fire.group, ring, RECIPIENTS({"sip:new@example.org"}), MCX_REKEY_NEVER,
+                          NOW, &failure),
+            MCX_E_STORAGE, "");
+    REFUSED(mcx_group_rescue(fire.group, ring, NOW, &failure), MCX_E_STORAGE, "");
+}
+
+static bool save_nowhere(void *context, const mcx_keyring *ring)
+{
+    (void)context;
+    return ring != NULL;
+}
+
+TEST(a_ring_with_a_checkpoint_asks_to_be_stored_after_a_revocation)
+{
+    const talk_group fire = new_talk_group();
+    mcx_media_set_checkpoint(fire.bob, 100, save_nowhere, NULL);
+    store(fire.bob);
+    assert_false(mcx_keyring_needs_storing(fire.bob));
+    OK(mcx_key_revoke(fire.bob, fire.gmk, NOW, &failure));
+    assert_true(mcx_keyring_needs_storing(fire.bob));
+}
+
+/* The radio's clock is an hour behind, so the key seems newer than the restore. */
+TEST(a_restored_radio_repeats_no_nonce_under_a_key_that_comes_again)
+{
+    const talk_group fire = new_talk_group();
+    const span backup = saved(fire.alice);
+    const uint32_t gmk = rekey(fire.group, fire.gms, NOW + 3600);
+    mcx_srtp_master master = MCX_INIT(mcx_srtp_master);
+    mcx_keyring *restored;
+    span first;
+    span second;
+    hand_key(fire.group, fire.gms, gmk, fire.alice, NOW + 3600);
+    hand_key(fire.group, fire.gms, gmk, fire.bob, NOW + 3600);
+    OK(try_protect(fire.alice, gmk, RTCP, rtcp_packet(SSRC, 20), NOW + 3600, &first));
+    OK(mcx_keyring_restore(backup.data, backup.size, &restored, &failure));
+    OK(mcx_keyring_note_restored(restored, NOW + 60, &failure));
+    hand_key(fire.group, fire.gms, gmk, restored, NOW + 3600);
+    REFUSED(mcx_media_export(restored, gmk, NULL, MCX_SENDING, NOW + 3600, &master, &failure),
+            MCX_E_SPENT, "restore");
+    OK(try_protect(restored, gmk, RTCP, rtcp_packet(SSRC, 20), NOW + 3600, &second));
+    OK(try_unprotect(fire.bob, RTCP, first, NOW + 3600, NULL));
+    OK(try_unprotect(fire.bob, RTCP, second, NOW + 3600, NULL));
+    mcx_keyring_free(restored);
+}
+
+TEST(a_private_call_is_still_heard_after_restarts_with_random_sequence_numbers)
+{
+    mcx_keyring *const alice = party(ALICE);
+    mcx_keyring *const bob = party(BOB);
+    memory_storage *const storage = new_storage();
+    share_key(alice, MCX_PCK, BOB, bob);
+    const mcx_key_query *const call = QUERY(.type = MCX_PCK, .peer = BOB);
+    mcx_session *const listener = listener_in(bob, QUERY(.type = MCX_PCK, .peer = ALICE));
+    mcx_session *talker = talker_in(moved_to(storage, alice), call, SSRC, 20000);
+    heard_by(listener, NULL, sent_by(talker, NULL, rtp_packet(SSRC, 20000, 20)));
+    talker_in(ring_on(storage), call, SSRC, 65000);
+    talker = talker_in(ring_on(storage), call, SSRC, 300);
+    heard_by(listener, NULL, sent_by(talker, NULL, rtp_packet(SSRC, 300, 20)));
+}
+
 TEST(a_damaged_key_stops_its_own_session_alone_until_it_is_repaired)
 {
     const radio r = new_radio();
@@ -477,6 +576,12 @@ int main(void)
         CASE(whichever_record_is_damaged_the_answer_is_right_or_names_the_damage),
         CASE(a_damaged_key_harms_no_other_and_brings_no_older_one_back),
         CASE(a_skipped_key_comes_again_with_its_counters),
+        CASE(a_skipped_key_that_was_exported_comes_again_as_exported),
+        CASE(a_revocation_that_was_reverted_can_be_made_again),
+        CASE(nobody_joins_a_group_whose_keys_cannot_be_read),
+        CASE(a_ring_with_a_checkpoint_asks_to_be_stored_after_a_revocation),
+        CASE(a_restored_radio_repeats_no_nonce_under_a_key_that_comes_again),
+        CASE(a_private_call_is_still_heard_after_restarts_with_random_sequence_numbers),
         CASE(a_damaged_key_stops_its_own_session_alone_until_it_is_repaired),
         CASE(a_damaged_stream_harms_only_itself),
         CASE(a_record_of_a_later_release_is_never_skipped),

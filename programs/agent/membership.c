@@ -9,6 +9,7 @@
 
 typedef struct {
     const mcx_xcap_entry *entry;
+    const subscriber *from;
     mcx_error refusal; /* the last message's that failed; the others are kept */
     key_changes changes;
 } update;
@@ -22,6 +23,20 @@ static mcx_status spare_listed(party *p, const char *group, json_t *record, void
     json_object_foreach(json_object_get(record, "temporary"), temporary, value)
     {
         json_object_del(unlisted, temporary);
+    }
+    return MCX_OK;
+}
+
+/* A temporary group that the GMS cannot read has not ended. */
+static mcx_status list_withheld(const party *p, const update *u, json_t *before, json_t *listed)
+{
+    const char *temporary;
+    const json_t *value;
+    json_object_foreach(json_object_get(before, "temporary"), temporary, value)
+    {
+        if (subscriber_news_withholds(u->from, temporary) &&
+            json_object_set(listed, temporary, json_true()) != 0)
+            return FAIL_MEMORY(p->error);
     }
     return MCX_OK;
 }
@@ -51,6 +66,7 @@ static mcx_status apply(party *p, void *context)
         TRY(key_changes_leave(&u->changes, p, entry->group));
         TRY(record_delete(p, KIND_MEMBERSHIP, entry->group));
     } else {
+        TRY(list_withheld(p, u, before, listed));
         TRY(record_put(p, KIND_MEMBERSHIP, entry->group, json_pack("{sO}", "temporary", listed)));
     }
     json_t *const unlisted = json_object_get(before, "temporary");
@@ -66,7 +82,7 @@ static mcx_status apply(party *p, void *context)
 mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     agent *const a = context;
-    update u = {entry};
+    update u = {entry, &a->groups};
     const journal_author author = {a->gms_uri,
                                    entry->state == MCX_XCAP_ABSENT ? "key forget" : "key receive"};
     const mcx_status status = node_transact(&a->base, WRITING, author, apply, &u);

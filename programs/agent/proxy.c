@@ -118,6 +118,7 @@ mcx_status proxy_open(proxy *x, const node_options *base, const proxy_options *o
     x->targets.descriptors = x->sockets;
     queue_init(&x->keyless);
     TRY(node_open(&x->base, base));
+    x->base.home.storage.skips_any_key = !options->sends;
     packets_init(&x->path, &x->base, &options->media);
     x->call.key = options->key;
     if (options->sends)

@@ -72,10 +72,9 @@ static mcx_status report(invocation *cli, const mcx_group *group, size_t first_k
 mcx_status change_report(invocation *cli, const group_change *change)
 {
     TRY(report(cli, change->group, change->keys_before));
-    if (change->damage.status != MCX_OK) {
+    if (change->temporary)
+        TRY(report(cli, change->temporary, change->temporary_keys_before));
+    if (change->damage.status != MCX_OK)
         cli->error = change->damage;
-        return change->damage.status;
-    }
-    return change->temporary ? report(cli, change->temporary, change->temporary_keys_before)
-                             : MCX_OK;
+    return change->damage.status;
 }

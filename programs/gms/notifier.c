@@ -148,6 +148,35 @@ static mcx_xcap_entry describe(const subscribed_group *entry, mcx_gktp *keys, ch
     return listed;
 }
 
+static bool lists_key_of(const subscribed_group *entry, const cached_group *source)
+{
+    for (const key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++)
+        if (slot->key.source == source && slot->state == SLOT_SEALED)
+            return true;
+    return false;
+}
+
+/* The subscriber wipes a temporary group of which no key is listed. So one that may well be in use,
+ * but whose record or key cannot be read, gets an entry of its own. With NULL this only counts. */
+static size_t list_withheld(const subscribed_group *entry, mcx_xcap_entry *entries)
+{
+    const regrouping *link;
+    size_t count = 0;
+    LIST_FOREACH(link, &entry->source->temporaries, of_constituent)
+    {
+        const cached_group *const temporary = link->temporary;
+        const bool may_be_in_use =
+            temporary->is_unreadable || (cached_group_has(temporary, entry->of->owner->uri) &&
+                                         !group_info(temporary->group).dissolved);
+        if (!entry->present || !may_be_in_use || lists_key_of(entry, temporary))
+            continue;
+        if (entries)
+            entries[count] = (mcx_xcap_entry){.group = temporary->uri, .state = MCX_XCAP_WITHHELD};
+        count++;
+    }
+    return count;
+}
+
 static mcx_status send_news(gms *g, subscription *s, const document *room, sip_bodies *bodies)
 {
     mcx_error *const error = &g->base.error;
@@ -165,6 +194,7 @@ static mcx_status send_news(gms *g, subscription *s, const document *room, sip_b
             room->entries[diff.entry_count++] =
                 describe(entry, room->keys + used, room->ids + used);
             used += entry->slot_count;
+            diff.entry_count += list_withheld(entry, room->entries + diff.entry_count);
         }
     }
     TRY(bodies_write(bodies, TYPE_DIFF, &diff, error));
@@ -183,18 +213,23 @@ static mcx_status send_news(gms *g, subscription *s, const document *room, sip_b
 
 static mcx_status notify(gms *g, subscription *s)
 {
+    size_t entries = 1;
     size_t slots = 1;
     bool has_news = s->wants_all;
-    for (size_t i = 0; i < s->group_count; i++) {
-        slots += s->groups[i].slot_count;
-        has_news |= s->groups[i].has_news;
+    for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
+        const size_t withheld = list_withheld(entry, NULL);
+        entry->has_news |= withheld < entry->withheld_count;
+        entry->withheld_count = withheld;
+        entries += 1 + withheld;
+        slots += entry->slot_count;
+        has_news |= entry->has_news;
     }
     s->wants_all = false;
     if (!has_news)
         return MCX_OK;
     sip_bodies bodies = {0};
-    const document room = {calloc(s->group_count + 1, sizeof *room.entries),
-                           calloc(slots, sizeof *room.keys), calloc(slots, sizeof *room.ids)};
+    const document room = {calloc(entries, sizeof *room.entries), calloc(slots, sizeof *room.keys),
+                           calloc(slots, sizeof *room.ids)};
     const mcx_status status = room.entries && room.keys && room.ids
                                   ? send_news(g, s, &room, &bodies)
                                   : FAIL_MEMORY(&g->base.error);

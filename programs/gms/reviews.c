@@ -17,6 +17,8 @@ typedef struct {
     const char *reason;
     bool was_rescued;
     uint32_t rotated_key;
+    int64_t corrected_for; /* the interval, if the rotation replaced a key dated far ahead */
+    bool clocks_disagree;
     const char *failure_event;
     mcx_error failure;
 } outcome;
@@ -87,6 +89,26 @@ static mcx_status rotate(const party *p, mcx_group *group, int64_t interval, out
     return group_save(p, group);
 }
 
+/* To a node whose clock is hours behind, each key of another node's is dated far ahead, and to that
+ * node each correction is overdue. So one is made at most once in an interval. */
+static bool has_just_corrected(const scheduler *s, const char *uri)
+{
+    const json_t *const last = json_object_get(s->corrections, uri);
+    return last && clock_microseconds() < json_integer_value(json_array_get(last, 0));
+}
+
+static mcx_status rotate_and_plan(const scheduler *s, const party *p, mcx_group *group,
+                                  int64_t interval, outcome *result)
+{
+    const bool is_ahead = interval > 0 && schedule_is_dated_ahead(p, group);
+    result->clocks_disagree = is_ahead && has_just_corrected(s, group_info(group).uri);
+    if (result->clocks_disagree)
+        return schedule_plan_deferred(p, group, p->now + RETRY_AFTER);
+    TRY(rotate(p, group, interval, result));
+    result->corrected_for = is_ahead && result->rotated_key ? interval : 0;
+    return schedule_plan(p, group);
+}
+
 static mcx_status review_loaded(scheduler *s, const party *p, mcx_group *group, outcome *result)
 {
     key_schedule schedule;
@@ -94,8 +116,7 @@ static mcx_status review_loaded(scheduler *s, const party *p, mcx_group *group, 
     TRY(revoke_due(s, p, group, schedule.retain, result));
     journal_set_author(p->db, BY_SCHEDULE("rescue"));
     TRY(group_rescue(p, group, &result->was_rescued));
-    TRY(rotate(p, group, schedule.rotate, result));
-    return schedule_plan(p, group);
+    return rotate_and_plan(s, p, group, schedule.rotate, result);
 }
 
 /* One group's failure must not hold the others up, unless it is the store that fails. A refused
@@ -147,6 +168,23 @@ static void log_outcome(event_log *log, const char *uri, const outcome *result)
         LOG(log, result->failure_event, {"group", uri}, {"reason", result->failure.text});
 }
 
+/* If memory runs out, there is merely one correction more. */
+static void note_correction(scheduler *s, const char *uri, const outcome *result)
+{
+    json_t *const last = json_object_get(s->corrections, uri);
+    if (result->clocks_disagree && json_is_false(json_array_get(last, 1))) {
+        LOG(s->thread.host->log, "clocks_disagree", {"group", uri},
+            {"reason", "keys are again dated far ahead of this node's clock"});
+        json_array_set(last, 1, json_true());
+    }
+    if (result->corrected_for == 0)
+        return;
+    const json_int_t until = clock_microseconds() + result->corrected_for * SECOND;
+    if (!s->corrections)
+        s->corrections = json_object();
+    json_object_set_new(s->corrections, uri, json_pack("[Ib]", until, false));
+}
+
 /* Times are whole seconds, so the store is asked once a second, and after each change of a group.
  */
 static mcx_status run_batch(batch *b, bool *has_more)
@@ -162,6 +200,7 @@ static mcx_status run_batch(batch *b, bool *has_more)
         TRY(party_run_as(p, WRITING, BY_SCHEDULE("review"), review_batch, b));
     for (size_t i = 0; i < b->groups.count; i++) {
         log_outcome(s->thread.host->log, b->groups.items[i], &b->outcomes[i]);
+        note_correction(s, b->groups.items[i], &b->outcomes[i]);
         if (i < confirmed_count)
             readiness_note_done(s, b->groups.items[i]);
     }

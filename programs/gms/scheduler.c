@@ -140,4 +140,5 @@ void scheduler_close(scheduler *s)
     json_decref(s->ready);
     json_decref(s->servers);
     json_decref(s->ready_since);
+    json_decref(s->corrections);
 }

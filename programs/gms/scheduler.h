@@ -44,6 +44,7 @@ typedef struct {
     json_t *ready;       /* {GROUP: its number of keys}, where this server awaits no subscriber */
     json_t *servers;     /* each server's record, by name: {"ready": as above} */
     json_t *ready_since; /* {GROUP: [its number of keys, since when no server has been waiting]} */
+    json_t *corrections; /* {GROUP: [no other before this, by clock_microseconds(); is logged]} */
     bool has_started;
     bool servers_are_stale;
     bool defaults_are_stale;

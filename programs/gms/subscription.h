@@ -40,11 +40,12 @@ typedef struct subscribed_group {
     subscription *of;
     const mcx_xcap_entry *asked;
     cached_group *source;
-    bool present;     /* the subscriber is in the group */
-    bool is_in_doubt; /* or may be: the group cannot be read */
-    bool has_news;    /* it goes into the next NOTIFY */
-    bool in_flight;   /* it is in the NOTIFY that awaits an answer */
-    size_t keys_seen; /* how many the group had at the last NOTIFY */
+    bool present;          /* the subscriber is in the group */
+    bool is_in_doubt;      /* or may be: the group cannot be read */
+    size_t withheld_count; /* of its temporary groups, at the last look */
+    bool has_news;         /* it goes into the next NOTIFY */
+    bool in_flight;        /* it is in the NOTIFY that awaits an answer */
+    size_t keys_seen;      /* how many the group had at the last NOTIFY */
     key_slot *slots;
     size_t slot_count;
     SLIST_HEAD(, revocation_log) logs;

@@ -36,6 +36,7 @@ mcx_status server_open(server *s, const node_options *base, const server_options
     service_add_metrics(base->host, s->metrics, SERVER_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&s->base, base));
+    s->base.home.storage.skips_any_key = true;
     s->base.home.listener = (party_listener){changes_note, s};
     s->endpoint = (sip_endpoint){
         .loop = &s->base.loop,

@@ -66,6 +66,12 @@ fails 3 "left out: 1, the first with the number 2" gms history
 same "$(wc -l <out)" $((count - 1))
 as gms group rekey "$GROUP" >/dev/null 2>&1
 
+# A group whose row has gone is damaged, not unknown.
+in_store gms "DELETE FROM {groups} WHERE uri = '$medics'"
+fails 3 "which nobody deleted" gms group show "$medics"
+as gms group delete "$medics" 2>/dev/null
+make_group gms "$medics" carol >/dev/null
+
 as kms kms block "$ALICE" >/dev/null
 in_store kms "UPDATE {records} SET value = 'junk' WHERE kind = 'kms-block'"
 fails 1 blocked kms kms issue "$ALICE"

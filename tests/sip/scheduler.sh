@@ -44,9 +44,28 @@ rotations=$(actions "$GROUP" rotate | wc -l)
 serve_gms 127.0.0.1:0
 follow alice "$(address gms sip)" "$still"
 eventually holds alice "$kept" active
-as gms group remove "$still" "$(uri lost)" >/dev/null 2>warning
+as gms group remove "$still" "$(uri lost)" >/dev/null 2>warning || status=$?
+same "${status-0}" 3
+has "cannot be revoked. Run 'mcxsec key forget $old'" warning
 has "record key/$old is damaged" warning
 eventually holds alice "$kept" revoked
 same "$(actions "$still" revoke)" "$kept"
 same "$(actions "$GROUP" rotate | wc -l)" "$rotations"
 stop alice gms
+
+# A forgotten key is replaced at once.
+as gms group policy "$still" --rotate 3600 >/dev/null
+serve_gms 127.0.0.1:0
+sleep 2
+as gms key forget "$(field '.keys[-1].key_id' gms group show "$still")"
+eventually logged gms "\"event\":\"rotated\",\"group\":\"$still\""
+
+# A node whose clock is hours behind corrects the other's dates only once.
+as gms group policy "$GROUP" --rotate 3600 >/dev/null
+AT=$(date -u -d '-3 hours' +%FT%TZ) start slow gms gms serve --insecure --jwks jwks.json \
+    --listen 127.0.0.1:0 --sip 127.0.0.1:0
+eventually logged slow "\"event\":\"clocks_disagree\",\"group\":\"$GROUP\""
+rotations=$(actions "$GROUP" rotate | wc -l)
+sleep 3
+same "$(actions "$GROUP" rotate | wc -l)" "$rotations"
+stop slow gms

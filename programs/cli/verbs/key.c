@@ -2,6 +2,7 @@
 #include "cli/home_kms.h"
 #include "cli/output.h"
 #include "cli/receiving.h"
+#include "lib/home/schedule.h"
 
 typedef struct {
     bool any_stored;
@@ -81,6 +82,7 @@ static mcx_status forget(invocation *cli)
         TRY(parse_key_id(cli, cli->operands.items[i], &key_id));
         if (!was_damaged[i])
             TRY(mcx_key_forget(cli->ring, key_id, &cli->error));
+        TRY(schedule_note_lost_key(PARTY(cli), key_id));
         TRY(journal_add_key(cli->db, NULL, key_id, &cli->error));
     }
     return home_commit(cli);

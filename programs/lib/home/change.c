@@ -35,13 +35,35 @@ mcx_status change_regroup(const party *p, const char *uri, const char *const *co
     return groups_mark(p, constituents, count, uri);
 }
 
+/* A revocation is made from the key's record, so a damaged key stays in use wherever it is held. */
+static mcx_status note_damaged_keys(const party *p, group_change *change, const mcx_group *group)
+{
+    uint32_t key_id;
+    for (size_t i = 0;
+         group && change->damage.status == MCX_OK && mcx_group_key_at(group, i, &key_id); i++) {
+        const mcx_group_key_standing standing = mcx_group_standing_at(group, i, p->now);
+        bool is_damaged = false;
+        if (standing == MCX_GROUP_KEY_PRESENT || standing == MCX_GROUP_KEY_REPLACED)
+            TRY(ring_storage_key_is_damaged(p->db, key_id, &is_damaged, p->error));
+        if (is_damaged)
+            failure_set(&change->damage, E_DAMAGED,
+                        "the change is made, but the key %08x of %.160s is damaged and cannot be "
+                        "revoked. Run 'mcxsec key forget %08x' at every member, and here",
+                        key_id, group_info(group).uri, key_id);
+    }
+    return MCX_OK;
+}
+
 /* A temporary group of format 1 may not know that a member came with this group, if the member was
  * also added by name. It learns so by following before the member leaves. */
 mcx_status change_members(const party *p, group_change *change, membership_call *call,
                           const member_list *members, mcx_rekey rekey)
 {
-    if (call == mcx_group_remove)
+    if (call == mcx_group_remove) {
         TRY(change_spread(p, change, MCX_REKEY_NEVER));
+        TRY(note_damaged_keys(p, change, change->group));
+        TRY(note_damaged_keys(p, change, change->temporary));
+    }
     TRY(call(change->group, p->ring, members->items, members->count, rekey, p->now, p->error));
     return change_spread(p, change, rekey);
 }
@@ -74,6 +96,8 @@ static mcx_status open_temporary(const party *p, group_change *change, char uri[
 mcx_status change_rekey(const party *p, group_change *change, const mcx_group_options *options)
 {
     char uri[MCX_URI_MAX + 1];
+    if (options->cut_off)
+        TRY(note_damaged_keys(p, change, change->group));
     TRY(mcx_group_rekey(change->group, p->ring, options, p->now, p->error));
     if (!options->cut_off)
         return MCX_OK;
@@ -81,6 +105,7 @@ mcx_status change_rekey(const party *p, group_change *change, const mcx_group_op
     mcx_group *const temporary = change->temporary;
     if (temporary && !group_info(temporary).relayed) {
         const mcx_group_options cut_off = {.size = sizeof cut_off, .cut_off = true};
+        TRY(note_damaged_keys(p, change, temporary));
         return mcx_group_rekey(temporary, p->ring, &cut_off, p->now, p->error);
     }
     mcx_group_free(temporary);

@@ -12,7 +12,7 @@ typedef struct {
     bool was_rescued;
     mcx_group *temporary; /* that it is regrouped into, if that has changed too */
     size_t temporary_keys_before;
-    mcx_error damage; /* unless its status is MCX_OK: why the temporary group could not follow */
+    mcx_error damage; /* unless its status is MCX_OK: what a removed member can still use */
 } group_change;
 
 typedef struct {

@@ -271,14 +271,28 @@ mcx_status group_tables_keep_damaged(store *db, const char *uri, sql_value store
         error);
 }
 
+/* Deleting a group takes its keys' rows too. */
+static mcx_status check_no_keys_remain(store *db, const char *uri, mcx_error *error)
+{
+    int64_t found;
+    TRY(sql_get_integer(
+        db, SQL("SELECT 1 FROM {group_keys} WHERE group_uri = $1 LIMIT 1", sql_text(uri)), &found,
+        error));
+    if (found)
+        return FAIL(error, E_DAMAGED, "%.200s: the store has lost the group, which nobody deleted",
+                    uri);
+    return MCX_OK;
+}
+
 mcx_status group_tables_read(store *db, const char *uri, mcx_group **group, mcx_error *error)
 {
     mcx_buffer value;
     *group = NULL;
     TRY(sealed_get(db, SQL("SELECT value FROM {groups} WHERE uri = $1", sql_text(uri)),
                    (value_label){KIND_GROUP, uri}, &value, error));
-    const mcx_status status =
-        value.data ? mcx_group_restore(value.data, value.size, group, error) : MCX_OK;
+    if (!value.data)
+        return check_no_keys_remain(db, uri, error);
+    const mcx_status status = mcx_group_restore(value.data, value.size, group, error);
     bytes_release(&value);
     return status == MCX_E_STORAGE ? failure_in(uri, E_DAMAGED, error) : status;
 }

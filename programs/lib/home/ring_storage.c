@@ -53,6 +53,17 @@ mcx_status ring_storage_has_key(store *db, uint32_t key_id, bool *is_stored, mcx
     return status == E_DAMAGED ? MCX_OK : status;
 }
 
+mcx_status ring_storage_key_is_damaged(store *db, uint32_t key_id, bool *is_damaged,
+                                       mcx_error *error)
+{
+    mcx_buffer value;
+    const mcx_status status = ring_table_get(db, name_of_key(key_id).text, &value, error);
+    *is_damaged =
+        status == E_DAMAGED || (value.data && !mcx_state_is_intact(value.data, value.size));
+    bytes_release(&value);
+    return status == E_DAMAGED ? MCX_OK : status;
+}
+
 bool ring_record_is_credential(const char *name)
 {
     return starts_with(name, CREDENTIAL_RECORD);
@@ -108,7 +119,7 @@ static bool can_do_without(const ring_storage *storage, uint32_t key_id)
     const mcx_key_type type = type_of_key(key_id);
     mcx_error ignored;
     bool is_listed = false;
-    return type == MCX_PCK || type == MCX_CSK ||
+    return storage->skips_any_key || type == MCX_PCK || type == MCX_CSK ||
            (group_tables_list_key(storage->db, key_id, &is_listed, &ignored) == MCX_OK &&
             is_listed);
 }

@@ -18,6 +18,7 @@ typedef struct {
     store *db;
     damage_reporter damage;
     bool leaves_commit;    /* to the caller, who stores the ring several times in one transaction */
+    bool skips_any_key;    /* for a party that serves many groups, and sends media in none */
     bool has_met_damage;   /* in a key that the ring cannot go on without */
     bool lacks_credential; /* the ring has gone on without a certificate, key set or trust list */
     uint64_t records_skipped; /* rises each time that the ring goes on without a damaged record */
@@ -42,6 +43,9 @@ MCX_CHECKED mcx_status ring_storage_each_key(store *db, mcx_key_type type, key_i
 
 MCX_CHECKED mcx_status ring_storage_has_key(store *db, uint32_t key_id, bool *is_stored,
                                             mcx_error *error);
+
+MCX_CHECKED mcx_status ring_storage_key_is_damaged(store *db, uint32_t key_id, bool *is_damaged,
+                                                   mcx_error *error);
 
 /* False for the name of any record but a key's. */
 bool ring_record_key_id(const char *name, uint32_t *key_id);

@@ -75,19 +75,30 @@ mcx_time schedule_next_activation(const party *p, const mcx_group *group, int64_
     return rotation_time(p, group, interval) <= p->now ? p->now + lead_for(interval) : 0;
 }
 
+bool schedule_is_dated_ahead(const party *p, const mcx_group *group)
+{
+    const mcx_key_type type = type_of_key(group_newest(p, group));
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    return mcx_group_current_key(group, p->ring, type, p->now, &key.id) &&
+           mcx_key_describe(p->ring, key.id, p->now, &key, NULL) == MCX_OK &&
+           key.activates > p->now + AHEAD_MAX;
+}
+
 static mcx_time sooner(mcx_time a, mcx_time b)
 {
     return a < b ? a : b;
 }
 
-static mcx_time due_time(const party *p, const mcx_group *group, key_schedule schedule)
+static mcx_time due_time(const party *p, const mcx_group *group, key_schedule schedule,
+                         mcx_time rotation_from)
 {
     const mcx_revocation_options terms = {sizeof terms, .retain = (uint32_t)schedule.retain};
     if (mcx_group_count_due(group, p->ring, &terms, p->now) > 0 ||
         mcx_group_is_stranded(group, p->ring, p->now))
         return p->now;
     const mcx_time event = mcx_group_next_event(group, p->ring, &terms, p->now);
-    return sooner(event ? event : NEVER, rotation_time(p, group, schedule.rotate));
+    const mcx_time rotation = rotation_time(p, group, schedule.rotate);
+    return sooner(event ? event : NEVER, rotation > rotation_from ? rotation : rotation_from);
 }
 
 /* Every key is present at some saving, so the soonest of these times over all savings is right. */
@@ -111,6 +122,11 @@ static mcx_time pruning_time(const party *p, const mcx_group *group)
 
 mcx_status schedule_plan(const party *p, const mcx_group *group)
 {
+    return schedule_plan_deferred(p, group, 0);
+}
+
+mcx_status schedule_plan_deferred(const party *p, const mcx_group *group, mcx_time rotation_from)
+{
     const char *const uri = group_info(group).uri;
     const mcx_revocation_options all_retired = {.size = sizeof all_retired, .confirmed = true};
     key_schedule schedule;
@@ -121,7 +137,8 @@ mcx_status schedule_plan(const party *p, const mcx_group *group)
             " SET due = excluded.due, planned = excluded.planned, in_overlap = excluded.in_overlap,"
             " pruning_due = CASE WHEN excluded.pruning_due < kept.pruning_due"
             " THEN excluded.pruning_due ELSE kept.pruning_due END",
-            sql_text(uri), sql_integer(due_time(p, group, schedule)), sql_integer(p->now),
+            sql_text(uri), sql_integer(due_time(p, group, schedule, rotation_from)),
+            sql_integer(p->now),
             sql_integer(mcx_group_count_due(group, p->ring, &all_retired, p->now) > 0),
             sql_integer(pruning_time(p, group))),
         p->error);
@@ -134,6 +151,18 @@ mcx_status schedule_set_due(const party *p, const char *uri, mcx_time due)
                          " UPDATE SET due = excluded.due, planned = excluded.planned",
                          sql_text(uri), sql_integer(due), sql_integer(p->now), sql_integer(NEVER)),
                      p->error);
+}
+
+static mcx_status make_due(const char *uri, void *context)
+{
+    const party *const p = context;
+    TRY(store_note_change(p->db, KIND_GROUP, uri, p->error));
+    return schedule_set_due(p, uri, p->now);
+}
+
+mcx_status schedule_note_lost_key(party *p, uint32_t key_id)
+{
+    return groups_of_key(p->db, key_id, make_due, p, p->error);
 }
 
 mcx_status schedule_set_pruning(const party *p, const char *uri, mcx_time due)

@@ -25,8 +25,18 @@ MCX_CHECKED mcx_status schedule_in_force(const party *p, const char *uri, key_sc
 /* When the group's next key should activate, or 0 if it is too early to make it. */
 mcx_time schedule_next_activation(const party *p, const mcx_group *group, int64_t interval);
 
+/* Whether the key in use is dated so far ahead that a rotation is due for that reason alone. */
+bool schedule_is_dated_ahead(const party *p, const mcx_group *group);
+
 /* Works the group's times out anew. */
 MCX_CHECKED mcx_status schedule_plan(const party *p, const mcx_group *group);
+
+/* The same, with no rotation before that time. */
+MCX_CHECKED mcx_status schedule_plan_deferred(const party *p, const mcx_group *group,
+                                              mcx_time rotation_from);
+
+/* Makes the groups that list a key due, since their times were worked out with it. */
+MCX_CHECKED mcx_status schedule_note_lost_key(party *p, uint32_t key_id);
 
 /* Each of these sets one time. schedule_set_pruning() takes 0 for never. */
 MCX_CHECKED mcx_status schedule_set_due(const party *p, const char *uri, mcx_time due);

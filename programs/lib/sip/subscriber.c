@@ -83,6 +83,7 @@ static mcx_status deliver_all(subscriber *s, const sip_part *diff, sip_refusal *
     mcx_status status = MCX_OK;
     TRY(mcx_body_contents_read(diff->data, diff->size, &contents, error));
     *refusal = REFUSAL_DOWNLOAD;
+    s->news = contents;
     for (size_t i = 0; i < contents->entry_count; i++) {
         const mcx_xcap_entry *const entry = &contents->entries[i];
         mcx_error cause;
@@ -92,8 +93,19 @@ static mcx_status deliver_all(subscriber *s, const sip_part *diff, sip_refusal *
             status = cause.status;
         }
     }
+    s->news = NULL;
     mcx_body_contents_free(contents);
     return status;
+}
+
+bool subscriber_news_withholds(const subscriber *s, const char *group)
+{
+    for (size_t i = 0; s->news && i < s->news->entry_count; i++) {
+        const mcx_xcap_entry *const entry = &s->news->entries[i];
+        if (entry->state == MCX_XCAP_WITHHELD && entry->group && strcmp(entry->group, group) == 0)
+            return true;
+    }
+    return false;
 }
 
 static void on_notify(subscriber *s, sip_request *request)

@@ -27,14 +27,18 @@ typedef struct {
     int64_t ask_again; /* for the keys that were refused; 0 if none was */
     bool is_withheld[SUBSCRIBER_GROUPS_MAX]; /* the GMS's last word on each group */
     size_t withheld_count;
-    unsigned reminders;    /* SUBSCRIBEs that were sent for those, in a row */
-    int64_t next_reminder; /* 0 while no group is withheld */
+    unsigned reminders;            /* SUBSCRIBEs that were sent for those, in a row */
+    int64_t next_reminder;         /* 0 while no group is withheld */
+    const mcx_body_contents *news; /* while a NOTIFY is being delivered */
 } subscriber;
 
 void subscriber_init(subscriber *s, const link_options *link, const subscriber_options *options);
 
 /* Call it at every turn, and never from a handler. */
 void subscriber_tend(subscriber *s);
+
+/* During `deliver`: whether the same NOTIFY withholds that group, which may be a temporary one. */
+bool subscriber_news_withholds(const subscriber *s, const char *group);
 
 /* Ends the subscription, without waiting for the answer. */
 void subscriber_leave(subscriber *s);

@@ -50,10 +50,10 @@ fails 3 "answered 500" dave "${enroll[@]}" --attempts 3
 same "$(grep -c asked peer.log)" 3
 same "$(grep -o 'again in .*' err | awk '{ grew = $3 > last; last = $3 } END { print NR, grew }')" "2 1"
 as dave "${enroll[@]}" --attempts 20 >out 2>notes &
-client=$!
+enrolling=$!
 eventually grep -qs "trying again" notes
 rm peer/init.status
-wait "$client"
+wait "$enrolling"
 has "key set      $ALICE" out
 has "going without the partners" notes
 echo 403 >peer/keyprov.status

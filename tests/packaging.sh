@@ -43,7 +43,7 @@ clang "${strict[@]}" -std=c++11 -Wno-unused-function -x c++ prefix/include/mcxse
 vendor found "$examples/protect_xml.c" -DCMAKE_PREFIX_PATH="$PWD/prefix" -DWITH=xml
 
 # The library exports only its API, does no I/O and keeps no globals.
-grep -hoE '\bmcx_[a-z0-9_]+\(' prefix/include/mcxsec/*.h | tr -d '(' | sort -u >declared
+grep -hv '^typedef ' prefix/include/mcxsec/*.h | grep -oE '\bmcx_[a-z0-9_]+\(' | tr -d '(' | sort -u >declared
 nm -D --defined-only --format=just-symbols "$libdir/libmcxsec.so" | sort | diff - declared
 nm -g --defined-only --format=just-symbols "$libdir/libmcxsec.a" | sort | diff - declared
 nm -u --format=just-symbols "$libdir/libmcxsec.a" |

@@ -41,9 +41,7 @@ static mcx_status settle_client_id(const party *p, char id[CLIENT_ID_SIZE])
     json_auto_t *record = NULL;
     uint8_t octets[16];
     char hex[MCX_HEX_SIZE(sizeof octets)];
-    const mcx_status status = record_get(p, KIND_CLIENT, "", &record);
-    if (status != E_DAMAGED) /* a damaged record is replaced below */
-        TRY(status);
+    TRY(record_get(p, KIND_CLIENT, "", &record));
     (void)snprintf(id, CLIENT_ID_SIZE, "%s", json_text_at(record, "id"));
     if (record)
         return MCX_OK;

@@ -135,7 +135,9 @@ while [ "$after" != null ]; do
     jq -c '.entries[]' body >>paged
     after=$(jq .next body)
 done
-same "$(head -n 20 paged)" "$(as gms history --json | head -n 20)"
+# The schedule may add entries at any time, so the later reading can be the longer.
+[ "$(wc -l <paged)" -ge 18 ] || die "the pages lack entries"
+same "$(cat paged)" "$(as gms history --json | sed -n "1,$(wc -l <paged)p")"
 for query in limit=0 limit=1001 after=x since=yesterday user= group group=%zz; do
     refused 400 "${query%=*}" GET "/v1/history?$query"
 done

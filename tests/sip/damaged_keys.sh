@@ -30,7 +30,6 @@ restart_with_damage() {
     holds alice "$shared" active || die "the temporary group's key is gone"
 }
 
-spoil alice records "kind = 'client'"
 restart_with_damage ring "name = 'key/$shared'"
 restart_with_damage groups "uri = '$incident'"
 as gms group delete "$incident" 2>/dev/null

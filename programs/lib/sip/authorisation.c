@@ -111,7 +111,7 @@ static mcx_status screen(const authoriser *g, applicant *a)
 static void note_backlog(const authoriser *g, const applicant *a)
 {
     a->request->flow.endpoint->loop->is_flooded =
-        g->count > WAITING_MAX / 2 || g->octets > WAITING_OCTETS_MAX / 2;
+        g->count > WAITING_MAX / 2 || g->octets > WAITING_OCTETS_MAX / 4;
 }
 
 static void line_up(authoriser *g, sip_request *request, bool deferred)

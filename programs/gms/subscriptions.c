@@ -114,7 +114,7 @@ static void handle(gms *g, sip_request *request)
     subscription *const s = subscription_of(request);
     if (!request_has_event(request, EVENT_KEYS))
         request_refuse(request, REFUSAL(489), "the event is not " EVENT_KEYS);
-    else if (request->transaction && !s)
+    else if (request->is_in_dialog && !s)
         request_refuse(request, REFUSAL(481), "the subscription has ended");
     else if (s && !request->sip->sip_payload)
         grant(s, request);
@@ -265,7 +265,7 @@ static mcx_status renew(subscription *s, applicant *a)
 static mcx_status admit(void *context, applicant *a)
 {
     subscription *s = subscription_of(a->request);
-    const mcx_status status = a->request->transaction ? renew(s, a) : begin(context, a, &s);
+    const mcx_status status = a->request->is_in_dialog ? renew(s, a) : begin(context, a, &s);
     if (status != MCX_OK)
         return a->refusal.status ? status : applicant_refuse(a, REFUSAL(400), status);
     if (a->preview) {

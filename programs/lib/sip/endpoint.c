@@ -203,6 +203,14 @@ mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server, 
     return MCX_OK;
 }
 
+mcx_status endpoint_check_upstream(const sip_endpoint *endpoint, mcx_error *error)
+{
+    if (!endpoint->tls.objection)
+        return MCX_OK;
+    return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s",
+                endpoint->tls.objection);
+}
+
 void endpoint_close(sip_endpoint *endpoint)
 {
     if (endpoint->agent) {

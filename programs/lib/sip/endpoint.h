@@ -64,6 +64,14 @@ typedef struct {
 MCX_CHECKED mcx_status endpoint_connect(sip_endpoint *endpoint, const sip_upstream *server,
                                         sip_flow *flow, mcx_error *error);
 
+static inline bool endpoint_is_open(const sip_endpoint *endpoint)
+{
+    return endpoint->agent != NULL;
+}
+
+/* For a client: fails, with the cause, once the connection to its server has been lost. */
+MCX_CHECKED mcx_status endpoint_check_upstream(const sip_endpoint *endpoint, mcx_error *error);
+
 /* Release its flows, dialogs and requests first. */
 void endpoint_close(sip_endpoint *endpoint);
 

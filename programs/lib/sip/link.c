@@ -106,7 +106,7 @@ void link_fail(sip_link *link, const mcx_error *cause)
 
 static mcx_status ask(sip_link *link, mcx_error *error)
 {
-    if (!link->endpoint.agent) {
+    if (!endpoint_is_open(&link->endpoint)) {
         sip_flow flow;
         TRY(endpoint_connect(&link->endpoint, &link->options.server, &flow, error));
         TRY(dialog_start(&link->dialog, &flow, link->options.from, link->options.to, error));
@@ -116,9 +116,7 @@ static mcx_status ask(sip_link *link, mcx_error *error)
 
 static mcx_status advance(sip_link *link, mcx_error *error)
 {
-    if (link->endpoint.tls.objection)
-        return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s",
-                    link->endpoint.tls.objection);
+    TRY(endpoint_check_upstream(&link->endpoint, error));
     if (dialog_has_broken(&link->dialog))
         return FAIL(error, E_ENVIRONMENT, "%s",
                     link->established ? "the connection has closed"

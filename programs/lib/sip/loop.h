@@ -30,6 +30,9 @@ struct sip_loop {
     int watched;     /* an epoll descriptor with all the watches, apart from sofia-sip's sockets */
     int watched_index; /* its number among those, or 0 */
     loop_watch signals;
+    /* What a server's answer to OPTIONS depends on. It may be NULL, and must not wait. */
+    mcx_status (*check_health)(void *context, mcx_error *error);
+    void *health_context;
 };
 
 /* loop_close() takes one that failed to open, or is zeroed. */

@@ -126,6 +126,19 @@ static bool allows(const char *allow, const char *method)
     return false;
 }
 
+/* A SIP core probes with OPTIONS, and sends nothing more to a server that fails them. */
+static void answer_options(sip_request *request)
+{
+    const sip_endpoint *const endpoint = request->flow.endpoint;
+    const sip_loop *const loop = endpoint->loop;
+    mcx_error cause;
+    if (endpoint->serves && loop->check_health &&
+        loop->check_health(loop->health_context, &cause) != MCX_OK)
+        request_refuse(request, (sip_refusal){503, cause.text}, cause.text);
+    else
+        answer(request, 200, endpoint->allow, &(wire_body){0}, false);
+}
+
 static void dispatch(sip_request *request, sip_handler *handle, void *context)
 {
     sip_endpoint *const endpoint = request->flow.endpoint;
@@ -140,7 +153,7 @@ static void dispatch(sip_request *request, sip_handler *handle, void *context)
     else if (stray || method == sip_method_cancel)
         request_refuse(request, REFUSAL(481), "there is no such dialog or transaction");
     else if (method == sip_method_options)
-        answer(request, 200, endpoint->allow, &(wire_body){0}, false);
+        answer_options(request);
     else if (!allows(endpoint->allow, sip->sip_request->rq_method_name))
         request_refuse(request, REFUSAL(405), "the method is not one that is served here");
     else if (handle)
@@ -165,6 +178,7 @@ void request_arrive(sip_endpoint *endpoint, msg_t *message, nta_incoming_t *tran
         .message = message,
         .sip = sip_object(message),
         .transaction = transaction,
+        .is_in_dialog = transaction != NULL,
         .carrier = nta_incoming_transport(endpoint->agent, transaction, message),
         .peer = address_of(&msg_addr(message)->su_sa),
     };

@@ -22,6 +22,7 @@ struct sip_request {
     sip_flow flow;
     host_port peer;
     const char *tag; /* ours, once the request has made a dialog */
+    bool is_in_dialog;
 };
 
 /* Takes the message over. It answers what needs no handler: OPTIONS, an unknown method or dialog,

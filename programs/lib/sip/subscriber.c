@@ -138,7 +138,7 @@ static void on_request(void *context, sip_request *request)
     subscriber *const s = context;
     const bool of_keys =
         request_method(request) == sip_method_notify && request_has_event(request, EVENT_KEYS);
-    if (of_keys && request->transaction)
+    if (of_keys && request->is_in_dialog)
         on_notify(s, request);
     else if (!of_keys && s->options.download)
         s->options.download(s->options.context, request);

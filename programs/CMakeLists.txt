@@ -1,6 +1,6 @@
 pkg_check_modules(program_needs REQUIRED IMPORTED_TARGET GLOBAL
-  sqlite3>=3.35 jansson>=2.11 libxml-2.0 libssl libcrypto libmicrohttpd libcurl jose sofia-sip-ua
-  libpcap libpq>=14)
+  sqlite3>=3.35 jansson>=2.11 libxml-2.0 libssl libcrypto libmicrohttpd libcurl>=7.85 jose
+  sofia-sip-ua libpcap libpq>=14)
 find_library(CSV_LIBRARY csv REQUIRED)
 
 # All but main(), so that tests, fuzzers and benchmarks can link the parts.

@@ -16,6 +16,8 @@ const option_spec OPT_INSECURE[] = {
     {"insecure", NULL, "allow connections without TLS, in a lab or behind a proxy"}};
 const option_spec OPT_CA[] = {
     {"ca", "FILE", "the authorities to trust when connecting (default: the system's)"}};
+const option_spec OPT_CLIENT_CA[] = {
+    {"client-ca", "FILE", "demand of every client a certificate from these authorities"}};
 const option_spec OPT_JWKS[] = {{"jwks", "FILE|URL", "the keys that sign access tokens"}};
 const option_spec OPT_JWKS_REFRESH[] = {
     {"jwks-refresh", "S", "how often to fetch --jwks from a URL (default: 300)"}};
@@ -55,6 +57,9 @@ mcx_status read_service_options(invocation *cli, service_options *options)
     options->log_file = value_of(cli, OPT_LOG);
     options->tls_certificate_file = value_of(cli, OPT_TLS_CERT);
     options->tls_key_file = value_of(cli, OPT_TLS_KEY);
+    options->ca_file = value_of(cli, OPT_CA);
+    options->client_ca_file = value_of(cli, OPT_CLIENT_CA);
+    options->is_client = !command_takes(cli->chosen, OPT_CLIENT_CA);
     options->insecure = given(cli, OPT_INSECURE);
     options->keys.location = value_of(cli, OPT_JWKS);
     options->keys.client = (http_client_options){value_of(cli, OPT_CA), options->insecure};
@@ -62,7 +67,9 @@ mcx_status read_service_options(invocation *cli, service_options *options)
     options->audience = value_of(cli, OPT_AUDIENCE);
     if (given(cli, OPT_TLS_CERT) != given(cli, OPT_TLS_KEY))
         return MISUSE(cli, "--tls-cert and --tls-key go together");
-    if (command_takes(cli->chosen, OPT_TLS_CERT) && !given(cli, OPT_TLS_CERT) && !options->insecure)
+    if (given(cli, OPT_CLIENT_CA) && !given(cli, OPT_TLS_CERT))
+        return MISUSE(cli, "--client-ca needs --tls-cert and --tls-key");
+    if (!options->is_client && !given(cli, OPT_TLS_CERT) && !options->insecure)
         return MISUSE(cli, "'%s' needs --tls-cert and --tls-key, or --insecure to go without TLS",
                       cli->chosen->name);
     return MCX_OK;

@@ -6,18 +6,24 @@
 #include "lib/http/server/server.h"
 
 extern const option_spec OPT_LISTEN[], OPT_TLS_CERT[], OPT_TLS_KEY[], OPT_INSECURE[], OPT_CA[],
-    OPT_JWKS[], OPT_JWKS_REFRESH[], OPT_ISSUER[], OPT_AUDIENCE[], OPT_LOG[], OPT_MAX_BODY[],
-    OPT_IDLE_TIMEOUT[], OPT_MAX_CONNECTIONS[], OPT_RATE[], OPT_TOKEN_FILE[];
+    OPT_CLIENT_CA[], OPT_JWKS[], OPT_JWKS_REFRESH[], OPT_ISSUER[], OPT_AUDIENCE[], OPT_LOG[],
+    OPT_MAX_BODY[], OPT_IDLE_TIMEOUT[], OPT_MAX_CONNECTIONS[], OPT_RATE[], OPT_TOKEN_FILE[];
 
 /* A server also lists OPT_LISTEN and OPT_JWKS, each required or not. */
 /* clang-format off */
 #define SERVER_OPTIONS \
     {OPT_TLS_CERT}, {OPT_TLS_KEY}, {OPT_INSECURE}, {OPT_JWKS_REFRESH}, {OPT_CA}, {OPT_ISSUER}, \
-    {OPT_AUDIENCE}, {OPT_LOG}, {OPT_MAX_BODY}, {OPT_IDLE_TIMEOUT}, {OPT_MAX_CONNECTIONS}, {OPT_RATE}
+    {OPT_AUDIENCE}, {OPT_LOG}, {OPT_MAX_BODY}, {OPT_IDLE_TIMEOUT}, {OPT_MAX_CONNECTIONS}, {OPT_RATE}, \
+    {OPT_CLIENT_CA}
+
+/* For a command that dials with TLS, and serves nothing over it. */
+#define CLIENT_TLS_OPTIONS \
+    {OPT_CA}, {OPT_TLS_CERT, "our certificate chain, in PEM, for servers that demand one"}, \
+    {OPT_TLS_KEY}
 /* clang-format on */
 
-/* A limit that is set beforehand is that command's default. If the command takes --tls-cert, it
- * must have that or --insecure. */
+/* A limit that is set beforehand is that command's default. A command with SERVER_OPTIONS
+ * must have --tls-cert or --insecure. */
 MCX_CHECKED mcx_status read_service_options(invocation *cli, service_options *options);
 
 /* The invocation owns both, and stops each before anything that it owned earlier. */

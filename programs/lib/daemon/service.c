@@ -5,8 +5,6 @@
 
 #include <errno.h>
 #include <libxml/parser.h>
-#include <openssl/err.h>
-#include <openssl/pem.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -17,33 +15,6 @@
 
 #define PEM_MAX ((size_t)1 << 20)
 #define SPARE_FILES 64
-
-static mcx_status check_pair(const service *host, mcx_error *error)
-{
-    const service_options *const options = &host->options;
-    char no_passphrase[] = "";
-    BIO *const first = BIO_new_mem_buf(host->tls_certificate.data, (int)host->tls_certificate.size);
-    BIO *const second = BIO_new_mem_buf(host->tls_key.data, (int)host->tls_key.size);
-    X509 *const certificate = first ? PEM_read_bio_X509(first, NULL, NULL, no_passphrase) : NULL;
-    EVP_PKEY *const key =
-        second ? PEM_read_bio_PrivateKey(second, NULL, NULL, no_passphrase) : NULL;
-    mcx_status status = MCX_OK;
-    if (!certificate)
-        status = FAIL(error, MCX_E_MALFORMED, "%s holds no certificate in PEM",
-                      options->tls_certificate_file);
-    else if (!key)
-        status = FAIL(error, MCX_E_MALFORMED, "%s holds no unencrypted private key in PEM",
-                      options->tls_key_file);
-    else if (X509_check_private_key(certificate, key) != 1)
-        status = FAIL(error, MCX_E_CONFLICT, "%s is not the key of the first certificate in %s",
-                      options->tls_key_file, options->tls_certificate_file);
-    EVP_PKEY_free(key);
-    X509_free(certificate);
-    BIO_free(first);
-    BIO_free(second);
-    ERR_clear_error();
-    return status;
-}
 
 static mcx_status take_signals(service *host, mcx_error *error)
 {
@@ -81,10 +52,12 @@ static mcx_status start(service *host, mcx_error *error)
     forbid_core_dumps();
     xmlInitParser();
     TRY(take_signals(host, error));
-    if (options->tls_certificate_file) {
+    const tls_files files = {options->tls_certificate_file, options->tls_key_file, options->ca_file,
+                             options->client_ca_file};
+    TRY(tls_policy_new(&files, &host->tls, error));
+    if (service_serves_tls(host)) {
         TRY(file_read(options->tls_certificate_file, PEM_MAX, &host->tls_certificate, error));
         TRY(file_read(options->tls_key_file, PEM_MAX, &host->tls_key, error));
-        TRY(check_pair(host, error));
     }
     TRY(log_open(options->log_file, options->stand_in, &host->log, error));
     TRY(rate_new(options->rate, &host->rate, error));
@@ -115,6 +88,7 @@ void service_free(service *host)
     issuer_close(host->tokens.issuer);
     rate_free(host->rate);
     log_close(host->log);
+    tls_policy_free(host->tls);
     bytes_release(&host->tls_certificate);
     bytes_release(&host->tls_key);
     if (host->signals >= 0)
@@ -130,12 +104,18 @@ bool service_wait(service *host, int milliseconds)
     while (read(host->signals, &received, sizeof received) == sizeof received) {
         if (received.ssi_signo == SIGHUP) {
             log_reopen(host->log);
+            tls_policy_reload(host->tls, host->log);
         } else {
             host->stopping = true;
             LOG(host->log, "stopping", {"signal", .number = received.ssi_signo});
         }
     }
     return !host->stopping;
+}
+
+mcx_time service_certificate_expiry(const service *host)
+{
+    return tls_certificate_expiry(host->tls);
 }
 
 void service_add_metrics(service *host, const metric *items, size_t count)
@@ -162,6 +142,11 @@ void service_print_metrics(const service *host, FILE *out)
             "# HELP process_cpu_seconds_total Processor time used.\n"
             "# TYPE process_cpu_seconds_total counter\nprocess_cpu_seconds_total %f\n",
             (double)clock() / CLOCKS_PER_SEC);
+    const metric expiry = {"tls_certificate_expiry_timestamp_seconds",
+                           "When the TLS certificate in use expires.", METRIC_GAUGE,
+                           service_certificate_expiry(host)};
+    if (expiry.value)
+        metrics_print(out, &expiry, 1);
     for (size_t i = 0; i < METRIC_GROUPS_MAX && host->metrics[i].items; i++)
         metrics_print(out, host->metrics[i].items, host->metrics[i].count);
 }

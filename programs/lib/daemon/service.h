@@ -5,9 +5,10 @@
 #include "lib/base/clock.h"
 #include "lib/daemon/metrics.h"
 #include "lib/daemon/rate.h"
+#include "lib/tls/policy.h"
 #include "lib/tokens/token.h"
 
-#define METRIC_GROUPS_MAX 8
+#define METRIC_GROUPS_MAX 16
 
 /* The strings must outlast the service. */
 typedef struct {
@@ -15,7 +16,10 @@ typedef struct {
     const char *log_file; /* NULL means standard error */
     const char *tls_certificate_file;
     const char *tls_key_file;
-    bool insecure; /* clear transports are allowed */
+    const char *ca_file;        /* the authorities for servers; NULL means the system's */
+    const char *client_ca_file; /* the authorities for clients, who then need a certificate */
+    bool is_client;             /* the certificate is only for the connections that we dial */
+    bool insecure;              /* clear transports are allowed */
     size_t body_max;
     unsigned idle_seconds;
     unsigned connections_max;
@@ -30,6 +34,7 @@ typedef struct {
     event_log *log;
     rate_limit *rate;
     token_policy tokens;
+    tls_policy *tls;            /* never NULL */
     mcx_buffer tls_certificate; /* PEM, checked to be a pair; empty without TLS */
     mcx_buffer tls_key;
     int signals; /* readable when service_wait() has something to do */
@@ -51,7 +56,18 @@ static inline mcx_time service_now(const service *host)
     return clock_date(host->options.stand_in);
 }
 
-/* Waits that long for a signal. SIGHUP reopens the log. False once the service is to stop. */
+/* Whether the ports that we listen on speak TLS. */
+static inline bool service_serves_tls(const service *host)
+{
+    return host->options.tls_certificate_file && !host->options.is_client;
+}
+
+/* When the TLS certificate in use expires, or 0 without one. Safe in threads. Peers judge the
+ * certificate by the real clock, whatever service_now() says. */
+mcx_time service_certificate_expiry(const service *host);
+
+/* Waits that long for a signal. SIGHUP reopens the log and reloads the TLS files. False once the
+ * service is to stop. */
 bool service_wait(service *host, int milliseconds);
 
 /* Before serving starts. The metrics must outlast the serving. */

@@ -1,0 +1,130 @@
+#include "lib/tls/pem.h"
+
+#include "lib/base/files.h"
+
+#include <openssl/err.h>
+#include <openssl/pem.h>
+#include <time.h>
+
+#define PEM_MAX ((size_t)4 << 20)
+
+/* Without this callback OpenSSL would ask at the terminal. */
+static int give_no_passphrase(char *passphrase, int size, int writing, void *context)
+{
+    (void)writing, (void)context;
+    if (size > 0)
+        *passphrase = '\0';
+    return -1;
+}
+
+static mcx_status parse_certificates(const char *file, BIO *text, STACK_OF(X509) * found,
+                                     mcx_error *error)
+{
+    ERR_clear_error();
+    for (X509 *next; (next = PEM_read_bio_X509_AUX(text, NULL, give_no_passphrase, NULL));) {
+        if (sk_X509_push(found, next) <= 0) {
+            X509_free(next);
+            return FAIL_MEMORY(error);
+        }
+    }
+    const unsigned long cause = ERR_peek_last_error();
+    if (sk_X509_num(found) == 0)
+        return FAIL(error, MCX_E_MALFORMED, "%s holds no certificate in PEM", file);
+    if (ERR_GET_LIB(cause) != ERR_LIB_PEM || ERR_GET_REASON(cause) != PEM_R_NO_START_LINE)
+        return FAIL(error, MCX_E_MALFORMED, "certificate %d in %s is damaged or cut short",
+                    sk_X509_num(found) + 1, file);
+    return MCX_OK;
+}
+
+/* The caller frees `found`, also after a failure. */
+static mcx_status read_certificates(const char *file, STACK_OF(X509) * *found, pem_digest *digest,
+                                    mcx_error *error)
+{
+    mcx_buffer content;
+    TRY(file_read(file, PEM_MAX, &content, error));
+    BIO *const text = BIO_new_mem_buf(content.size ? content.data : (void *)"", (int)content.size);
+    *found = sk_X509_new_null();
+    const bool ready = text && *found && SHA256(content.data, content.size, digest->octets);
+    const mcx_status status =
+        ready ? parse_certificates(file, text, *found, error) : FAIL_MEMORY(error);
+    BIO_free(text);
+    bytes_release(&content);
+    return status;
+}
+
+static mcx_status read_key(const char *file, EVP_PKEY **key, mcx_error *error)
+{
+    mcx_buffer content;
+    TRY(file_read(file, PEM_MAX, &content, error));
+    BIO *const text = BIO_new_mem_buf(content.data, (int)content.size);
+    *key = text ? PEM_read_bio_PrivateKey(text, NULL, give_no_passphrase, NULL) : NULL;
+    BIO_free(text);
+    bytes_release(&content);
+    return *key ? MCX_OK
+                : FAIL(error, MCX_E_MALFORMED, "%s holds no unencrypted private key in PEM", file);
+}
+
+static mcx_status read_identity(const char *certificate_file, const char *key_file,
+                                tls_identity *identity, mcx_error *error)
+{
+    struct tm end;
+    TRY(read_certificates(certificate_file, &identity->issuers, &identity->digest, error));
+    identity->certificate = sk_X509_shift(identity->issuers);
+    TRY(read_key(key_file, &identity->key, error));
+    if (X509_check_private_key(identity->certificate, identity->key) != 1)
+        return FAIL(error, MCX_E_CONFLICT, "%s is not the key of the first certificate in %s",
+                    key_file, certificate_file);
+    if (ASN1_TIME_to_tm(X509_get0_notAfter(identity->certificate), &end) != 1)
+        return FAIL(error, MCX_E_MALFORMED, "the certificate in %s has no readable expiry",
+                    certificate_file);
+    identity->expiry = timegm(&end);
+    return MCX_OK;
+}
+
+mcx_status pem_read_identity(const char *certificate_file, const char *key_file,
+                             tls_identity *identity, mcx_error *error)
+{
+    *identity = (tls_identity){0};
+    const mcx_status status = read_identity(certificate_file, key_file, identity, error);
+    if (status != MCX_OK)
+        tls_identity_release(identity);
+    ERR_clear_error();
+    return status;
+}
+
+void tls_identity_release(tls_identity *identity)
+{
+    X509_free(identity->certificate);
+    sk_X509_pop_free(identity->issuers, X509_free);
+    EVP_PKEY_free(identity->key);
+    *identity = (tls_identity){0};
+}
+
+static mcx_status fill_store(const char *file, X509_STORE *store, pem_digest *digest,
+                             mcx_error *error)
+{
+    STACK_OF(X509) *found = NULL;
+    if (X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN) != 1)
+        return FAIL_MEMORY(error);
+    if (!file)
+        return X509_STORE_set_default_paths(store) == 1 ? MCX_OK : FAIL_MEMORY(error);
+    mcx_status status = read_certificates(file, &found, digest, error);
+    for (int i = 0; status == MCX_OK && i < sk_X509_num(found); i++)
+        if (X509_STORE_add_cert(store, sk_X509_value(found, i)) != 1)
+            status = FAIL_MEMORY(error);
+    sk_X509_pop_free(found, X509_free);
+    return status;
+}
+
+mcx_status pem_read_authorities(const char *file, X509_STORE **store, pem_digest *digest,
+                                mcx_error *error)
+{
+    X509_STORE *const made = X509_STORE_new();
+    *digest = (pem_digest){0};
+    const mcx_status status = made ? fill_store(file, made, digest, error) : FAIL_MEMORY(error);
+    if (status != MCX_OK)
+        X509_STORE_free(made);
+    *store = status == MCX_OK ? made : NULL;
+    ERR_clear_error();
+    return status;
+}

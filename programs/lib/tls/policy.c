@@ -1,0 +1,353 @@
+#include "lib/tls/policy.h"
+
+#include "lib/tls/pem.h"
+
+#include <errno.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* Forward secrecy and authenticated encryption only (RFC 9325 4.1 and 4.2). */
+#define TLS_1_2_SUITES "ECDHE+AESGCM:ECDHE+CHACHA20"
+#define TLS_1_3_SUITES "TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256"
+#define SECURITY_LEVEL 2 /* 112 bits: RSA of 2,048 bits, and no SHA-1 */
+#define CHAIN_MAX 8
+
+/* The authorities of one file. An entry lasts as long as the policy. */
+typedef struct authorities {
+    struct authorities *next;
+    char *file; /* NULL for the system's */
+    X509_STORE *store;
+    pem_digest digest;
+    SSL_CTX *dialling; /* made when first needed */
+} authorities;
+
+struct tls_policy {
+    tls_files files;
+    pthread_mutex_t lock; /* over the rest */
+    tls_identity identity;
+    authorities *trusted;
+    SSL_CTX *accepting; /* made when first needed */
+};
+
+static const char *take_openssl_reason(void)
+{
+    const char *const reason = ERR_reason_error_string(ERR_peek_error());
+    ERR_clear_error();
+    return reason ? reason : "no reason is given";
+}
+
+/* Sessions are never resumed, so each connection meets the certificates that are in force. */
+static mcx_status apply_rules(SSL_CTX *context, const tls_identity *identity, X509_STORE *store,
+                              mcx_error *error)
+{
+    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET |
+                                     SSL_OP_NO_COMPRESSION | SSL_OP_CLEANSE_PLAINTEXT);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_verify_depth(context, CHAIN_MAX);
+    if (SSL_CTX_get_security_level(context) < SECURITY_LEVEL)
+        SSL_CTX_set_security_level(context, SECURITY_LEVEL);
+    const bool applied =
+        (SSL_CTX_get_min_proto_version(context) > TLS1_2_VERSION ||
+         SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) == 1) &&
+        SSL_CTX_set_cipher_list(context, TLS_1_2_SUITES) == 1 &&
+        SSL_CTX_set_ciphersuites(context, TLS_1_3_SUITES) == 1 &&
+        SSL_CTX_set_num_tickets(context, 0) == 1 &&
+        (!store || SSL_CTX_set1_verify_cert_store(context, store) == 1) &&
+        (!identity->key || SSL_CTX_use_cert_and_key(context, identity->certificate, identity->key,
+                                                    identity->issuers, 1) == 1);
+    return applied
+               ? MCX_OK
+               : FAIL(error, MCX_E_UNSUPPORTED, "TLS cannot be set up: %s", take_openssl_reason());
+}
+
+/* With a store, the peer must present a certificate that the store vouches for. */
+static mcx_status make_context(const tls_identity *identity, X509_STORE *store, SSL_CTX **made,
+                               mcx_error *error)
+{
+    SSL_CTX *const context = SSL_CTX_new(TLS_method());
+    if (!context)
+        return FAIL(error, E_ENVIRONMENT, "TLS cannot be set up: %s", take_openssl_reason());
+    const mcx_status status = apply_rules(context, identity, store, error);
+    if (status != MCX_OK) {
+        SSL_CTX_free(context);
+        return status;
+    }
+    SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_ENABLE_PARTIAL_WRITE |
+                                  SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    if (store)
+        SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+    *made = context;
+    return MCX_OK;
+}
+
+/* Under the lock. A connection keeps its own reference to the context that it was made from. */
+static void forget_contexts(tls_policy *policy)
+{
+    SSL_CTX_free(policy->accepting);
+    policy->accepting = NULL;
+    for (authorities *each = policy->trusted; each; each = each->next) {
+        SSL_CTX_free(each->dialling);
+        each->dialling = NULL;
+    }
+}
+
+/* Under the lock. Reads the file if it is new. */
+static mcx_status find_authorities(tls_policy *policy, const char *file, authorities **found,
+                                   mcx_error *error)
+{
+    X509_STORE *store;
+    pem_digest digest;
+    for (*found = policy->trusted; *found; *found = (*found)->next)
+        if (file && (*found)->file ? strcmp(file, (*found)->file) == 0 : file == (*found)->file)
+            return MCX_OK;
+    TRY(pem_read_authorities(file, &store, &digest, error));
+    authorities *const added = malloc(sizeof *added);
+    char *const name = file ? strdup(file) : NULL;
+    if (!added || (file && !name)) {
+        X509_STORE_free(store);
+        free(added);
+        free(name);
+        return FAIL_MEMORY(error);
+    }
+    *added = (authorities){policy->trusted, name, store, digest};
+    *found = policy->trusted = added;
+    return MCX_OK;
+}
+
+/* A trial context shows whether the certificate is strong enough for the rules. */
+static mcx_status load_identity(tls_policy *policy, mcx_error *error)
+{
+    const tls_files *const files = &policy->files;
+    tls_identity identity;
+    SSL_CTX *trial = NULL;
+    TRY(pem_read_identity(files->certificate, files->key, &identity, error));
+    const mcx_status status = make_context(&identity, NULL, &trial, error);
+    SSL_CTX_free(trial);
+    if (status == MCX_OK) {
+        pthread_mutex_lock(&policy->lock);
+        const tls_identity old = policy->identity;
+        policy->identity = identity;
+        identity = old;
+        forget_contexts(policy);
+        pthread_mutex_unlock(&policy->lock);
+    }
+    tls_identity_release(&identity);
+    return failure_in(files->certificate, status, error);
+}
+
+static mcx_status load_files(tls_policy *policy, mcx_error *error)
+{
+    const tls_files *const files = &policy->files;
+    authorities *found;
+    if (files->certificate)
+        TRY(load_identity(policy, error));
+    if (files->ca)
+        TRY(find_authorities(policy, files->ca, &found, error));
+    return files->client_ca ? find_authorities(policy, files->client_ca, &found, error) : MCX_OK;
+}
+
+mcx_status tls_policy_new(const tls_files *files, tls_policy **made, mcx_error *error)
+{
+    tls_policy *const policy = malloc(sizeof *policy);
+    if (!policy)
+        return FAIL_MEMORY(error);
+    *policy = (tls_policy){.files = *files, .lock = PTHREAD_MUTEX_INITIALIZER};
+    const mcx_status status = load_files(policy, error);
+    if (status != MCX_OK)
+        tls_policy_free(policy);
+    *made = status == MCX_OK ? policy : NULL;
+    return status;
+}
+
+void tls_policy_free(tls_policy *policy)
+{
+    if (!policy)
+        return;
+    forget_contexts(policy);
+    while (policy->trusted) {
+        authorities *const first = policy->trusted;
+        policy->trusted = first->next;
+        X509_STORE_free(first->store);
+        free(first->file);
+        free(first);
+    }
+    tls_identity_release(&policy->identity);
+    pthread_mutex_destroy(&policy->lock);
+    free(policy);
+}
+
+/* Opening a pipe for a second time would stop the server until someone wrote to it. */
+static mcx_status check_rereadable(const char *file, mcx_error *error)
+{
+    struct stat about;
+    if (file && stat(file, &about) == 0 && !S_ISREG(about.st_mode))
+        return FAIL(error, E_ENVIRONMENT, "%s is not a regular file, so it is read only once",
+                    file);
+    return MCX_OK;
+}
+
+static mcx_status reload_identity(tls_policy *policy, mcx_error *error)
+{
+    TRY(check_rereadable(policy->files.certificate, error));
+    TRY(check_rereadable(policy->files.key, error));
+    return load_identity(policy, error);
+}
+
+static mcx_status reload_authorities(tls_policy *policy, authorities *entry, mcx_error *error)
+{
+    X509_STORE *store;
+    pem_digest digest;
+    TRY(check_rereadable(entry->file, error));
+    TRY(pem_read_authorities(entry->file, &store, &digest, error));
+    pthread_mutex_lock(&policy->lock);
+    X509_STORE_free(entry->store);
+    entry->store = store;
+    entry->digest = digest;
+    forget_contexts(policy);
+    pthread_mutex_unlock(&policy->lock);
+    return MCX_OK;
+}
+
+static void log_reload(event_log *log, const char *file, const pem_digest *before,
+                       const pem_digest *after, const mcx_error *failure)
+{
+    if (failure)
+        LOG(log, "tls_reload_failed", {"file", file}, {"reason", failure->text});
+    else if (memcmp(before, after, sizeof *before) != 0)
+        LOG(log, "tls_reloaded", {"file", file});
+}
+
+/* No other thread changes a digest, and entries are only ever added at the front of the list. */
+void tls_policy_reload(tls_policy *policy, event_log *log)
+{
+    mcx_error error;
+    pthread_mutex_lock(&policy->lock);
+    authorities *const first = policy->trusted;
+    pthread_mutex_unlock(&policy->lock);
+    for (authorities *each = first; each; each = each->next) {
+        const pem_digest before = each->digest;
+        const bool loaded = reload_authorities(policy, each, &error) == MCX_OK;
+        log_reload(log, each->file, &before, &each->digest, loaded ? NULL : &error);
+    }
+    if (policy->files.certificate) {
+        const pem_digest before = policy->identity.digest;
+        const bool loaded = reload_identity(policy, &error) == MCX_OK;
+        log_reload(log, policy->files.certificate, &before, &policy->identity.digest,
+                   loaded ? NULL : &error);
+    }
+}
+
+mcx_time tls_certificate_expiry(tls_policy *policy)
+{
+    pthread_mutex_lock(&policy->lock);
+    const mcx_time expiry = policy->identity.expiry;
+    pthread_mutex_unlock(&policy->lock);
+    return expiry;
+}
+
+static mcx_status new_accepting(tls_policy *policy, SSL **made, mcx_error *error)
+{
+    authorities *clients = NULL;
+    if (!policy->identity.key)
+        return FAIL(error, MCX_E_ARGUMENT, "TLS cannot be served without a certificate");
+    if (policy->files.client_ca)
+        TRY(find_authorities(policy, policy->files.client_ca, &clients, error));
+    if (!policy->accepting)
+        TRY(make_context(&policy->identity, clients ? clients->store : NULL, &policy->accepting,
+                         error));
+    *made = SSL_new(policy->accepting);
+    return *made ? MCX_OK : FAIL_MEMORY(error);
+}
+
+mcx_status tls_accept(tls_policy *policy, SSL **made, mcx_error *error)
+{
+    *made = NULL;
+    pthread_mutex_lock(&policy->lock);
+    const mcx_status status = new_accepting(policy, made, error);
+    pthread_mutex_unlock(&policy->lock);
+    if (status == MCX_OK)
+        SSL_set_accept_state(*made);
+    return status;
+}
+
+static mcx_status new_dialling(tls_policy *policy, const char *ca_file, SSL **made,
+                               mcx_error *error)
+{
+    authorities *servers;
+    TRY(find_authorities(policy, ca_file ? ca_file : policy->files.ca, &servers, error));
+    if (!servers->dialling)
+        TRY(make_context(&policy->identity, servers->store, &servers->dialling, error));
+    *made = SSL_new(servers->dialling);
+    return *made ? MCX_OK : FAIL_MEMORY(error);
+}
+
+/* SNI carries a DNS name without its final dot, and never an address (RFC 6066 3). */
+static bool demand_name(SSL *connection, const char *server_name)
+{
+    X509_VERIFY_PARAM *const checks = SSL_get0_param(connection);
+    char name[TLSEXT_MAXLEN_host_name + 1];
+    const size_t brackets = *server_name == '[' ? 1 : 0;
+    size_t length = strcspn(server_name + brackets, "]%");
+    if (length > 0 && server_name[brackets + length - 1] == '.')
+        length--;
+    if (length == 0 || length >= sizeof name)
+        return false;
+    memcpy(name, server_name + brackets, length);
+    name[length] = '\0';
+    X509_VERIFY_PARAM_set_hostflags(checks, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+    return X509_VERIFY_PARAM_set1_ip_asc(checks, name) == 1 ||
+           (X509_VERIFY_PARAM_set1_host(checks, name, length) == 1 &&
+            SSL_set_tlsext_host_name(connection, name) == 1);
+}
+
+mcx_status tls_dial(tls_policy *policy, const char *ca_file, const char *server_name, SSL **made,
+                    mcx_error *error)
+{
+    SSL *connection = NULL;
+    *made = NULL;
+    pthread_mutex_lock(&policy->lock);
+    const mcx_status status = new_dialling(policy, ca_file, &connection, error);
+    pthread_mutex_unlock(&policy->lock);
+    TRY(status);
+    const bool named = demand_name(connection, server_name);
+    ERR_clear_error();
+    if (!named) {
+        SSL_free(connection);
+        return FAIL(error, MCX_E_ARGUMENT, "\"%.100s\" is not a server's name", server_name);
+    }
+    SSL_set_connect_state(connection);
+    *made = connection;
+    return MCX_OK;
+}
+
+mcx_status tls_failure(const SSL *connection, mcx_error *error)
+{
+    const int system_cause = errno;
+    const long verdict = SSL_get_verify_result(connection);
+    const unsigned long cause = ERR_peek_error();
+    const char *const reason = take_openssl_reason();
+    const int code = ERR_GET_LIB(cause) == ERR_LIB_SSL ? ERR_GET_REASON(cause) : 0;
+    if (verdict != X509_V_OK)
+        return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s",
+                    X509_verify_cert_error_string(verdict));
+    if (code == SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE)
+        return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: it presented none");
+    if (code == SSL_R_TLSV13_ALERT_CERTIFICATE_REQUIRED)
+        return FAIL(error, E_ENVIRONMENT,
+                    "it demands a TLS certificate of us: give --tls-cert and --tls-key");
+    if (code >= SSL_AD_REASON_OFFSET)
+        return FAIL(error, E_ENVIRONMENT, "it refused our TLS connection: %s",
+                    SSL_alert_desc_string_long(code - SSL_AD_REASON_OFFSET));
+    if (cause && !ERR_SYSTEM_ERROR(cause) && code != SSL_R_UNEXPECTED_EOF_WHILE_READING)
+        return FAIL(error, E_ENVIRONMENT, "TLS failed: %s", reason);
+    if (!code && system_cause && system_cause != EAGAIN &&
+        !(SSL_get_shutdown(connection) & SSL_RECEIVED_SHUTDOWN))
+        return FAIL(error, E_ENVIRONMENT, "%s", strerror(system_cause));
+    return FAIL(error, E_ENVIRONMENT, "it closed the connection%s",
+                SSL_is_init_finished(connection) ? "" : " during the TLS handshake");
+}

@@ -51,7 +51,7 @@ include(harness/postgres.cmake)
 
 # Each script is a test on each store: sip/agents.sh becomes sip_agents and postgres_sip_agents.
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
-     cli/*.sh kms/*.sh sip/*.sh faults/*.sh formats/*.sh nodes/*.sh)
+     cli/*.sh core/*.sh kms/*.sh sip/*.sh faults/*.sh formats/*.sh nodes/*.sh)
 foreach(script ${scripts})
   string(REGEX REPLACE "(.*)/(.*)\\.sh" "\\1_\\2" name ${script})
   register(${name} ${CMAKE_CURRENT_SOURCE_DIR}/${script})

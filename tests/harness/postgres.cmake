@@ -5,6 +5,7 @@ set(not_repeated
   faults_interrupted      # strikes at each write to SQLite's file
   cli_usage               # stores nothing, but looks for SQLite's file in the default homes
   sip_demo sip_capture    # run the demo, which makes homes of its own
+  "core_.*"               # the fault run in core/ takes both stores behind the SIP core
   faults_memory           # runs the library alone
   kms_schema)             # reads only what other tests have kept
 list(JOIN not_repeated "|" not_repeated)

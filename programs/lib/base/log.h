@@ -29,4 +29,20 @@ bool log_write(event_log *log, const char *event, const log_field *fields, size_
     log_write(log, event, (const log_field[]){__VA_ARGS__}, \
               sizeof((const log_field[]){__VA_ARGS__}) / sizeof(log_field))
 
+/* The same for an event that may come in floods. Each event has a limit of its own, and the field
+ * "reason" keeps one cause from hiding another: see log_limit.h. The next line that is written has
+ * the number of those that were not, as "left_out". */
+void log_write_limited(event_log *log, const char *event, const log_field *fields, size_t count);
+
+#define LOG_LIMITED(log, event, ...)                                \
+    log_write_limited(log, event, (const log_field[]){__VA_ARGS__}, \
+                      sizeof((const log_field[]){__VA_ARGS__}) / sizeof(log_field))
+
+/* Call it about once a second. It writes how many lines were left out of a flood that has ended,
+ * and how many could not be written. So a log that has failed is found to work again. */
+void log_report_gaps(event_log *log);
+
+/* Fails if the last line could not be written, or if a write has hung. It never waits. */
+MCX_CHECKED mcx_status log_check(const event_log *log, mcx_error *error);
+
 #endif

@@ -282,10 +282,7 @@ mcx_status node_check_health(void *context, mcx_error *error)
 
 void node_report_error(node *n, const char *event, const mcx_error *error)
 {
-    const int64_t now = clock_microseconds();
-    int64_t due = n->next_report;
-    if (now >= due && atomic_compare_exchange_strong(&n->next_report, &due, now + SECOND))
-        LOG(n->options.host->log, event, {"reason", error->text});
+    LOG_LIMITED(n->options.host->log, event, {"reason", error->text});
 }
 
 mcx_status node_report(node *n, const char *event, mcx_status status)

@@ -54,7 +54,6 @@ typedef struct {
     } upkeep;
     _Atomic mcx_time vouched; /* see node_vouch() */
     int64_t next_look;
-    _Atomic int64_t next_report;
     atomic_bool store_fails; /* at the last look */
 } node;
 
@@ -83,7 +82,7 @@ void node_follow(node *n, bool at_once, party_step *step, void *context);
 /* For /healthz, in any thread. `context` is a node, or a struct that starts with one. */
 MCX_CHECKED mcx_status node_check_health(void *context, mcx_error *error);
 
-/* Logs the error, unless one was logged in the last second. It is safe in any thread. */
+/* Logs the error, as LOG_LIMITED() does. It is safe in any thread. */
 void node_report_error(node *n, const char *event, const mcx_error *error);
 
 /* The same with the node's own `error`, if `status` is a failure. So it is for the turn and for

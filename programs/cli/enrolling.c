@@ -47,13 +47,16 @@ mcx_status read_enrolment_options(invocation *cli, const char *url, enrolment_op
 {
     uint64_t attempts = 0;
     transport_record *transport = NULL;
+    TRY(check_tls_pair(cli));
     TRY(option_number(cli, OPT_ATTEMPTS, 1, ATTEMPTS_MAX, &attempts));
     if (given(cli, OPT_TRANSPORT_KEY))
         TRY(read_transport(cli, value_of(cli, OPT_TRANSPORT_KEY), &transport));
     *options = (enrolment_options){
         .url = url,
         .user = value_of(cli, OPT_AS),
-        .client = {value_of(cli, OPT_CA), given(cli, OPT_INSECURE)},
+        .client = {value_of(cli, OPT_CA), given(cli, OPT_INSECURE),
+                   .certificate_file = value_of(cli, OPT_TLS_CERT),
+                   .key_file = value_of(cli, OPT_TLS_KEY)},
         .attempts = (unsigned)attempts,
         .stand_in = given(cli, OPT_AT) ? cli->now : 0,
         .replace = given(cli, OPT_REPLACE),

@@ -7,7 +7,7 @@
 
 extern const option_spec OPT_TRANSPORT_KEY[], OPT_ATTEMPTS[];
 
-/* A command also lists OPT_TOKEN_FILE, OPT_CA and OPT_INSECURE. */
+/* A command also lists OPT_TOKEN_FILE, CLIENT_TLS_OPTIONS and OPT_INSECURE. */
 /* clang-format off */
 #define ENROLMENT_OPTIONS {OPT_TRANSPORT_KEY}, {OPT_ATTEMPTS}
 /* clang-format on */

@@ -10,7 +10,8 @@
 #define DAY 86400
 
 const option_spec OPT_LISTEN[] = {{"listen", "HOST:PORT", "where to serve HTTP; port 0 picks one"}};
-const option_spec OPT_TLS_CERT[] = {{"tls-cert", "FILE", "the server's certificate chain, in PEM"}};
+const option_spec OPT_TLS_CERT[] = {
+    {"tls-cert", "FILE", "the server's certificate chain, in PEM; SIGHUP reloads it"}};
 const option_spec OPT_TLS_KEY[] = {{"tls-key", "FILE", "its private key, in PEM"}};
 const option_spec OPT_INSECURE[] = {
     {"insecure", NULL, "allow connections without TLS, in a lab or behind a proxy"}};
@@ -43,6 +44,13 @@ static mcx_status read_limit(invocation *cli, option id, unsigned usual, unsigne
     return MCX_OK;
 }
 
+mcx_status check_tls_pair(invocation *cli)
+{
+    return given(cli, OPT_TLS_CERT) == given(cli, OPT_TLS_KEY)
+               ? MCX_OK
+               : MISUSE(cli, "--tls-cert and --tls-key go together");
+}
+
 mcx_status read_service_options(invocation *cli, service_options *options)
 {
     unsigned body_max = (unsigned)options->body_max;
@@ -65,8 +73,7 @@ mcx_status read_service_options(invocation *cli, service_options *options)
     options->keys.client = (http_client_options){value_of(cli, OPT_CA), options->insecure};
     options->issuer_name = value_of(cli, OPT_ISSUER);
     options->audience = value_of(cli, OPT_AUDIENCE);
-    if (given(cli, OPT_TLS_CERT) != given(cli, OPT_TLS_KEY))
-        return MISUSE(cli, "--tls-cert and --tls-key go together");
+    TRY(check_tls_pair(cli));
     if (given(cli, OPT_CLIENT_CA) && !given(cli, OPT_TLS_CERT))
         return MISUSE(cli, "--client-ca needs --tls-cert and --tls-key");
     if (!options->is_client && !given(cli, OPT_TLS_CERT) && !options->insecure)

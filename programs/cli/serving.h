@@ -22,6 +22,9 @@ extern const option_spec OPT_LISTEN[], OPT_TLS_CERT[], OPT_TLS_KEY[], OPT_INSECU
     {OPT_TLS_KEY}
 /* clang-format on */
 
+/* Refuses --tls-cert without --tls-key, and the reverse. */
+MCX_CHECKED mcx_status check_tls_pair(invocation *cli);
+
 /* A limit that is set beforehand is that command's default. A command with SERVER_OPTIONS
  * must have --tls-cert or --insecure. */
 MCX_CHECKED mcx_status read_service_options(invocation *cli, service_options *options);

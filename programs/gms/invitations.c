@@ -126,7 +126,7 @@ static mcx_status call_each(errand *e, mcx_body_kind kind)
 static mcx_status talk(errand *e, const service *host)
 {
     const http_client_options options = {e->to->sip.ca_file, host->options.insecure,
-                                         .cancel = &host->stopping};
+                                         .cancel = &host->stopping, .tls = host->tls};
     TRY(e->to->token.read(e->to->token.path, &e->token, e->error));
     TRY(http_client_new(&options, &e->client, e->error));
     if (json_is_true(json_object_get(e->task, "ended"))) {

@@ -45,7 +45,7 @@ const command enroll_commands[] = {
      "at least once in each key period.\n\nThe keys are those of the identity in the token. If it "
      "has several, --as chooses.",
      .options = {{OPT_TOKEN_FILE, .required = true},
-                 {OPT_CA},
+                 CLIENT_TLS_OPTIONS,
                  {OPT_INSECURE, "allow an http: URL; TLS is always verified"},
                  ENROLMENT_OPTIONS,
                  {OPT_NO_TRANSPORT_KEY},

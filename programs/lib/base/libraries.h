@@ -5,6 +5,7 @@
 #include "lib/base/lazy.h"
 
 #include <curl/curl.h>
+#include <gnutls/abstract.h>
 #include <jose/jose.h>
 #include <jose/openssl.h>
 #include <microhttpd.h>
@@ -20,7 +21,8 @@
     F(curl_, easy_strerror) \
     F(curl_, global_init_mem) \
     F(curl_, slist_append) \
-    F(curl_, slist_free_all)
+    F(curl_, slist_free_all) \
+    F(curl_, version_info)
 
 #define MHD_FUNCTIONS(F) \
     F(MHD_, add_response_header) \
@@ -37,6 +39,20 @@
     F(MHD_, start_daemon) \
     F(MHD_, stop_daemon)
 
+#define GNUTLS_FUNCTIONS(F) \
+    F(gnutls_, alert_send) \
+    F(gnutls_, certificate_allocate_credentials) \
+    F(gnutls_, certificate_free_credentials) \
+    F(gnutls_, certificate_get_peers) \
+    F(gnutls_, certificate_server_set_request) \
+    F(gnutls_, certificate_set_x509_key_mem) \
+    F(gnutls_, credentials_set) \
+    F(gnutls_, db_get_ptr) \
+    F(gnutls_, db_set_ptr) \
+    F(gnutls_, protocol_get_version) \
+    F(gnutls_, session_set_verify_function) \
+    F(gnutls_, strerror)
+
 #define JOSE_FUNCTIONS(F) \
     F(jose_, b64_dec_buf) \
     F(jose_, b64_enc_dump) \
@@ -49,11 +65,13 @@
 
 extern struct curl_table { CURL_FUNCTIONS(LAZY_POINTER) } curl;
 extern struct mhd_table { MHD_FUNCTIONS(LAZY_POINTER) } mhd;
+extern struct gnutls_table { GNUTLS_FUNCTIONS(LAZY_POINTER) } gnutls;
 extern struct jose_table { JOSE_FUNCTIONS(LAZY_POINTER) } jose;
 /* clang-format on */
 
 MCX_CHECKED mcx_status load_curl(mcx_error *error);
 MCX_CHECKED mcx_status load_mhd(mcx_error *error);
+MCX_CHECKED mcx_status load_gnutls(mcx_error *error); /* the TLS library of libmicrohttpd */
 MCX_CHECKED mcx_status load_jose(mcx_error *error);
 
 #endif

@@ -13,7 +13,6 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#define PEM_MAX ((size_t)1 << 20)
 #define SPARE_FILES 64
 
 static mcx_status take_signals(service *host, mcx_error *error)
@@ -55,16 +54,15 @@ static mcx_status start(service *host, mcx_error *error)
     const tls_files files = {options->tls_certificate_file, options->tls_key_file, options->ca_file,
                              options->client_ca_file};
     TRY(tls_policy_new(&files, &host->tls, error));
-    if (service_serves_tls(host)) {
-        TRY(file_read(options->tls_certificate_file, PEM_MAX, &host->tls_certificate, error));
-        TRY(file_read(options->tls_key_file, PEM_MAX, &host->tls_key, error));
-    }
+    if (service_serves_tls(host) && !bytes_append(&host->tls_key, "", 0))
+        return FAIL_MEMORY(error);
     TRY(log_open(options->log_file, options->stand_in, &host->log, error));
     TRY(rate_new(options->rate, &host->rate, error));
     fit_connections(host);
     host->tokens = (token_policy){NULL, options->issuer_name, options->audience};
     if (!options->keys.location && !options->keys.fixed.data)
         return MCX_OK;
+    host->options.keys.client.tls = host->tls;
     return issuer_open(&options->keys, host->log, &host->tokens.issuer, error);
 }
 
@@ -89,7 +87,6 @@ void service_free(service *host)
     rate_free(host->rate);
     log_close(host->log);
     tls_policy_free(host->tls);
-    bytes_release(&host->tls_certificate);
     bytes_release(&host->tls_key);
     if (host->signals >= 0)
         close(host->signals);

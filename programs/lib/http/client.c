@@ -5,16 +5,18 @@
 #include "lib/base/wiping.h"
 
 #include <ctype.h>
-#include <errno.h>
+#include <openssl/opensslv.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #define DEFAULT_TIMEOUT 10
 
 struct http_client {
     CURL *handle;
     http_client_options options;
+    tls_policy *own_tls;   /* NULL if the policy is a service's */
+    mcx_status tls_status; /* of preparing the last connection */
+    mcx_error tls_error;
     char problem[CURL_ERROR_SIZE];
     mcx_buffer *body; /* of the reply that is coming */
     size_t limit;
@@ -37,53 +39,100 @@ static int on_progress(void *context, curl_off_t to_get, curl_off_t got, curl_of
     return client->options.cancel && *client->options.cancel;
 }
 
+static CURLcode on_tls_context(CURL *handle, void *openssl_context, void *context)
+{
+    http_client *const client = context;
+    (void)handle;
+    client->tls_status = tls_prepare_client(client->options.tls, client->options.ca_file,
+                                            openssl_context, &client->tls_error);
+    return client->tls_status == MCX_OK ? CURLE_OK : CURLE_ABORTED_BY_CALLBACK;
+}
+
 #define SET(option, value) (curl.easy_setopt(client->handle, CURLOPT_##option, value) == CURLE_OK)
+
+/* The policy has the authorities, so libcurl need not read its own. */
+static bool configure_tls(http_client *client)
+{
+    return SET(SSL_CTX_FUNCTION, on_tls_context) && SET(SSL_CTX_DATA, client) &&
+           SET(SSL_SESSIONID_CACHE, 0L) && SET(CAINFO, NULL) && SET(CAPATH, NULL);
+}
 
 static bool configure(http_client *client)
 {
     const http_client_options *const options = &client->options;
-    return SET(PROTOCOLS_STR, "http,https") && SET(NOSIGNAL, 1L) &&
-           SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) &&
+    return SET(PROTOCOLS_STR, "http,https") && SET(NOSIGNAL, 1L) && SET(FOLLOWLOCATION, 0L) &&
+           SET(NETRC, (long)CURL_NETRC_IGNORED) &&
            SET(TIMEOUT, (long)(options->timeout ? options->timeout : DEFAULT_TIMEOUT)) &&
            SET(USERAGENT, "mcxsec") && SET(ERRORBUFFER, client->problem) && SET(PATH_AS_IS, 1L) &&
            SET(WRITEFUNCTION, on_data) && SET(WRITEDATA, client) && SET(NOPROGRESS, 0L) &&
            SET(XFERINFOFUNCTION, on_progress) && SET(XFERINFODATA, client) &&
-           SET(HTTPAUTH, (long)CURLAUTH_BEARER) &&
-           (!options->ca_file || (SET(CAINFO, options->ca_file) && SET(CAPATH, NULL)));
+           SET(HTTPAUTH, (long)CURLAUTH_BEARER) && configure_tls(client);
 }
 
-mcx_status http_client_new(const http_client_options *options, http_client **client,
-                           mcx_error *error)
+/* on_tls_context() takes libcurl's context for one of the OpenSSL that we are linked with. */
+static mcx_status check_tls_library(mcx_error *error)
 {
-    if (options->ca_file && access(options->ca_file, R_OK) != 0)
-        return FAIL(error, E_ENVIRONMENT, "cannot read %s: %s", options->ca_file, strerror(errno));
+    char ours[32];
+    const char *const theirs = curl.version_info(CURLVERSION_NOW)->ssl_version;
+    (void)snprintf(ours, sizeof ours, "OpenSSL/%d.", OPENSSL_VERSION_MAJOR);
+    if (theirs && strncmp(theirs, ours, strlen(ours)) == 0)
+        return MCX_OK;
+    return FAIL(error, E_ENVIRONMENT, "libcurl must be built on OpenSSL %d, but this one has %s",
+                OPENSSL_VERSION_MAJOR, theirs ? theirs : "no TLS");
+}
+
+static mcx_status start(http_client *client, mcx_error *error)
+{
+    http_client_options *const options = &client->options;
+    if (!options->tls) {
+        const tls_files files = {options->certificate_file, options->key_file, options->ca_file};
+        TRY(tls_policy_new(&files, &client->own_tls, error));
+        options->tls = client->own_tls;
+    }
     TRY(load_curl(error));
     /* Tokens and keys pass through its buffers. */
     if (curl.global_init_mem(CURL_GLOBAL_DEFAULT, malloc, wiping_free, wiping_realloc, strdup,
                              calloc) != CURLE_OK)
         return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
-    *client = calloc(1, sizeof **client);
-    if (!*client)
+    TRY(check_tls_library(error));
+    client->handle = curl.easy_init();
+    return client->handle && configure(client)
+               ? MCX_OK
+               : FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
+}
+
+mcx_status http_client_new(const http_client_options *options, http_client **client,
+                           mcx_error *error)
+{
+    http_client *const made = calloc(1, sizeof *made);
+    if (!made)
         return FAIL_MEMORY(error);
-    (*client)->options = *options;
-    (*client)->handle = curl.easy_init();
-    if ((*client)->handle && configure(*client))
-        return MCX_OK;
-    http_client_free(*client);
-    *client = NULL;
-    return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
+    made->options = *options;
+    const mcx_status status = start(made, error);
+    if (status != MCX_OK)
+        http_client_free(made);
+    *client = status == MCX_OK ? made : NULL;
+    return status;
 }
 
 void http_client_free(http_client *client)
 {
-    if (client)
+    if (!client)
+        return;
+    if (client->handle)
         curl.easy_cleanup(client->handle);
+    tls_policy_free(client->own_tls);
     free(client);
+}
+
+static bool is_clear(const http_call *call)
+{
+    return strncasecmp(call->url, "http://", strlen("http://")) == 0;
 }
 
 static mcx_status check_call(const http_client *client, const http_call *call, mcx_error *error)
 {
-    const bool clear = strncasecmp(call->url, "http://", strlen("http://")) == 0;
+    const bool clear = is_clear(call);
     if (!clear && strncasecmp(call->url, "https://", strlen("https://")) != 0)
         return FAIL(error, MCX_E_ARGUMENT, "the URL %.200s does not start with https://",
                     call->url);
@@ -96,6 +145,8 @@ static mcx_status check_call(const http_client *client, const http_call *call, m
     return MCX_OK;
 }
 
+/* A proxy could read a clear request's token, and forge its answer. An empty proxy means none, and
+ * NULL leaves the choice to the environment. */
 static CURLcode perform(http_client *client, const http_call *call)
 {
     char type[128];
@@ -104,8 +155,8 @@ static CURLcode perform(http_client *client, const http_call *call)
     struct curl_slist *const headers = curl.slist_append(NULL, type);
     const bool ready =
         headers && curl.slist_append(headers, "Expect:") && SET(HTTPHEADER, headers) &&
-        SET(URL, call->url) && SET(XOAUTH2_BEARER, call->token) &&
-        SET(CUSTOMREQUEST, call->method) &&
+        SET(URL, call->url) && SET(PROXY, is_clear(call) ? "" : NULL) &&
+        SET(XOAUTH2_BEARER, call->token) && SET(CUSTOMREQUEST, call->method) &&
         (strcmp(call->method, "GET") == 0 ? SET(HTTPGET, 1L)
                                           : SET(POSTFIELDSIZE_LARGE, (curl_off_t)call->size) &&
                                                 SET(POSTFIELDS, call->body ? call->body : ""));
@@ -118,15 +169,16 @@ static mcx_status explain(const http_client *client, const http_call *call, CURL
                           mcx_error *error)
 {
     const char *const problem = *client->problem ? client->problem : curl.easy_strerror(result);
+    if (client->tls_status != MCX_OK)
+        return FAIL(error, client->tls_status, "%s", client->tls_error.text);
+    if (strstr(problem, "alert certificate required"))
+        return FAIL(error, E_ENVIRONMENT, "%.200s: " TLS_CERTIFICATE_DEMANDED, call->url);
     switch (result) {
     case CURLE_PEER_FAILED_VERIFICATION:
         return FAIL(error, MCX_E_UNTRUSTED,
                     "%.200s: the TLS certificate does not verify (%s); --ca names the authority "
                     "to trust",
                     call->url, problem);
-    case CURLE_SSL_CACERT_BADFILE:
-        return FAIL(error, MCX_E_MALFORMED, "the CA file holds no certificate in PEM (%s)",
-                    problem);
     case CURLE_WRITE_ERROR:
         return FAIL(error, MCX_E_LIMIT, "%.200s: the answer is over the limit of %zu octets",
                     call->url, call->reply_limit);
@@ -148,6 +200,7 @@ mcx_status http_client_send(http_client *client, const http_call *call, http_rep
         return FAIL_MEMORY(error);
     client->body = &reply->body;
     client->limit = call->reply_limit;
+    client->tls_status = MCX_OK;
     const CURLcode result = perform(client, call);
     if (result != CURLE_OK) {
         bytes_release(&reply->body);

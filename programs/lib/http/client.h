@@ -2,17 +2,22 @@
 #ifndef MCXSEC_LIB_HTTP_CLIENT_H
 #define MCXSEC_LIB_HTTP_CLIENT_H
 
-#include "lib/base/failure.h"
+#include "lib/tls/policy.h"
 #include <stdatomic.h>
 
 typedef struct http_client http_client;
 
-/* TLS is always verified, and no redirect is followed. */
+/* TLS is always verified, and no redirect is followed. A proxy that the environment names is used
+ * for https: alone, as a tunnel. */
 typedef struct {
-    const char *ca_file;       /* the only authorities to trust; NULL means the system's */
+    const char *ca_file;       /* the only authorities to trust; NULL leaves it to the policy */
     bool insecure;             /* allow http: */
     unsigned timeout;          /* seconds for a whole request; 0 means 10 */
     const atomic_bool *cancel; /* once true, a request ends within a second; may be NULL */
+    /* A service's policy. With NULL the client makes one, and presents the certificate below. */
+    tls_policy *tls;
+    const char *certificate_file; /* may be NULL */
+    const char *key_file;
 } http_client_options;
 
 typedef struct {

@@ -6,7 +6,7 @@
 #include <openssl/pem.h>
 #include <time.h>
 
-#define PEM_MAX ((size_t)4 << 20)
+#define PEM_MAX ((size_t)1 << 20)
 
 /* Without this callback OpenSSL would ask at the terminal. */
 static int give_no_passphrase(char *passphrase, int size, int writing, void *context)
@@ -98,6 +98,33 @@ void tls_identity_release(tls_identity *identity)
     sk_X509_pop_free(identity->issuers, X509_free);
     EVP_PKEY_free(identity->key);
     *identity = (tls_identity){0};
+}
+
+static bool take_text(BIO *written, mcx_buffer *text)
+{
+    char *data;
+    const long size = BIO_get_mem_data(written, &data);
+    return size > 0 && bytes_append(text, data, (size_t)size) && BIO_reset(written) == 1;
+}
+
+mcx_status pem_write_identity(const tls_identity *identity, mcx_buffer *chain, mcx_buffer *key,
+                              mcx_error *error)
+{
+    BIO *const out = BIO_new(BIO_s_secmem()); /* which wipes what it frees */
+    bool done = out && PEM_write_bio_X509(out, identity->certificate) == 1;
+    *chain = *key = (mcx_buffer){0};
+    for (int i = 0; done && i < sk_X509_num(identity->issuers); i++)
+        done = PEM_write_bio_X509(out, sk_X509_value(identity->issuers, i)) == 1;
+    done = done && take_text(out, chain) &&
+           PEM_write_bio_PrivateKey(out, identity->key, NULL, NULL, 0, NULL, NULL) == 1 &&
+           take_text(out, key);
+    BIO_free(out);
+    ERR_clear_error();
+    if (done)
+        return MCX_OK;
+    bytes_release(chain);
+    bytes_release(key);
+    return FAIL_MEMORY(error);
 }
 
 static mcx_status fill_store(const char *file, X509_STORE *store, pem_digest *digest,

@@ -24,6 +24,10 @@ MCX_CHECKED mcx_status pem_read_identity(const char *certificate_file, const cha
                                          tls_identity *identity, mcx_error *error);
 void tls_identity_release(tls_identity *identity);
 
+/* Release both texts with bytes_release(). */
+MCX_CHECKED mcx_status pem_write_identity(const tls_identity *identity, mcx_buffer *chain,
+                                          mcx_buffer *key, mcx_error *error);
+
 /* Every certificate in the file is trusted, whether it is a root, an issuing CA or a peer's own.
  * A NULL file means the system's authorities, whose digest is zero. */
 MCX_CHECKED mcx_status pem_read_authorities(const char *file, X509_STORE **store,

@@ -1,8 +1,7 @@
 #include "lib/tls/policy.h"
 
-#include "lib/tls/pem.h"
+#include "lib/tls/rules.h"
 
-#include <errno.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
@@ -10,12 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-
-/* Forward secrecy and authenticated encryption only (RFC 9325 4.1 and 4.2). */
-#define TLS_1_2_SUITES "ECDHE+AESGCM:ECDHE+CHACHA20"
-#define TLS_1_3_SUITES "TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256"
-#define SECURITY_LEVEL 2 /* 112 bits: RSA of 2,048 bits, and no SHA-1 */
-#define CHAIN_MAX 8
 
 /* The authorities of one file. An entry lasts as long as the policy. */
 typedef struct authorities {
@@ -30,40 +23,11 @@ struct tls_policy {
     tls_files files;
     pthread_mutex_t lock; /* over the rest */
     tls_identity identity;
+    uint64_t edition;
     authorities *trusted;
-    SSL_CTX *accepting; /* made when first needed */
+    authorities *clients; /* the entry for `client_ca`, or NULL */
+    SSL_CTX *accepting;   /* made when first needed */
 };
-
-static const char *take_openssl_reason(void)
-{
-    const char *const reason = ERR_reason_error_string(ERR_peek_error());
-    ERR_clear_error();
-    return reason ? reason : "no reason is given";
-}
-
-/* Sessions are never resumed, so each connection meets the certificates that are in force. */
-static mcx_status apply_rules(SSL_CTX *context, const tls_identity *identity, X509_STORE *store,
-                              mcx_error *error)
-{
-    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET |
-                                     SSL_OP_NO_COMPRESSION | SSL_OP_CLEANSE_PLAINTEXT);
-    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_verify_depth(context, CHAIN_MAX);
-    if (SSL_CTX_get_security_level(context) < SECURITY_LEVEL)
-        SSL_CTX_set_security_level(context, SECURITY_LEVEL);
-    const bool applied =
-        (SSL_CTX_get_min_proto_version(context) > TLS1_2_VERSION ||
-         SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) == 1) &&
-        SSL_CTX_set_cipher_list(context, TLS_1_2_SUITES) == 1 &&
-        SSL_CTX_set_ciphersuites(context, TLS_1_3_SUITES) == 1 &&
-        SSL_CTX_set_num_tickets(context, 0) == 1 &&
-        (!store || SSL_CTX_set1_verify_cert_store(context, store) == 1) &&
-        (!identity->key || SSL_CTX_use_cert_and_key(context, identity->certificate, identity->key,
-                                                    identity->issuers, 1) == 1);
-    return applied
-               ? MCX_OK
-               : FAIL(error, MCX_E_UNSUPPORTED, "TLS cannot be set up: %s", take_openssl_reason());
-}
 
 /* With a store, the peer must present a certificate that the store vouches for. */
 static mcx_status make_context(const tls_identity *identity, X509_STORE *store, SSL_CTX **made,
@@ -71,8 +35,8 @@ static mcx_status make_context(const tls_identity *identity, X509_STORE *store, 
 {
     SSL_CTX *const context = SSL_CTX_new(TLS_method());
     if (!context)
-        return FAIL(error, E_ENVIRONMENT, "TLS cannot be set up: %s", take_openssl_reason());
-    const mcx_status status = apply_rules(context, identity, store, error);
+        return FAIL(error, E_ENVIRONMENT, "OpenSSL cannot set up TLS");
+    const mcx_status status = tls_rules_apply(context, identity, store, error);
     if (status != MCX_OK) {
         SSL_CTX_free(context);
         return status;
@@ -133,6 +97,7 @@ static mcx_status load_identity(tls_policy *policy, mcx_error *error)
         const tls_identity old = policy->identity;
         policy->identity = identity;
         identity = old;
+        policy->edition++;
         forget_contexts(policy);
         pthread_mutex_unlock(&policy->lock);
     }
@@ -148,7 +113,8 @@ static mcx_status load_files(tls_policy *policy, mcx_error *error)
         TRY(load_identity(policy, error));
     if (files->ca)
         TRY(find_authorities(policy, files->ca, &found, error));
-    return files->client_ca ? find_authorities(policy, files->client_ca, &found, error) : MCX_OK;
+    return files->client_ca ? find_authorities(policy, files->client_ca, &policy->clients, error)
+                            : MCX_OK;
 }
 
 mcx_status tls_policy_new(const tls_files *files, tls_policy **made, mcx_error *error)
@@ -250,13 +216,28 @@ mcx_time tls_certificate_expiry(tls_policy *policy)
     return expiry;
 }
 
+uint64_t tls_certificate_edition(tls_policy *policy)
+{
+    pthread_mutex_lock(&policy->lock);
+    const uint64_t edition = policy->edition;
+    pthread_mutex_unlock(&policy->lock);
+    return edition;
+}
+
+mcx_status tls_certificate_export(tls_policy *policy, mcx_buffer *chain, mcx_buffer *key,
+                                  mcx_error *error)
+{
+    pthread_mutex_lock(&policy->lock);
+    const mcx_status status = pem_write_identity(&policy->identity, chain, key, error);
+    pthread_mutex_unlock(&policy->lock);
+    return status;
+}
+
 static mcx_status new_accepting(tls_policy *policy, SSL **made, mcx_error *error)
 {
-    authorities *clients = NULL;
+    const authorities *const clients = policy->clients;
     if (!policy->identity.key)
         return FAIL(error, MCX_E_ARGUMENT, "TLS cannot be served without a certificate");
-    if (policy->files.client_ca)
-        TRY(find_authorities(policy, policy->files.client_ca, &clients, error));
     if (!policy->accepting)
         TRY(make_context(&policy->identity, clients ? clients->store : NULL, &policy->accepting,
                          error));
@@ -325,29 +306,53 @@ mcx_status tls_dial(tls_policy *policy, const char *ca_file, const char *server_
     return MCX_OK;
 }
 
-mcx_status tls_failure(const SSL *connection, mcx_error *error)
+mcx_status tls_prepare_client(tls_policy *policy, const char *ca_file, SSL_CTX *context,
+                              mcx_error *error)
 {
-    const int system_cause = errno;
-    const long verdict = SSL_get_verify_result(connection);
-    const unsigned long cause = ERR_peek_error();
-    const char *const reason = take_openssl_reason();
-    const int code = ERR_GET_LIB(cause) == ERR_LIB_SSL ? ERR_GET_REASON(cause) : 0;
-    if (verdict != X509_V_OK)
-        return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s",
-                    X509_verify_cert_error_string(verdict));
-    if (code == SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE)
-        return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: it presented none");
-    if (code == SSL_R_TLSV13_ALERT_CERTIFICATE_REQUIRED)
-        return FAIL(error, E_ENVIRONMENT,
-                    "it demands a TLS certificate of us: give --tls-cert and --tls-key");
-    if (code >= SSL_AD_REASON_OFFSET)
-        return FAIL(error, E_ENVIRONMENT, "it refused our TLS connection: %s",
-                    SSL_alert_desc_string_long(code - SSL_AD_REASON_OFFSET));
-    if (cause && !ERR_SYSTEM_ERROR(cause) && code != SSL_R_UNEXPECTED_EOF_WHILE_READING)
-        return FAIL(error, E_ENVIRONMENT, "TLS failed: %s", reason);
-    if (!code && system_cause && system_cause != EAGAIN &&
-        !(SSL_get_shutdown(connection) & SSL_RECEIVED_SHUTDOWN))
-        return FAIL(error, E_ENVIRONMENT, "%s", strerror(system_cause));
-    return FAIL(error, E_ENVIRONMENT, "it closed the connection%s",
-                SSL_is_init_finished(connection) ? "" : " during the TLS handshake");
+    authorities *servers;
+    pthread_mutex_lock(&policy->lock);
+    mcx_status status =
+        find_authorities(policy, ca_file ? ca_file : policy->files.ca, &servers, error);
+    if (status == MCX_OK)
+        status = tls_rules_apply(context, &policy->identity, servers->store, error);
+    pthread_mutex_unlock(&policy->lock);
+    return status;
+}
+
+/* Verifying is slow, so it is done outside the lock, with a reference of our own to the store. */
+static mcx_status judge_client(tls_policy *policy, STACK_OF(X509) * chain, mcx_error *error)
+{
+    pthread_mutex_lock(&policy->lock);
+    X509_STORE *const store = policy->clients->store;
+    const bool held = X509_STORE_up_ref(store) == 1;
+    pthread_mutex_unlock(&policy->lock);
+    if (!held)
+        return FAIL_MEMORY(error);
+    const int verdict = tls_rules_judge_client(store, chain);
+    X509_STORE_free(store);
+    return verdict == X509_V_OK
+               ? MCX_OK
+               : tls_refuse_certificate(X509_verify_cert_error_string(verdict), error);
+}
+
+mcx_status tls_verify_client(tls_policy *policy, const mcx_buffer *chain, size_t count,
+                             mcx_error *error)
+{
+    if (count == 0)
+        return tls_refuse_certificate(TLS_NO_CERTIFICATE, error);
+    STACK_OF(X509) *const parsed = sk_X509_new_reserve(NULL, (int)count);
+    mcx_status status = parsed ? MCX_OK : FAIL_MEMORY(error);
+    for (size_t i = 0; status == MCX_OK && i < count; i++) {
+        const uint8_t *der = chain[i].data;
+        X509 *const certificate = d2i_X509(NULL, &der, (long)chain[i].size);
+        if (certificate)
+            (void)sk_X509_push(parsed, certificate); /* room is reserved */
+        else
+            status = tls_refuse_certificate("it is malformed", error);
+    }
+    if (status == MCX_OK)
+        status = judge_client(policy, parsed, error);
+    sk_X509_pop_free(parsed, X509_free);
+    ERR_clear_error();
+    return status;
 }

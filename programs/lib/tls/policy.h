@@ -4,7 +4,7 @@
 #define MCXSEC_LIB_TLS_POLICY_H
 
 #include "lib/base/log.h"
-#include <openssl/types.h>
+#include "lib/tls/refusal.h"
 
 typedef struct tls_policy tls_policy;
 
@@ -37,8 +37,23 @@ MCX_CHECKED mcx_status tls_accept(tls_policy *policy, SSL **made, mcx_error *err
 MCX_CHECKED mcx_status tls_dial(tls_policy *policy, const char *ca_file, const char *server_name,
                                 SSL **made, mcx_error *error);
 
-/* Says why a handshake, read or write has just failed in this thread, and clears OpenSSL's queue of
- * errors. MCX_E_UNTRUSTED if we refused the peer's certificate, and else E_ENVIRONMENT. */
-mcx_status tls_failure(const SSL *connection, mcx_error *error);
+/* For libcurl, which makes its own context for each connection and checks the server's name itself.
+ * `ca_file` is as for tls_dial(). */
+MCX_CHECKED mcx_status tls_prepare_client(tls_policy *policy, const char *ca_file, SSL_CTX *context,
+                                          mcx_error *error);
+
+/* The rest is for a server on another TLS library. */
+
+/* Starts at 1, and grows whenever our certificate is read again. */
+uint64_t tls_certificate_edition(tls_policy *policy);
+
+/* Our chain and key, which we must have, in PEM. Release both with bytes_release(). */
+MCX_CHECKED mcx_status tls_certificate_export(tls_policy *policy, mcx_buffer *chain,
+                                              mcx_buffer *key, mcx_error *error);
+
+/* Judges a client's certificates, in DER with its own first, against `client_ca`, which we must
+ * have. The caller's handshake proves that the client holds the key. */
+MCX_CHECKED mcx_status tls_verify_client(tls_policy *policy, const mcx_buffer *chain, size_t count,
+                                         mcx_error *error);
 
 #endif

@@ -4,13 +4,14 @@
 #include "lib/base/libraries.h"
 #include "lib/http/server/connections.h"
 #include "lib/http/server/loop.h"
+#include "lib/http/server/tls.h"
+#include "lib/tls/rules.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#define TLS_VERSIONS "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 #define CONNECTION_MEMORY ((size_t)32 << 10) /* which bounds the headers */
 
 enum {
@@ -40,10 +41,29 @@ struct http_server {
     http_loop **loops; /* one for each thread, or one without */
     size_t loop_count;
     connection_list connections;
+    https_server *https; /* NULL without TLS */
     char url[sizeof "https://" + ADDRESS_TEXT_SIZE];
     metric metrics[METRIC_COUNT];
     duration_histogram durations;
 };
+
+/* What libmicrohttpd keeps for us with each connection. */
+typedef struct {
+    connection *entry;
+    https_session *tls;
+} connection_state;
+
+static const connection_state *state_of(struct MHD_Connection *link)
+{
+    return mhd.get_connection_info(link, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+}
+
+/* False if memory ran out when the connection began, or if its client has not proved itself. */
+static bool may_serve(const http_server *server, struct MHD_Connection *link)
+{
+    const connection_state *const state = state_of(link);
+    return state && (!server->https || (state->tls && https_session_is_admitted(state->tls)));
+}
 
 static void refuse(const http_server *server, http_request *request, unsigned status,
                    const char *reason)
@@ -167,7 +187,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *link, co
     (void)version;
     http_loop_note_progress();
     if (!request) {
-        request = *slot = malloc(sizeof *request);
+        request = *slot = may_serve(server, link) ? malloc(sizeof *request) : NULL;
         if (!request)
             return MHD_NO;
         *request = (http_request){server->host, method, path_of(path),
@@ -196,9 +216,7 @@ static void on_completed(void *context, struct MHD_Connection *link, void **slot
     http_loop_note_progress();
     if (!request)
         return;
-    connections_renew(
-        &server->connections,
-        mhd.get_connection_info(link, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context);
+    connections_renew(&server->connections, state_of(link)->entry);
     server->metrics[UNDER_WAY].value--;
     if (request->response)
         mhd.destroy_response(request->response);
@@ -207,18 +225,39 @@ static void on_completed(void *context, struct MHD_Connection *link, void **slot
     *slot = NULL;
 }
 
+static connection_state *begin_connection(http_server *server, struct MHD_Connection *link)
+{
+    const int descriptor =
+        mhd.get_connection_info(link, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    connection_state *const state = malloc(sizeof *state);
+    if (state)
+        *state =
+            (connection_state){connections_add(&server->connections, descriptor),
+                               server->https ? https_session_begin(server->https, link) : NULL};
+    else
+        shutdown(descriptor, SHUT_RDWR);
+    return state;
+}
+
+static void end_connection(http_server *server, connection_state *state)
+{
+    if (!state)
+        return;
+    connections_remove(&server->connections, state->entry);
+    https_session_end(state->tls);
+    free(state);
+}
+
 static void on_connection(void *context, struct MHD_Connection *link, void **slot,
                           enum MHD_ConnectionNotificationCode event)
 {
     http_server *const server = context;
     if (event == MHD_CONNECTION_NOTIFY_STARTED) {
         server->metrics[CONNECTIONS].value++;
-        *slot = connections_add(
-            &server->connections,
-            mhd.get_connection_info(link, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
+        *slot = begin_connection(server, link);
     } else {
         server->metrics[CONNECTIONS].value--;
-        connections_remove(&server->connections, *slot);
+        end_connection(server, *slot);
     }
 }
 
@@ -232,20 +271,15 @@ static size_t leave_encoded(void *context, struct MHD_Connection *link, char *te
 static struct MHD_Daemon *start_daemon(http_server *server, int listener)
 {
     const service *const host = server->host;
-    char versions[] = TLS_VERSIONS;
-    struct MHD_OptionItem tls[] = {
-        {host->tls_key.data ? MHD_OPTION_HTTPS_MEM_KEY : MHD_OPTION_END, 0, host->tls_key.data},
-        {MHD_OPTION_HTTPS_MEM_CERT, 0, host->tls_certificate.data},
-        {MHD_OPTION_HTTPS_PRIORITIES, 0, versions},
-        {MHD_OPTION_END},
-    };
-    /* The library's own limit only backs ours up. */
+    /* The library's own limit only backs ours up. Without TLS, the options end early. */
     return mhd.start_daemon(
-        MHD_USE_EPOLL | (host->tls_key.data ? MHD_USE_TLS : 0), 0, NULL, NULL, on_request, server,
-        MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_ARRAY, tls, MHD_OPTION_CONNECTION_LIMIT,
+        MHD_USE_EPOLL | (server->https ? MHD_USE_TLS : 0), 0, NULL, NULL, on_request, server,
+        MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_CONNECTION_LIMIT,
         host->options.connections_max + 16, MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY,
         MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_NOTIFY_CONNECTION,
-        on_connection, server, MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL, MHD_OPTION_END);
+        on_connection, server, MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
+        server->https ? MHD_OPTION_HTTPS_PRIORITIES : MHD_OPTION_END, TLS_GNUTLS_PRIORITIES,
+        MHD_OPTION_HTTPS_CERT_CALLBACK, https_offer_no_certificate, MHD_OPTION_END);
 }
 
 /* Each loop accepts from its own copy of the socket. */
@@ -273,13 +307,15 @@ static mcx_status start(http_server *server, mcx_error *error)
     char address[ADDRESS_TEXT_SIZE];
     int listener;
     TRY(load_mhd(error));
+    if (service_serves_tls(host))
+        TRY(https_server_new(server->host, &server->https, error));
     memcpy(server->metrics, METRICS, sizeof METRICS);
     connections_init(&server->connections, host->options.connections_max,
                      host->options.idle_seconds);
     TRY(address_bind(&server->options.address, SOCK_STREAM, &listener, error));
     address_format(&server->options.address, address);
-    (void)snprintf(server->url, sizeof server->url, "%s://%s",
-                   host->tls_key.data ? "https" : "http", address);
+    (void)snprintf(server->url, sizeof server->url, "%s://%s", server->https ? "https" : "http",
+                   address);
     const mcx_status status = start_loops(server, listener, error);
     close(listener);
     return status;
@@ -309,6 +345,7 @@ void http_server_stop(http_server *server)
     for (size_t i = 0; i < server->loop_count; i++)
         http_loop_free(server->loops[i]);
     free(server->loops);
+    https_server_free(server->https);
     free(server);
 }
 

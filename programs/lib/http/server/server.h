@@ -1,5 +1,5 @@
-/* An HTTP server, on libmicrohttpd, under its service's limits. It has TLS if the service has a
- * certificate, and it answers GET /healthz and GET /metrics itself. */
+/* An HTTP server, on libmicrohttpd, under its service's limits. It has TLS if the service serves
+ * TLS, and it answers GET /healthz and GET /metrics itself. */
 #ifndef MCXSEC_LIB_HTTP_SERVER_SERVER_H
 #define MCXSEC_LIB_HTTP_SERVER_SERVER_H
 

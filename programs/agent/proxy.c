@@ -60,15 +60,24 @@ static void retry_all_keyless(proxy *x)
             queue_rotate(&x->keyless);
 }
 
+/* RTCP has no sequence number: the session counts its packets. */
+static mcx_status send_clear(proxy *x, size_t size)
+{
+    packet_path *const path = &x->path;
+    if (path->session_count == 0) {
+        path->error = x->call.problem;
+        return x->call.problem.status;
+    }
+    if (!packets_is_rtcp(path, size))
+        TRY(numbering_apply(&x->numbering, path->buffer, size, clock_microseconds(), &path->error));
+    packets_protect(path, size, 0, &x->targets);
+    return MCX_OK;
+}
+
 static void take_clear(proxy *x, size_t size, const udp_address *from)
 {
     x->talker = (destination){&x->listener, 1, *from};
-    if (x->path.session_count > 0) {
-        packets_protect(&x->path, size, 0, &x->targets);
-        return;
-    }
-    x->path.error = x->call.problem;
-    packets_refuse(&x->path, x->call.problem.status);
+    packets_refuse(&x->path, send_clear(x, size));
 }
 
 static void on_packet(void *context)
@@ -156,6 +165,7 @@ mcx_status proxy_run(proxy *x)
 void proxy_close(proxy *x)
 {
     packets_close(&x->path);
+    mcx_wipe(&x->numbering, sizeof x->numbering);
     loop_watch_stop(&x->watch);
     if (x->listener >= 0)
         close(x->listener);

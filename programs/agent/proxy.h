@@ -4,6 +4,7 @@
 #define MCXSEC_AGENT_PROXY_H
 
 #include "agent/call.h"
+#include "agent/numbering.h"
 
 #define TARGETS_MAX 64
 
@@ -32,6 +33,7 @@ struct proxy {
     proxy_options options;
     packet_path path;
     sending_call call;
+    stream_numbering numbering;
     int listener;
     loop_watch watch;
     int sockets[TARGETS_MAX];

@@ -49,10 +49,10 @@ static mcx_status choose_range(const need *n, stream *s, uint64_t *floor, uint64
     uint64_t last;
     TRY(media_check_sending(n->k, options, error));
     TRY(media_free_indices(n->all->ring, n->k, s, options, floor, &last, error));
-    /* Listeners guess the index of a packet without a ROC, so such a stream takes the least step.
-     */
+    /* Listeners guess the index of a packet without a ROC. So a session that takes such a stream
+     * over makes the least step, however far ahead its first sequence number is. */
     const bool resumes =
-        !continues && !n->is_stuck && *floor > 0 && !media_always_carries_roc(n->k, options);
+        s->owner != n->owner->mark && *floor > 0 && !media_always_carries_roc(n->k, options);
     const uint64_t wanted = resumes || (options->rtcp && !continues) ? 0 : n->sent->index;
     const uint64_t start = continues ? wanted : larger(*floor, wanted);
     if (larger(*floor, start) > last)

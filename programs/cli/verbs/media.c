@@ -224,8 +224,8 @@ const command media_commands[] = {
                  {OPT_CS_ID}}},
     {"media send", "", 0, 0, run_sender, "Proxy RTP from a local program to SRTP",
      "Protects each UDP packet that arrives at --listen, and sends it to each --to. It changes to "
-     "a "
-     "new key as soon as that is in the home, where an agent puts it. What a target sends back is "
+     "a new key as soon as that is in the home, where an agent puts it. A source may start again "
+     "under the same SSRC, at any sequence number. What a target sends back is "
      "opened and returned, so with --rtcp --peer SERVER it carries floor control.",
      .options = {{OPT_LISTEN, "where the clear packets arrive; keep it on loopback",
                   .required = true},

@@ -79,18 +79,23 @@ void packets_refuse(packet_path *path, mcx_status status)
     node_report_error(path->base, "packet_refused", &path->error);
 }
 
+bool packets_is_rtcp(const packet_path *path, size_t size)
+{
+    return path->options.rtcp ||
+           (size > 1 && path->buffer[1] >= RTCP_FIRST_TYPE && path->buffer[1] <= RTCP_LAST_TYPE);
+}
+
 static mcx_media_options options_for(const packet_path *path, size_t size)
 {
     mcx_media_options options = path->options;
-    options.rtcp |=
-        size > 1 && path->buffer[1] >= RTCP_FIRST_TYPE && path->buffer[1] <= RTCP_LAST_TYPE;
+    options.rtcp = packets_is_rtcp(path, size);
     return options;
 }
 
 static void name_stream(const packet_path *path, size_t size, uint32_t key_id,
                         char name[STREAM_NAME_SIZE])
 {
-    const bool is_rtcp = options_for(path, size).rtcp;
+    const bool is_rtcp = packets_is_rtcp(path, size);
     const size_t offset = is_rtcp ? RTCP_SSRC_OFFSET : RTP_SSRC_OFFSET;
     uint32_t ssrc = 0;
     if (size >= offset + sizeof ssrc)

@@ -46,6 +46,9 @@ MCX_CHECKED mcx_status packets_start_sessions(packet_path *path, const mcx_sessi
                                               size_t count);
 void packets_end_sessions(packet_path *path);
 
+/* Whether the packet in the buffer counts as RTCP. */
+bool packets_is_rtcp(const packet_path *path, size_t size);
+
 /* The next three work on the buffer. The first two count and log their own
  * failures. A `key_id` of 0 stands for the call's current key, and a `key` needs a session to
  * choose from. */

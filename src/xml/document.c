@@ -27,7 +27,13 @@ typedef struct {
     mcx_error *error;
 } trap;
 
-static void on_error(void *context, xmlErrorPtr report)
+#if LIBXML_VERSION >= 21200
+typedef const xmlError error_report;
+#else
+typedef xmlError error_report;
+#endif
+
+static void on_error(void *context, error_report *report)
 {
     trap *const caught = context;
     const char *const message = report->message ? report->message : "";
@@ -74,11 +80,20 @@ static mcx_status trap_release(trap *caught, bool succeeded)
     return caught->status;
 }
 
+/* We keep our own count for the limits. The parser's counters are private to libxml2, and their
+ * meaning differs between its versions. */
+typedef struct {
+    trap *caught;
+    size_t depth;
+    size_t namespaces[MCX_XML_DEPTH_MAX + 1]; /* the declarations in scope, at each depth */
+} parse_state;
+
 static void on_doctype(void *context, const xmlChar *name, const xmlChar *public_id,
                        const xmlChar *system_id)
 {
     (void)name, (void)public_id, (void)system_id;
-    trap *const caught = ((xmlParserCtxt *)context)->_private;
+    const parse_state *const state = ((xmlParserCtxt *)context)->_private;
+    trap *const caught = state->caught;
     caught->status =
         FAIL(caught->error, MCX_E_UNSUPPORTED, "the XML has a DOCTYPE, which is never accepted");
     xmlStopParser(context);
@@ -116,33 +131,50 @@ static void on_element(void *context, const xmlChar *name, const xmlChar *prefix
                        int attribute_count, int defaulted_count, const xmlChar **attributes)
 {
     xmlParserCtxt *const parser = context;
-    trap *const caught = parser->_private;
-    /* The parser's stack of namespaces has two slots for each, the prefix and the URI. */
-    const mcx_status status =
-        check_scope((size_t)parser->nodeNr + 1, (size_t)parser->nsNr / 2, caught->error);
+    parse_state *const state = parser->_private;
+    const size_t in_scope = state->namespaces[state->depth] + (size_t)namespace_count;
+    const mcx_status status = check_scope(state->depth + 1, in_scope, state->caught->error);
     if (status == MCX_OK) {
+        state->namespaces[++state->depth] = in_scope;
         xmlSAX2StartElementNs(context, name, prefix, space, namespace_count, namespaces,
                               attribute_count, defaulted_count, attributes);
     } else {
-        caught->status = status;
+        state->caught->status = status;
         xmlStopParser(parser);
     }
 }
 
+static void on_element_end(void *context, const xmlChar *name, const xmlChar *prefix,
+                           const xmlChar *space)
+{
+    parse_state *const state = ((xmlParserCtxt *)context)->_private;
+    if (state->depth > 0)
+        state->depth--;
+    xmlSAX2EndElementNs(context, name, prefix, space);
+}
+
+/* The document owns this text, although older versions of libxml2 declare it const. */
+static xmlChar *encoding_of(const xmlDoc *document)
+{
+    return (xmlChar *)(uintptr_t)document->encoding; /* NOLINT(performance-no-int-to-ptr) */
+}
+
 static xmlDoc *run_parser(const xml_source *source, trap *caught)
 {
+    parse_state state = {caught};
     xmlParserCtxt *const parser = xmlNewParserCtxt();
     if (!parser)
         return NULL;
-    parser->_private = caught;
+    parser->_private = &state;
     parser->sax->internalSubset = on_doctype;
     parser->sax->startElementNs = on_element;
+    parser->sax->endElementNs = on_element_end;
     xmlDoc *const document = xmlCtxtReadMemory(
         parser, (const char *)source->text.data, (int)source->text.size, NULL,
         *source->code_page ? source->code_page : NULL, OPTIONS | XML_PARSE_IGNORE_ENC);
     xmlFreeParserCtxt(parser);
     if (document) {
-        xmlFree((void *)(uintptr_t)document->encoding); /* NOLINT(performance-no-int-to-ptr) */
+        xmlFree(encoding_of(document));
         document->encoding = xmlCharStrdup("UTF-8");
     }
     return document;
@@ -218,7 +250,7 @@ mcx_status xml_parse_into(xmlNode *parent, span text, mcx_error *error)
     TRY(check_attributes(text, error));
     TRY(check_declarations(text, error));
     /* Otherwise libxml2 converts UTF-8 to itself, and crashes if it lacks the memory for that. */
-    const xmlChar *const encoding = parent->doc->encoding;
+    xmlChar *const encoding = encoding_of(parent->doc);
     parent->doc->encoding = NULL;
     trap_set(&caught, error);
     const xmlParserErrors result =

@@ -218,6 +218,8 @@ TEST(the_parser_is_bounded_and_fetches_nothing)
         replaced_text(replaced_text("{}", "{", repeated("<a xmlns:p='u:p' xmlns:q='u:q'>", 32)),
                       "}", repeated("</a>", 32));
     unprotect(crowded);
+    unprotect(
+        replaced_text("<a>{}</a>", "{}", repeated("<b xmlns='u:b'><c xmlns='u:c'/></b>", 99)));
     REFUSED(try_unprotect(NULL, replaced_text(crowded, "</a>", "<b xmlns='u:b'/></a>")),
             MCX_E_LIMIT, "namespace");
     REFUSED(try_protect(CSK, NULL, replaced_text(crowded, "</a>", "<latitude/></a>")), MCX_E_LIMIT,

@@ -1,10 +1,12 @@
-/* libjose reads each key once. Its own verifier would read and check it again for every token. */
+/* Each key is read once. libjose's verifier would read and check it again for every token. */
 #include "lib/tokens/jwks.h"
 
 #include "lib/base/json_bytes.h"
 #include "lib/base/libraries.h"
 #include "lib/base/text.h"
+#include "lib/tokens/jwk.h"
 
+#include <openssl/ec.h>
 #include <openssl/err.h>
 #include <string.h>
 
@@ -38,7 +40,9 @@ static const char *algorithm_of(const json_t *jwk)
 static mcx_status add_key(jwks *keys, const json_t *jwk, mcx_error *error)
 {
     const char *const algorithm = algorithm_of(jwk);
-    EVP_PKEY *const key = algorithm ? jose.openssl_jwk_to_EVP_PKEY(NULL, jwk) : NULL;
+    EVP_PKEY *const key = !algorithm                          ? NULL
+                          : json_member_is(jwk, "kty", "RSA") ? jwk_read_rsa(jwk)
+                                                              : jwk_read_p256(jwk);
     const bool usable =
         key && (!EVP_PKEY_is_a(key, "RSA") || EVP_PKEY_get_bits(key) >= RSA_BITS_MIN);
     if (usable && keys->count < KEYS_MAX) {

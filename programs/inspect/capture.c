@@ -79,7 +79,7 @@ static mcx_status take_message(void *context, const endpoint *source, const endp
  * it takes for malformed. Both edits keep the size, and so Content-Length and TCP's numbers. */
 static bool declare_clear(uint8_t *text, size_t size)
 {
-    static const uint8_t opened[10] = "a=x-opened";
+    static const char opened[] = "a=x-opened";
     static const char profile[] = " RTP/SAVP";
     bool changed = false;
     for (octets rest = {text, size}; rest.size > 0;) {
@@ -88,7 +88,7 @@ static bool declare_clear(uint8_t *text, size_t size)
         const size_t port = position_of(line, " ") + 1;
         const size_t end = position_of(line, profile);
         if (begins(line, "a=key-mgmt:")) {
-            memcpy(start, opened, sizeof opened);
+            memcpy(start, opened, sizeof opened - 1);
             changed = true;
         } else if (begins(line, "m=") && port < end && end < line.size) {
             memmove(start + port + 1, start + port, end - port + strlen(" RTP/"));

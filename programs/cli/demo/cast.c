@@ -177,19 +177,21 @@ void ear_expect(story *s, ear *e, const char *hex)
 
 static bool certify(X509 *certificate, EVP_PKEY *key)
 {
-    X509_NAME *const name = X509_get_subject_name(certificate);
+    X509_NAME *const name = X509_NAME_new();
     X509_EXTENSION *const address =
         X509V3_EXT_conf_nid(NULL, NULL, NID_subject_alt_name, "IP:" LOOPBACK);
-    const bool done = address && X509_set_version(certificate, X509_VERSION_3) &&
+    const bool done = name && address && X509_set_version(certificate, X509_VERSION_3) &&
                       ASN1_INTEGER_set(X509_get_serialNumber(certificate), 1) &&
                       X509_NAME_add_entry_by_txt(name, "CN", MBSTRING_ASC,
                                                  (const uint8_t *)"mcxsec demo", -1, -1, 0) &&
+                      X509_set_subject_name(certificate, name) &&
                       X509_set_issuer_name(certificate, name) &&
                       X509_gmtime_adj(X509_getm_notBefore(certificate), -CERTIFICATE_SECONDS) &&
                       X509_gmtime_adj(X509_getm_notAfter(certificate), CERTIFICATE_SECONDS) &&
                       X509_set_pubkey(certificate, key) && X509_add_ext(certificate, address, -1) &&
                       X509_sign(certificate, key, EVP_sha256());
     X509_EXTENSION_free(address);
+    X509_NAME_free(name);
     return done;
 }
 

@@ -1,6 +1,7 @@
 pkg_check_modules(program_needs REQUIRED IMPORTED_TARGET GLOBAL
-  sqlite3>=3.35 jansson>=2.11 libxml-2.0 libssl libcrypto libmicrohttpd libcurl>=7.85 jose
-  sofia-sip-ua libpcap libpq>=14)
+  libssl>=3 libcrypto>=3 # first, or CMake prefers the system's copy in another module's folder
+  libxml-2.0>=2.9 sqlite3>=3.35 jansson>=2.13 libmicrohttpd>=0.9.74 libcurl>=7.85 jose
+  sofia-sip-ua libpcap>=1.10 libpq>=14)
 find_library(CSV_LIBRARY csv REQUIRED)
 
 # All but main(), so that tests, fuzzers and benchmarks can link the parts.

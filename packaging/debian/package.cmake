@@ -16,7 +16,9 @@ set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY >=)
 
 # dpkg-shlibdeps finds what is linked. These are loaded on first use (programs/lib/base/lazy.h).
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "libcurl4, libjose0, libmicrohttpd12, libpcap0.8, libpq5 (>= 14)")
+set(loaded "libcurl4 (>= 7.85)" libgnutls30 libjose0 "libmicrohttpd12 (>= 0.9.74)"
+  "libpcap0.8 (>= 1.10)" "libpq5 (>= 14)")
+list(JOIN loaded ", " CPACK_DEBIAN_PACKAGE_DEPENDS)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS ca-certificates)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libssl-dev, libxml2-dev, pkgconf")
 

@@ -62,7 +62,8 @@ mcx_status group_adopt(mcx_group *group, mcx_keyring *ring, roster *next, mcx_re
     const bool some_join = stayers < roster_count(next);
     const bool some_leave = stayers < roster_count(&group->members);
     stay_list ended = {0};
-    TRY(group_load_present_keys(group, ring, now, error));
+    if (some_join) /* group_swap_members() then closes the past keys to them, and cannot fail */
+        TRY(group_load_present_keys(group, ring, now, error));
     mcx_status status = some_leave ? stays_prepare(group, next, &ended, error) : MCX_OK;
     if (status == MCX_OK)
         status = rekey_for(group, ring, some_join, some_leave, rekey, now, error);

@@ -184,6 +184,24 @@ TEST(one_old_key_in_a_group_or_a_year_of_them)
     assert_int_equal(old.written, young.written);
 }
 
+static void do_nothing(mcx_keyring *gms)
+{
+    (void)gms;
+}
+
+static void remove_without_rekey(mcx_keyring *gms)
+{
+    OK(mcx_group_remove(group, gms, RECIPIENTS({BOB}), MCX_REKEY_NEVER, NOW, &failure));
+}
+
+TEST(a_change_in_which_nobody_joins_reads_no_key)
+{
+    mcx_keyring *const gms = party(GMS);
+    OK(mcx_group_create(gms, GROUP, RECIPIENTS({ALICE}, {BOB}), NULL, NOW, &group, &failure));
+    track_group(group);
+    assert_int_equal(cost_of(remove_without_rekey, gms).read, cost_of(do_nothing, gms).read);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -191,6 +209,7 @@ int main(void)
         CASE(one_forgotten_call_with_a_peer_or_ten_thousand),
         CASE(ten_logons_of_a_device_or_two_hundred),
         CASE(one_old_key_in_a_group_or_a_year_of_them),
+        CASE(a_change_in_which_nobody_joins_reads_no_key),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -7,7 +7,8 @@
 
 extern const option_spec OPT_PARTNERS[];
 
-/* Reads the file that --partners names. The invocation owns the list. */
+/* Reads the file that --partners names, and logs each partner that may mark any group. The
+ * invocation owns the list. */
 MCX_CHECKED mcx_status read_partners(invocation *cli, partner_list *partners);
 
 #endif

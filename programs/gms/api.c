@@ -3,8 +3,10 @@
 
 #include "gms/api_history.h"
 #include "gms/api_input.h"
+#include "gms/api_log.h"
 #include "lib/base/json.h"
 #include "lib/home/describe.h"
+#include "lib/home/marks.h"
 #include "lib/home/partners.h"
 
 #include <stdlib.h>
@@ -23,6 +25,7 @@ struct call {
     group_change change;
     member_list members;
     text_list names;
+    json_t *lifted; /* a partner's mark */
     json_t *answer;
     unsigned status;
 };
@@ -108,6 +111,7 @@ static mcx_status invite(party *p, call *c, json_t *invitation)
     TRY(read_text(invitation, "gms", true, &guest.uri, p->error));
     TRY(read_text(invitation, "kms", false, &guest.kms_uri, p->error));
     TRY(json_read_texts(invitation, "groups", &c->names, p->error));
+    c->members.items[c->members.count++] = guest;
     return invitation_add(p, c->change.group, &guest, c->names.items, c->names.count);
 }
 
@@ -124,6 +128,9 @@ static mcx_status regroup(party *p, call *c)
     TRY(json_read_texts(c->body, "constituents", &c->names, p->error));
     TRY(read_key_options(c->body, &options, p->error));
     TRY(change_regroup(p, uri, c->names.items, c->names.count, &options, &c->change));
+    c->members.items = calloc(json_array_size(partners) + 1, sizeof *c->members.items);
+    if (!c->members.items)
+        return FAIL_MEMORY(p->error);
     for (size_t i = 0; i < json_array_size(partners); i++)
         TRY(invite(p, c, json_array_get(partners, i)));
     TRY(apply_policy(p, c->body, c->change.group));
@@ -165,9 +172,12 @@ static mcx_status remove_members(party *p, call *c)
 
 static mcx_status remove_member(party *p, call *c)
 {
-    const member_list one = {&(mcx_recipient){c->request->arguments[1]}, 1};
+    c->members = (member_list){malloc(sizeof *c->members.items), 1};
+    if (!c->members.items)
+        return FAIL_MEMORY(p->error);
+    c->members.items[0] = (mcx_recipient){c->request->arguments[1]};
     TRY(change_open(p, group_named(c), &c->change));
-    TRY(change_members(p, &c->change, mcx_group_remove, &one, MCX_REKEY_BY_POLICY));
+    TRY(change_members(p, &c->change, mcx_group_remove, &c->members, MCX_REKEY_BY_POLICY));
     return conclude(p, c);
 }
 
@@ -192,8 +202,27 @@ static mcx_status revoke_key(party *p, call *c)
     return conclude(p, c);
 }
 
+static mcx_status list_marks(party *p, call *c)
+{
+    c->answer = json_pack("{s[]}", "marks");
+    return marks_list(p, json_object_get(c->answer, "marks"));
+}
+
+static mcx_status unmark(party *p, call *c)
+{
+    TRY(mark_lift(p, group_named(c), &c->lifted));
+    c->answer = json_incref(c->lifted);
+    return MCX_OK;
+}
+
 static mcx_status dissolve(party *p, call *c)
 {
+    bool is_partners;
+    TRY(mark_exists(p, group_named(c), &is_partners));
+    if (is_partners) {
+        c->status = 204;
+        return unmark(p, c);
+    }
     TRY(change_open(p, group_named(c), &c->change));
     TRY(change_dissolve(p, &c->change));
     return conclude(p, c);
@@ -228,6 +257,14 @@ static unsigned http_status_of(mcx_status status)
     }
 }
 
+static const char *group_concerned(const call *c)
+{
+    if (c->lifted)
+        return json_text_at(c->lifted, "temporary");
+    return c->request->argument_count > 0 ? group_named(c)
+                                          : json_string_value(json_object_get(c->body, "group"));
+}
+
 /* `words` are those of the command that does the same, for the journal. */
 static void serve(gms *g, http_request *request, mcx_status (*action)(party *, call *),
                   const char *words)
@@ -250,10 +287,11 @@ static void serve(gms *g, http_request *request, mcx_status (*action)(party *, c
     else
         http_answer_json(request, c.status, json_incref(c.answer));
     if (!reads)
-        LOG(request->host->log, "administered", {"by", grant.identities[0]},
-            {"method", request->method}, {"path", request->path},
-            {"group", c.change.group ? group_info(c.change.group).uri : NULL},
-            {"status", .number = request->status});
+        log_api_call(request, &(api_deed){grant.identities[0], words, group_concerned(&c),
+                                          status == MCX_OK ? NULL : p->error->text, c.members,
+                                          c.lifted ? json_object_get(c.lifted, "groups")
+                                                   : json_object_get(c.body, "constituents")});
+    json_decref(c.lifted);
     json_decref(c.answer);
     json_decref(c.body);
     change_free(&c.change);
@@ -279,6 +317,8 @@ HANDLER(remove_member, "group remove")
 HANDLER(rekey, "group rekey")
 HANDLER(revoke_key, "group revoke")
 HANDLER(dissolve, "group dissolve")
+HANDLER(list_marks, "group marks")
+HANDLER(unmark, "group unmark")
 HANDLER(history, "history")
 
 static void on_mark(void *context, http_request *request)
@@ -300,6 +340,8 @@ const http_route GMS_ROUTES[] = {
     {"POST", GROUP "/rekey", on_rekey},
     {"POST", GROUP "/keys/*/revoke", on_revoke_key},
     {"POST", GROUP "/dissolve", on_dissolve},
+    {"GET", "/v1/marks", on_list_marks},
+    {"DELETE", "/v1/marks/*", on_unmark},
     {"GET", "/v1/history", on_history},
     {"POST", MARK, on_mark},
     {"DELETE", MARK, on_mark},

@@ -6,6 +6,7 @@
 #ifndef MCXSEC_GMS_PARTNERS_H
 #define MCXSEC_GMS_PARTNERS_H
 
+#include "lib/base/json.h"
 #include "lib/http/server/request.h"
 #include "lib/sip/subscriber.h"
 #include "lib/sip_daemon/node.h"
@@ -16,6 +17,8 @@ typedef struct {
     const char *url; /* of its HTTP server */
     sip_upstream sip;
     token_source token; /* that it accepts from us */
+    bool may_mark_any;
+    text_list may_mark; /* otherwise, the groups of ours that it may take into a regroup */
 } partner;
 
 typedef struct {

@@ -8,10 +8,14 @@ county_as_partner() {
         "$county_gms" kms.county.example "$1" "$2" at-county.token
 }
 
+# mark_url TEMPORARY CONSTITUENT
+mark_url() {
+    printf '%s/xcap/org.openmobilealliance.groups/global/byGroupID/%s/~~/group/list-service/%s\n' \
+        "$(url gms http)" "$2" "gi:on-network-regrouped%5B@temporary-MCPTT-group-ID=%22$1%22%5D"
+}
+
 # invite STATUS REQUEST TEMPORARY CONSTITUENT: the county asks for a group of ours.
 invite() {
-    local path="org.openmobilealliance.groups/global/byGroupID/$4/~~/group/list-service"
-    path+="/gi:on-network-regrouped%5B@temporary-MCPTT-group-ID=%22$3%22%5D"
     cat >gmop.xml <<END
 <document xmlns="urn:3gpp:ns:mcpttGMOP:1.0" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0"><request>
 <group-regroup-$2><gi:on-network-regrouped temporary-MCPTT-group-ID="$3"
@@ -19,6 +23,11 @@ invite() {
 <gi:constituent-MCPTT-group-ID>$4</gi:constituent-MCPTT-group-ID></gi:constituent-MCPTT-group-IDs>
 </gi:on-network-regrouped></group-regroup-$2></request></document>
 END
-    http "$1" "$(url gms http)/xcap/$path" -H "Authorization: Bearer $(cat at-city.token)" \
+    http "$1" "$(mark_url "$3" "$4")" -H "Authorization: Bearer $(cat at-city.token)" \
         -H 'Content-Type: application/vnd.3gpp.GMOP+xml' --data-binary @gmop.xml
+}
+
+# withdraw STATUS TEMPORARY CONSTITUENT: the county ends its regroup.
+withdraw() {
+    http "$1" "$(mark_url "$2" "$3")" -H "Authorization: Bearer $(cat at-city.token)" -X DELETE
 }

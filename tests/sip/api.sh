@@ -143,6 +143,10 @@ for query in limit=0 limit=1001 after=x since=yesterday user= group group=%zz; d
 done
 TOKEN=alice call 403 GET /v1/history
 
+call 200 GET /v1/marks
+replied .marks "[]"
+refused 404 "no partner's mark" DELETE "/v1/marks/$GROUP"
+
 in_store gms "UPDATE {groups} SET value = 'junk' WHERE uri = 'sip:medics@example.org'"
 call 200 GET /v1/groups
 replied '.groups[].group, "and", .damaged[].group' "$GROUP and sip:medics@example.org"

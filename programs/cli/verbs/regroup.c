@@ -4,6 +4,7 @@
 #include "cli/members.h"
 #include "cli/messages.h"
 #include "cli/output.h"
+#include "lib/home/marks.h"
 #include "lib/home/partners.h"
 
 static const option_spec OPT_PARTNER[] = {
@@ -29,9 +30,55 @@ static mcx_status regroup(invocation *cli)
     return change_report(cli, change);
 }
 
+static mcx_status print_mark(invocation *cli, json_t *mark)
+{
+    const json_t *const groups = json_object_get(mark, "groups");
+    if (given(cli, OPT_JSON))
+        return print_json(cli, json_incref(mark));
+    fputs(json_text_at(mark, "temporary"), cli->out);
+    if (json_object_get(mark, "error"))
+        fprintf(cli->out, "  %s", json_text_at(mark, "error"));
+    else
+        fprintf(cli->out, "  of %s", json_text_at(mark, "primary"));
+    for (size_t i = 0; i < json_array_size(groups); i++)
+        fprintf(cli->out, "%s%s", i == 0 ? "  regroups " : ",",
+                json_string_value(json_array_get(groups, i)));
+    fputc('\n', cli->out);
+    return MCX_OK;
+}
+
+static mcx_status list_marks(invocation *cli)
+{
+    json_auto_t *marks = json_array();
+    TRY(home_begin(cli, READING));
+    TRY(marks_list(PARTY(cli), marks));
+    TRY(home_commit(cli));
+    for (size_t i = 0; i < json_array_size(marks); i++)
+        TRY(print_mark(cli, json_array_get(marks, i)));
+    return MCX_OK;
+}
+
+static mcx_status unmark(invocation *cli)
+{
+    json_auto_t *mark = NULL;
+    TRY(home_begin(cli, WRITING));
+    TRY(mark_lift(PARTY(cli), cli->operands.items[0], &mark));
+    TRY(home_commit(cli));
+    TRY(print_mark(cli, mark));
+    if (!given(cli, OPT_JSON))
+        note(cli, "the mark is lifted and its keys are revoked; tell the partner's operator");
+    return MCX_OK;
+}
+
 static mcx_status dissolve(invocation *cli)
 {
     group_change *change;
+    bool is_partners;
+    TRY(home_begin(cli, READING));
+    TRY(mark_exists(PARTY(cli), cli->operands.items[0], &is_partners));
+    TRY(home_commit(cli));
+    if (is_partners)
+        return unmark(cli);
     TRY(change_begin_on(cli, WRITING, &change));
     TRY(change_dissolve(PARTY(cli), change));
     TRY(change_commit(cli, change));
@@ -95,7 +142,15 @@ const command regroup_commands[] = {
                  {OPT_PARTNER_GROUP, .repeatable = true}}},
     {"group dissolve", "GROUP", 1, 1, dissolve, "End a group by revoking all its keys",
      "No new key is made. 'group messages GROUP --all' prints the revocations, and 'group delete' "
-     "then erases the group."},
+     "then erases the group. For a partner's temporary group, this does what 'group unmark' does."},
+    {"group marks", "", 0, 0, list_marks, "List the marks that partners have on our groups",
+     "A partner's GMS marks the groups of ours that it takes into its temporary group. Each line "
+     "names the temporary group, that GMS and the marked groups."},
+    {"group unmark", "GROUP", 1, 1, unmark, "Lift a partner's mark without asking the partner",
+     "GROUP is the partner's temporary group, or one of our groups in it. The relay ends for all "
+     "of "
+     "those groups, and its keys are revoked. The partner can place the mark again, unless "
+     "\"may_mark\" in the file of --partners forbids that."},
     {"group delete", "GROUP", 1, 1, delete_group, "Erase a group and its keys from this GMS",
      "Members are not told, and the keys can no longer be revoked. To tell them, use 'group "
      "dissolve' first."},

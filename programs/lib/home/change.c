@@ -1,5 +1,6 @@
 #include "lib/home/change.h"
 
+#include "lib/home/marks.h"
 #include "lib/home/partners.h"
 
 #include <stdlib.h>
@@ -212,9 +213,13 @@ void change_free(group_change *change)
 
 mcx_status change_delete(const party *p, const char *uri)
 {
-    const mcx_status status = relay_end(p, uri);
+    bool is_marked;
+    TRY(mark_exists(p, uri, &is_marked));
+    mcx_status status = relay_end(p, uri);
     TRY(status == E_DAMAGED ? groups_unmark_all(p, uri) : status);
     TRY(record_delete(p, KIND_RELAY, uri));
     TRY(relay_list_constituents(p->db, uri, NULL, p->error));
-    return group_delete(p, uri);
+    status = group_delete(p, uri);
+    /* A partner's temporary group is not here before its first key. */
+    return status == MCX_E_NOT_FOUND && is_marked ? MCX_OK : status;
 }

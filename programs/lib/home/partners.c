@@ -41,7 +41,7 @@ static mcx_status check_constituent(const party *p, const char *uri, const char 
     return strcmp(present, temporary) == 0 ? MCX_OK : group_check_not_regrouped(p, uri);
 }
 
-static bool has_ended(const json_t *record)
+bool relay_has_ended(const json_t *record)
 {
     return json_is_true(json_object_get(record, "ended"));
 }
@@ -64,7 +64,7 @@ static mcx_status load_relay(const party *p, const char *uri, json_t **record, t
 {
     *groups = (text_list){0};
     TRY(record_get(p, KIND_RELAY, uri, record));
-    if (!*record || has_ended(*record))
+    if (!*record || relay_has_ended(*record))
         return MCX_OK;
     return json_read_texts(*record, "groups", groups, p->error);
 }
@@ -89,7 +89,7 @@ mcx_status relay_is_under_way(const party *p, const char *uri, bool *under_way)
 {
     json_auto_t *record = NULL;
     TRY(record_get(p, KIND_RELAY, uri, &record));
-    *under_way = record && !has_ended(record);
+    *under_way = record && !relay_has_ended(record);
     return MCX_OK;
 }
 
@@ -115,10 +115,11 @@ mcx_status relay_join(const party *p, const char *uri, const char *primary, cons
     if (*present)
         return MCX_OK;
     TRY(record_get(p, KIND_RELAY, uri, &record));
-    const mcx_status cleared = has_ended(record) ? group_delete(p, uri) : MCX_OK; /* name reused */
+    const mcx_status cleared =
+        relay_has_ended(record) ? group_delete(p, uri) : MCX_OK; /* name reused */
     if (cleared != MCX_E_NOT_FOUND)
         TRY(cleared);
-    if (!record || has_ended(record)) {
+    if (!record || relay_has_ended(record)) {
         json_decref(record);
         record = json_pack("{ss s[] sb}", "primary", primary, "groups", "ended", false);
     }
@@ -192,8 +193,13 @@ static mcx_status revoke_all(const party *p, const char *uri)
     mcx_status status = MCX_OK;
     for (size_t i = 0; status == MCX_OK && group && mcx_group_key_at(group, i, &key_id); i++) {
         status = mcx_key_revoke(p->ring, key_id, p->now, p->error);
-        status = status == MCX_E_NO_KEY ? MCX_OK : status;
+        if (status == MCX_OK)
+            status = journal_add_key(p->db, uri, key_id, p->error);
+        else if (status == MCX_E_NO_KEY)
+            status = MCX_OK;
     }
+    if (status == MCX_OK && group)
+        status = group_save(p, group);
     mcx_group_free(group);
     return status;
 }
@@ -205,11 +211,22 @@ mcx_status relay_end(const party *p, const char *uri)
     TRY(load_relay(p, uri, &record, &groups));
     if (!groups.items)
         return MCX_OK;
-    const mcx_status status = groups_mark(p, groups.items, groups.count, NULL);
+    mcx_status status = groups_mark(p, groups.items, groups.count, NULL);
+    for (size_t i = 0; status == MCX_OK && i < groups.count; i++)
+        status = journal_add(p->db, (journal_subject){groups.items[i]}, p->error);
     free(groups.items);
     TRY(status);
-    json_object_set_new(record, "ended", json_true());
+    if (json_object_set_new(record, "ended", json_true()) != 0)
+        return FAIL_MEMORY(p->error);
     TRY(record_put(p, KIND_RELAY, uri, json_incref(record)));
+    TRY(journal_add(p->db, (journal_subject){uri}, p->error));
+    return revoke_all(p, uri);
+}
+
+mcx_status relay_end_damaged(const party *p, const char *uri)
+{
+    TRY(groups_unmark_all(p, uri));
+    TRY(record_delete(p, KIND_RELAY, uri));
     TRY(journal_add(p->db, (journal_subject){uri}, p->error));
     return revoke_all(p, uri);
 }

@@ -35,9 +35,13 @@ MCX_CHECKED mcx_status relay_key(const party *p, const char *uri, uint32_t key_i
 MCX_CHECKED mcx_status relay_list_constituents(store *db, const char *uri, const json_t *record,
                                                mcx_error *error);
 
+bool relay_has_ended(const json_t *record);
 MCX_CHECKED mcx_status relay_is_under_way(const party *p, const char *uri, bool *under_way);
 
 /* Frees the constituents and revokes the keys. Does nothing unless the relay is under way. */
 MCX_CHECKED mcx_status relay_end(const party *p, const char *uri);
+
+/* The same for a relay whose record cannot be read. The record is erased. */
+MCX_CHECKED mcx_status relay_end_damaged(const party *p, const char *uri);
 
 #endif

@@ -198,11 +198,12 @@ static void refuse(kms_call *call)
         sizeof response, MCX_KMS_RESPONSE_ERROR, .error_code = status,
         .error_text = call->refusal_status ? why.text : "the KMS has a fault; its log tells which"};
     call->server->metrics[cause].value++;
-    if (status != 429) /* or a flood would fill the disk */
-        LOG(request->host->log, "refused",
-            {"user", call->grant.count ? call->exchange.user_uri : NULL},
-            {"peer", request->peer.host}, {"path", request->path}, {"status", .number = status},
-            {"reason", why.text});
+    if (call->grant.count > 0) /* the audit trail has every refusal of a known user */
+        LOG(request->host->log, "refused", {"user", call->exchange.user_uri},
+            {"peer", request->peer.host}, {"method", request->method}, {"path", request->path},
+            {"status", .number = status}, {"reason", why.text});
+    else if (cause != KMS_REFUSED_TOKEN) /* which http_authorise() has logged */
+        http_log_refusal(request, status, why.text);
     if (cause != KMS_REFUSED_TOKEN && call_answer(call, status, &response) != MCX_OK)
         http_answer(request, status, NULL, NULL, 0);
 }

@@ -20,6 +20,7 @@ static const metric METRICS[KMS_METRICS] = {
     {"kms_refusals_total{cause=\"request\"}"},
     {"kms_refusals_total{cause=\"fault\"}"},
     {"kms_transport_renewals_total", "Renewals of a TrK that a client has completed."},
+    KMS_CERTIFICATE_EXPIRY,
 };
 
 static mcx_status answer_init(kms_call *call)
@@ -183,18 +184,32 @@ static void on_refusal(void *server, http_request *request, unsigned status, con
     call_end(&call, DENY(&call, status, KMS_REFUSED_REQUEST, "%s", reason));
 }
 
-/* The store answers, and its secrets still open under the seal that we started with. */
-static mcx_status check_health(void *context, mcx_error *error)
+/* The secrets must still open under the seal that we started with. */
+static mcx_status read_master_secrets(store *db, void *context, mcx_error *error)
 {
-    kms_server *const server = context;
+    const kms_server *const server = context;
+    vault safe = *server->safe;
     mcx_buffer master;
-    TRY(kms_store_begin(server, false, error));
-    const mcx_status status = vault_get(server->safe, RECORD_MASTER, "", &master, error);
+    safe.db = db;
+    const mcx_status status = vault_get(&safe, RECORD_MASTER, "", &master, error);
     bytes_release(&master);
-    return kms_store_end(server, status, error);
+    mcx_wipe(&safe, sizeof safe);
+    return status;
 }
 
-void kms_server_prepare(kms_server *server, service *host, http_server_options *http)
+static mcx_status check_certificate(void *context, mcx_error *error)
+{
+    const kms_server *const server = context;
+    return health_check_expiry("the KMS's certificate", expiry_after(server->certificate.valid_to),
+                               service_now(server->host), error);
+}
+
+static mcx_status check_health(void *context, mcx_error *error)
+{
+    return health_fresh_verdict(((kms_server *)context)->health, error);
+}
+
+mcx_status kms_server_open(kms_server *server, service *host, http_server_options *http, mcx_error *error)
 {
     static const http_route routes[] = {
         {"POST", MCX_KMS_PATH "/init", on_init},
@@ -210,9 +225,22 @@ void kms_server_prepare(kms_server *server, service *host, http_server_options *
     mcx_kms_certificate(server->kms, &server->certificate);
     server->store_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     memcpy(server->metrics, METRICS, sizeof METRICS);
+    server->metrics[KMS_CERTIFICATE_EXPIRES].value = expiry_after(server->certificate.valid_to);
     service_add_metrics(host, server->metrics, KMS_METRICS);
     http->routes = routes;
     http->context = server;
     http->refuse = on_refusal;
     http->check_health = check_health;
+    server->host = host;
+    store_watch_init(&server->watch, &host->stopping);
+    store_set_watch(server->safe->db, &server->watch);
+    const health_options health = {host, {server->place, &server->watch, read_master_secrets, server}, {check_certificate}, .context = server};
+    return health_start(&health, &server->health, error);
+}
+
+void kms_server_close(kms_server *server)
+{
+    health_stop(server->health);
+    if (server->host)
+        store_set_watch(server->safe->db, NULL);
 }

@@ -16,6 +16,8 @@ as alice key send csk --to "$(uri server)" 2>note |
 upload bob server "$(cat bob.token)"
 uploaded csk.bin >bodies
 
+# A store that stays frozen for half of this time fails the server's health, and so its OPTIONS.
+export MCXSEC_STORE_TIMEOUT=600
 spawn floor "$PEER" udp
 spawn ear "$PEER" sink
 serve_signalling server 127.0.0.1:0 --floor 127.0.0.1:0 --floor-server "$(address floor udp)"

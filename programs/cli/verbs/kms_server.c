@@ -127,6 +127,11 @@ static mcx_status read_policy(invocation *cli, kms_policy *policy, http_server_o
     return read_public_url(cli, &policy->public_url);
 }
 
+static void release_server(void *server)
+{
+    kms_server_close(server);
+}
+
 static mcx_status serve(invocation *cli)
 {
     service_options options = {.body_max = BODY_MAX};
@@ -134,10 +139,9 @@ static mcx_status serve(invocation *cli)
     home_kms *home;
     service *host;
     http_server *listener;
-    kms_server *const server = own(cli, sizeof *server, NULL);
-    if (!server)
-        return MCX_E_MEMORY;
-    TRY(read_policy(cli, &server->policy, &http));
+    kms_policy policy;
+    party_place place;
+    TRY(read_policy(cli, &policy, &http));
     TRY(read_service_options(cli, &options));
     TRY(home_open_kms(cli, WRITING, &home));
     if (!options.keys.location) {
@@ -149,9 +153,12 @@ static mcx_status serve(invocation *cli)
     TRY(home_commit(cli));
     TRY(mcx_kms_prepare(home->kms, &cli->error));
     TRY(start_service(cli, &options, &host));
-    server->kms = home->kms;
-    server->safe = &home->safe;
-    kms_server_prepare(server, host, &http);
+    TRY(home_place(cli, &place));
+    kms_server *const server = own(cli, sizeof *server, release_server);
+    if (!server)
+        return MCX_E_MEMORY;
+    *server = (kms_server){home->kms, &home->safe, policy, place.store};
+    TRY(kms_server_open(server, host, &http, &cli->error));
     LOG(host->log, "starting", {"kms_uri", home->certificate.kms_uri},
         {"tokens", options.keys.location ? options.keys.location : "those of 'mcxsec kms token'"},
         {"secrets", home->safe.sealed ? "sealed" : "not sealed"});

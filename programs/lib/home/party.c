@@ -26,6 +26,7 @@ mcx_status party_open(party *p, const party_place *place, mcx_error *error)
 {
     *p = (party){.error = error, .stand_in = place->stand_in};
     TRY(store_open(place->store, migrate_home, &p->db, error));
+    store_set_watch(p->db, place->watch);
     TRY(attach_ring(p, place));
     return party_run(p, READING, NULL, NULL);
 }

@@ -9,6 +9,7 @@
 #include "lib/home/ring_storage.h"
 #include "lib/store/feed.h"
 #include "lib/store/journal.h"
+#include "lib/store/watch.h"
 #include <jansson.h>
 
 #define RING_KEYS_IN_MEMORY                                               \
@@ -47,6 +48,7 @@ typedef struct {
     mcx_settings settings;
     mcx_time stand_in;
     damage_reporter damage;
+    store_watch *watch; /* may be NULL */
 } party_place;
 
 /* Open all of a process's parties before any of them begins a transaction in another thread.

@@ -203,29 +203,72 @@ mcx_status node_open(node *n, const node_options *options)
 {
     n->options = *options;
     n->options.place.damage = (damage_reporter){log_damage, options->host};
+    n->options.place.watch = &n->watch;
+    store_watch_init(&n->watch, &options->host->stopping);
+    expiries_init(&n->expiries);
     n->renewal = (worker){options->host, "renewal_failed", keep_up, n};
     TRY(party_open(&n->home, &n->options.place, &n->error));
     TRY(party_open(&n->renewal.home, &n->options.place, &n->error));
-    return loop_open(&n->loop, options->host, &n->error);
+    TRY(loop_open(&n->loop, options->host, &n->error));
+    n->loop.check_health = node_check_health;
+    n->loop.health_context = n;
+    const bool is_server = options->host->tokens.issuer != NULL;
+    return is_server ? node_watch_health(n) : MCX_OK;
+}
+
+/* What the loop's thread must keep doing, whether the turn works or waits. */
+static void tend(node *n)
+{
+    pulse_begin_round(&n->loop_pulse);
+    if (!is_due(&n->next_tending, SECOND))
+        return;
+    if (n->http)
+        http_server_run(n->http);
+    if (!n->health)
+        log_report_gaps(n->options.host->log);
+}
+
+static bool take_turn(void *context)
+{
+    node *const n = context;
+    tend(n);
+    return n->turn(n->turn_context);
+}
+
+static void tend_while_waiting(void *context)
+{
+    node *const n = context;
+    tend(n);
+    if (store_is_overdue(n->home.db) || store_watch_is_unanswered(&n->watch))
+        n->store_fails = true;
+    if (n->while_waiting)
+        n->while_waiting(n->turn_context);
 }
 
 mcx_status node_serve(node *n, loop_turn *turn, void *context)
 {
+    n->turn = turn;
+    n->turn_context = context;
+    pulse_start(&n->loop_pulse, "the event loop", PULSE_OF_LOOP);
     const mcx_status status = store_thread_start(&n->jobs, &n->loop, &n->error);
     if (status == MCX_OK)
-        loop_run(&n->loop, turn, context);
+        loop_run(&n->loop, take_turn, n);
     store_thread_stop(&n->jobs);
+    pulse_stop(&n->loop_pulse);
     return status;
 }
 
 mcx_status node_run(node *n, loop_turn *turn, void *context)
 {
+    if (n->http)
+        TRY(node_watch_health(n));
     TRY(worker_start(&n->renewal, &n->error));
     return node_serve(n, turn, context);
 }
 
 void node_close(node *n)
 {
+    health_stop(atomic_exchange(&n->health, NULL));
     worker_close(&n->renewal);
     loop_close(&n->loop);
     party_close(&n->home);
@@ -233,7 +276,7 @@ void node_close(node *n)
 
 mcx_status node_await(node *n, store_job *job, void *context)
 {
-    return store_thread_await(&n->jobs, job, context);
+    return store_thread_await(&n->jobs, job, context, (waiting_chore){tend_while_waiting, n});
 }
 
 typedef struct {
@@ -267,17 +310,12 @@ void node_follow(node *n, bool at_once, party_step *step, void *context)
     if (is_due(&n->next_look, LOOK_INTERVAL) || at_once) {
         const mcx_status status =
             node_await(n, follow_store, &(transaction){&n->home, step, context});
-        n->store_fails = node_report(n, "store_failed", status) != MCX_OK;
+        n->store_fails = n->last_look_has_failed = node_report(n, "store_failed", status) != MCX_OK;
+        if (n->health && status == MCX_OK)
+            expiries_read_ring(&n->expiries, &n->home, n->options.place.settings.identity,
+                               service_now(n->options.host));
     }
-    if (n->http && is_due(&n->next_http, SECOND))
-        http_server_run(n->http);
     n->home.now = service_now(n->options.host);
-}
-
-mcx_status node_check_health(void *context, mcx_error *error)
-{
-    const node *const n = context;
-    return n->store_fails ? FAIL(error, MCX_E_STORAGE, "the store fails") : MCX_OK;
 }
 
 void node_report_error(node *n, const char *event, const mcx_error *error)

@@ -14,10 +14,13 @@
 #ifndef MCXSEC_LIB_SIP_DAEMON_NODE_H
 #define MCXSEC_LIB_SIP_DAEMON_NODE_H
 
+#include "lib/daemon/health.h"
+#include "lib/daemon/pulse.h"
 #include "lib/enrolment/enrolment.h"
 #include "lib/home/prune.h"
 #include "lib/http/server/server.h"
 #include "lib/sip/link.h"
+#include "lib/sip_daemon/expiries.h"
 #include "lib/sip_daemon/store_thread.h"
 #include "lib/sip_daemon/worker.h"
 
@@ -41,7 +44,7 @@ typedef struct {
     party home;
     mcx_error error;   /* that of `home` */
     http_server *http; /* may be set before it runs; it has threads of its own */
-    int64_t next_http;
+    int64_t next_tending;
     worker renewal;
     struct { /* the worker's */
         mcx_time renewed_at;
@@ -54,7 +57,21 @@ typedef struct {
     } upkeep;
     _Atomic mcx_time vouched; /* see node_vouch() */
     int64_t next_look;
-    atomic_bool store_fails; /* at the last look */
+    atomic_bool last_look_has_failed;
+    /* The last look at the store has failed, or a call has since been overdue. So what we hold may
+     * be stale. It is kept true during node_await() too, and only node_follow() clears it. */
+    atomic_bool store_fails;
+    /* May be set before the node runs. node_await() calls it at least 40 times a second, with the
+     * turn's context. It runs beside the job, and so follows the rules for a handler. */
+    void (*while_waiting)(void *context);
+    /* Why the node's owner cannot do its work, or NULL. It fails the health, and is told to all. */
+    const char *_Atomic trouble;
+    store_watch watch; /* of every party that is opened with `options.place` */
+    health_monitor *_Atomic health;
+    expiries expiries;
+    pulse loop_pulse;
+    loop_turn *turn;
+    void *turn_context;
 } node;
 
 MCX_CHECKED mcx_status node_open(node *n, const node_options *options);
@@ -79,7 +96,11 @@ MCX_CHECKED mcx_status node_transact(node *n, party_access access, journal_autho
  * `at_once`. It logs a failure. */
 void node_follow(node *n, bool at_once, party_step *step, void *context);
 
-/* For /healthz, in any thread. `context` is a node, or a struct that starts with one. */
+/* Starts watching, unless that has begun. node_open() does so for a server, and node_run() for any
+ * other node that has `http`. The rest have nobody to tell. */
+MCX_CHECKED mcx_status node_watch_health(node *n);
+
+/* For /healthz and OPTIONS, in any thread. `context` is a node, or a struct that starts with one. */
 MCX_CHECKED mcx_status node_check_health(void *context, mcx_error *error);
 
 /* Logs the error, as LOG_LIMITED() does. It is safe in any thread. */

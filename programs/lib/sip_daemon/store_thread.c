@@ -1,20 +1,28 @@
 #include "lib/sip_daemon/store_thread.h"
 
+#include "lib/daemon/pulse.h"
+
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 static void *run_jobs(void *context)
 {
     store_thread *const t = context;
+    pulse own;
+    pulse_start(&own, "the store thread", PULSE_OF_WORKER);
     for (;;) {
         if (sem_wait(&t->job_given) != 0) /* a signal has interrupted the wait */
             continue;
         if (!t->job)
-            return NULL;
+            break;
+        pulse_begin_round(&own);
         t->status = t->job(t->context);
+        pulse_rest(&own);
         t->job_has_ended = true;
         (void)eventfd_write(t->end_notice, 1);
     }
+    pulse_stop(&own);
+    return NULL;
 }
 
 static void clear_end_notice(void *context)
@@ -49,7 +57,7 @@ void store_thread_stop(store_thread *t)
     t->is_running = false;
 }
 
-mcx_status store_thread_await(store_thread *t, store_job *job, void *context)
+mcx_status store_thread_await(store_thread *t, store_job *job, void *context, waiting_chore chore)
 {
     if (!t->is_running)
         return job(context);
@@ -57,7 +65,9 @@ mcx_status store_thread_await(store_thread *t, store_job *job, void *context)
     t->context = context;
     t->job_has_ended = false;
     (void)sem_post(&t->job_given);
-    for (const int64_t since = clock_microseconds(); !t->job_has_ended;)
+    for (const int64_t since = clock_microseconds(); !t->job_has_ended;) {
         loop_handle_events(t->end_watch.loop, since);
+        chore.run(chore.context);
+    }
     return t->status;
 }

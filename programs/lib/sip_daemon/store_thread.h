@@ -26,7 +26,12 @@ typedef struct {
 MCX_CHECKED mcx_status store_thread_start(store_thread *t, sip_loop *loop, mcx_error *error);
 void store_thread_stop(store_thread *t);
 
-/* Handles the loop's events until the job has ended. With no thread running, it calls the job. */
-MCX_CHECKED mcx_status store_thread_await(store_thread *t, store_job *job, void *context);
+typedef struct {
+    void (*run)(void *context);
+    void *context;
+} waiting_chore;
+
+/* Handles the loop's events, and runs the chore between them, until the job has ended. With no thread running, it calls the job. */
+MCX_CHECKED mcx_status store_thread_await(store_thread *t, store_job *job, void *context, waiting_chore chore);
 
 #endif

@@ -1,5 +1,6 @@
 #include "lib/sip_daemon/worker.h"
 
+#include "lib/daemon/pulse.h"
 #include "lib/sip/link.h"
 
 #include <unistd.h>
@@ -11,7 +12,10 @@ static void *work(void *context)
 {
     worker *const w = context;
     unsigned failures = 0;
+    pulse own;
+    pulse_start(&own, "a worker thread", PULSE_OF_WORKER);
     for (int64_t next = 0; !w->host->stopping; usleep(INTERVAL)) {
+        pulse_begin_round(&own);
         if (clock_microseconds() < next)
             continue;
         if (w->chore(w) == MCX_OK) {
@@ -21,6 +25,7 @@ static void *work(void *context)
             next = clock_microseconds() + back_off(failures++, WAIT_MAX);
         }
     }
+    pulse_stop(&own);
     return NULL;
 }
 

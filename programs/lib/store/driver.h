@@ -6,9 +6,12 @@
 #include "lib/base/index.h"
 #include "lib/base/seal.h"
 #include "lib/store/sql.h"
+#include "lib/store/watch.h"
 #include <limits.h>
 
 #define STORE_VERSION 2
+
+#define STORE_ROOM_NEEDED (64 << 10) /* octets; with less, a disk counts as full */
 
 #define SQLITE_FILE "mcxsec.db"
 
@@ -71,6 +74,7 @@ typedef struct {
     mcx_status (*write_proof)(store *db, mcx_error *error); /* the connection's */
     store *(*copy_aside)(store *db); /* NULL for a kind whose readers hold up no writer */
     mcx_status (*is_read_only)(store *db, bool *read_only, mcx_error *error);
+    mcx_status (*check_room)(store *db, mcx_error *error); /* NULL if the disk cannot be seen */
 
     /* Begins a transaction for writing in a store that may have no tables yet. */
     mcx_status (*begin_setup)(store *db, int64_t *version, mcx_error *error);
@@ -106,6 +110,14 @@ typedef struct {
     bool has_entry;
 } journal_state;
 
+/* The present or the last wait. The times are by clock_microseconds(). */
+typedef struct {
+    wait_kind kind;
+    int64_t began;
+    int64_t stalled_since;
+    atomic_bool is_overdue; /* and so counted in the watch */
+} wait_state;
+
 /* The first member of each kind's own struct. */
 struct store {
     const store_driver *driver;
@@ -120,7 +132,11 @@ struct store {
     char key_path[PATH_MAX];
     move_stage move;
     bool in_transaction;
+    bool is_for_writing; /* that transaction */
     bool has_written;
+    bool has_only_trivial_work; /* so every answer should be prompt */
+    store_watch *watch;         /* or NULL */
+    wait_state wait;
     sql_statement *statements;
     name_index statement_index;
     feed_state feed;
@@ -159,6 +175,21 @@ MCX_CHECKED mcx_status store_init(store *db, const store_driver *driver, store_p
 MCX_CHECKED mcx_status home_file(const char *folder, const char *name, bool create,
                                  char path[PATH_MAX], mcx_error *error);
 MCX_CHECKED mcx_status check_store_version(const char *what, int64_t version, mcx_error *error);
+
+/* watch.c */
+
+#define WAIT_SLICE_MILLISECONDS 50
+#define WAIT_GIVEN_UP "the wait was given up, since the server is stopping"
+
+/* A driver waits in slices, and asks after each whether to go on. The waiting thread itself so
+ * declares a call overdue, and a process that merely gets no processor time blames no database. */
+void wait_begin(store *db, wait_kind kind);
+bool wait_goes_on(store *db);
+void wait_note_progress(store *db); /* of whatever is waited for */
+void wait_end(store *db);
+
+/* Reports a failure of a transaction for writing to the watch. Gives `status` back. */
+mcx_status watch_note_write(const store *db, mcx_status status, const mcx_error *error);
 
 /* schema.c */
 

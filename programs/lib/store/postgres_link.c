@@ -4,6 +4,7 @@
 
 #include "lib/base/clock.h"
 #include "lib/base/lazy.h"
+#include "lib/store/slow_call.h"
 
 #include <endian.h>
 #include <errno.h>
@@ -50,7 +51,7 @@ static struct { PQ_FUNCTIONS(LAZY_POINTER) } pq;
 struct postgres_link {
     PGconn *connection; /* NULL once it is lost */
     char *url;
-    const store *owner;
+    store *owner;
     bool has_news;
     bool has_timed_out;
     int64_t pause_ends; /* by clock_microseconds(): see reconnect() */
@@ -80,34 +81,58 @@ static mcx_status lose_connection(postgres_link *link, mcx_error *error)
     return status;
 }
 
-/* Sends what is left to send, until a whole result has come. */
-static mcx_status await_result(postgres_link *link, uint32_t seconds, mcx_error *error)
+/* The server's own lock_timeout comes first, unless the server has stopped answering. */
+static uint32_t deadline_of(const store *owner)
 {
-    const int64_t deadline = clock_microseconds() + (int64_t)seconds * MICROSECONDS;
+    return owner->wait.kind == WAIT_TURN ? store_lock_timeout(owner) + owner->timeout
+                                         : store_statement_timeout(owner);
+}
+
+/* After a slice of the wait that has brought no whole result. */
+static mcx_status check_patience(postgres_link *link, mcx_error *error)
+{
+    const uint32_t seconds = deadline_of(link->owner);
+    const bool is_late =
+        clock_microseconds() - link->owner->wait.began >= (int64_t)seconds * MICROSECONDS;
+    if (!is_late && wait_goes_on(link->owner))
+        return MCX_OK;
+    hang_up(link);
+    link->has_timed_out = true;
+    return is_late ? FAIL(error, MCX_E_STORAGE,
+                          "the database: no answer within the deadline of %" PRIu32 " s", seconds)
+                   : report("no answer, and " WAIT_GIVEN_UP, error);
+}
+
+/* Sends what is left to send, until a whole result has come. */
+static mcx_status exchange(postgres_link *link, mcx_error *error)
+{
     while (pq.isBusy(link->connection)) {
         const int unsent = pq.flush(link->connection);
         if (unsent < 0)
             return lose_connection(link, error);
         if (!pq.isBusy(link->connection)) /* sending may have read it */
             break;
-        const int64_t left = deadline - clock_microseconds();
         struct pollfd watched = {pq.socket(link->connection), unsent ? POLLIN | POLLOUT : POLLIN};
-        const int ready = poll(&watched, 1, left > 0 ? (int)(left / 1000) + 1 : 0);
-        if (ready == 0) {
-            hang_up(link);
-            link->has_timed_out = true;
-            return FAIL(error, MCX_E_STORAGE,
-                        "the database: no answer within the deadline of %" PRIu32 " s", seconds);
-        }
+        const int ready = poll(&watched, 1, WAIT_SLICE_MILLISECONDS);
         if ((ready < 0 && errno != EINTR) || !pq.consumeInput(link->connection))
             return lose_connection(link, error);
+        if (pq.isBusy(link->connection))
+            TRY(check_patience(link, error));
     }
     return pq.status(link->connection) == CONNECTION_OK ? MCX_OK : lose_connection(link, error);
 }
 
+static mcx_status await_result(postgres_link *link, wait_kind kind, mcx_error *error)
+{
+    wait_begin(link->owner, link->owner->has_only_trivial_work ? WAIT_PROMPT_ANSWER : kind);
+    const mcx_status status = exchange(link, error);
+    wait_end(link->owner);
+    return status;
+}
+
 /* Reports the first failure among the queued statements. On success `*last`, unless `last` is NULL,
  * is the result of the last statement, for PQclear(). */
-static mcx_status settle(postgres_link *link, uint32_t seconds, PGresult **last, mcx_error *error)
+static mcx_status settle(postgres_link *link, wait_kind kind, PGresult **last, mcx_error *error)
 {
     PGresult *kept = NULL;
     mcx_error later;
@@ -118,7 +143,7 @@ static mcx_status settle(postgres_link *link, uint32_t seconds, PGresult **last,
     for (int gaps = 0; link->connection;) {
         mcx_error *const cause = status == MCX_OK ? error : &later;
         const mcx_status waited =
-            gaps < 2 ? await_result(link, seconds, cause) : lose_connection(link, cause);
+            gaps < 2 ? await_result(link, kind, cause) : lose_connection(link, cause);
         PGresult *const result = waited == MCX_OK ? pq.getResult(link->connection) : NULL;
         status = status == MCX_OK ? waited : status;
         gaps = result ? 0 : gaps + 1;
@@ -151,17 +176,15 @@ mcx_status link_queue(postgres_link *link, const char *sql, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status execute(postgres_link *link, const char *sql, mcx_error *error)
+static mcx_status execute(postgres_link *link, wait_kind kind, const char *sql, mcx_error *error)
 {
     TRY(link_queue(link, sql, error));
-    return settle(link, store_statement_timeout(link->owner), NULL, error);
+    return settle(link, kind, NULL, error);
 }
 
-/* The server's own lock_timeout comes first, unless the server has stopped answering. */
 mcx_status link_lock(postgres_link *link, const char *sql, mcx_error *error)
 {
-    TRY(link_queue(link, sql, error));
-    return settle(link, store_lock_timeout(link->owner) + link->owner->timeout, NULL, error);
+    return execute(link, WAIT_TURN, sql, error);
 }
 
 static void ignore_notice(void *context, const char *text)
@@ -169,8 +192,15 @@ static void ignore_notice(void *context, const char *text)
     (void)context, (void)text;
 }
 
-/* The URL comes last, so that it can override the rest. */
-static mcx_status connect_anew(postgres_link *link, mcx_error *error)
+typedef struct {
+    PGconn *connection;
+    char seconds[sizeof "4294967295"];
+    char url[];
+} connection_attempt;
+
+/* Only libpq's blocking call goes on to the next host when one does not answer. The URL comes last,
+ * so that it can override the rest. */
+static void make_attempt(void *context)
 {
     static const char *const names[] = {"fallback_application_name",
                                         "connect_timeout",
@@ -179,14 +209,41 @@ static mcx_status connect_anew(postgres_link *link, mcx_error *error)
                                         "target_session_attrs",
                                         "dbname",
                                         NULL};
-    char seconds[sizeof "4294967295"];
-    char settings[sizeof SESSION_SETTINGS + sizeof seconds];
+    connection_attempt *const attempt = context;
+    const char *const values[] = {"mcxsec",     attempt->seconds, "10", "15000",
+                                  "read-write", attempt->url,     NULL};
+    attempt->connection = pq.connectdbParams(names, values, true);
+}
+
+static void discard_attempt(void *context)
+{
+    connection_attempt *const attempt = context;
+    pq.finish(attempt->connection);
+    free(attempt);
+}
+
+static mcx_status dial(postgres_link *link, mcx_error *error)
+{
     const uint32_t timeout = link->owner->timeout;
-    const char *const values[] = {"mcxsec", seconds, "10", "15000", "read-write", link->url, NULL};
-    (void)snprintf(seconds, sizeof seconds, "%" PRIu32,
+    const size_t url_size = strlen(link->url) + 1;
+    connection_attempt *const attempt = calloc(1, sizeof *attempt + url_size);
+    if (!attempt)
+        return FAIL_MEMORY(error);
+    memcpy(attempt->url, link->url, url_size);
+    (void)snprintf(attempt->seconds, sizeof attempt->seconds, "%" PRIu32,
                    timeout < CONNECT_SECONDS_MAX ? timeout : CONNECT_SECONDS_MAX);
+    if (!await_slow_call(link->owner, (slow_call){make_attempt, discard_attempt, attempt}))
+        return report("no connection, and " WAIT_GIVEN_UP, error);
+    link->connection = attempt->connection;
+    free(attempt);
+    return MCX_OK;
+}
+
+static mcx_status connect_anew(postgres_link *link, mcx_error *error)
+{
+    char settings[sizeof SESSION_SETTINGS + sizeof "4294967295"];
     (void)snprintf(settings, sizeof settings, SESSION_SETTINGS, store_lock_timeout(link->owner));
-    link->connection = pq.connectdbParams(names, values, true);
+    TRY(dial(link, error));
     link->has_news = true;
     link->first_prepared = link->last_prepared + 1;
     if (pq.status(link->connection) != CONNECTION_OK ||
@@ -194,7 +251,7 @@ static mcx_status connect_anew(postgres_link *link, mcx_error *error)
         return lose_connection(link, error);
     pq.setNoticeProcessor(link->connection, ignore_notice, NULL);
     TRY(link_queue(link, settings, error));
-    const mcx_status status = execute(link, "LISTEN " LINK_CHANNEL, error);
+    const mcx_status status = execute(link, WAIT_ANSWER, "LISTEN " LINK_CHANNEL, error);
     if (status != MCX_OK)
         hang_up(link);
     return status;
@@ -218,7 +275,7 @@ static mcx_status check_url(const char *url, mcx_error *error)
     return MCX_OK;
 }
 
-mcx_status link_open(const char *url, const store *owner, postgres_link **link, mcx_error *error)
+mcx_status link_open(const char *url, store *owner, postgres_link **link, mcx_error *error)
 {
     TRY(LAZY_LOAD("libpq.so.5", PQ_FUNCTIONS, pq, error));
     TRY(check_url(url, error));
@@ -249,6 +306,8 @@ static void collect_news(postgres_link *link)
 static mcx_status reconnect(postgres_link *link, mcx_error *error)
 {
     const int64_t start = clock_microseconds();
+    if (link->owner->watch && link->owner->watch->has_given_up)
+        return report("no connection, and " WAIT_GIVEN_UP, error);
     if (start < link->pause_ends)
         return report("the last attempt to connect got no answer within its deadline", error);
     const mcx_status status = connect_anew(link, error);
@@ -262,10 +321,10 @@ static mcx_status reconnect(postgres_link *link, mcx_error *error)
 mcx_status link_start(postgres_link *link, const char *sql, mcx_error *error)
 {
     link->has_timed_out = false;
-    mcx_status status = execute(link, sql, error);
+    mcx_status status = execute(link, WAIT_PROMPT_ANSWER, sql, error);
     if (!link->connection && !link->has_timed_out) {
         TRY(reconnect(link, error));
-        status = execute(link, sql, error);
+        status = execute(link, WAIT_PROMPT_ANSWER, sql, error);
     }
     collect_news(link);
     return status;
@@ -344,7 +403,7 @@ static mcx_status send_statement(postgres_link *link, sql_statement *statement, 
         if (!pq.sendPrepare(link->connection, name, (const char *)statement->translated.data,
                             (int)query.count, given.types))
             return lose_connection(link, error);
-        TRY(settle(link, store_statement_timeout(link->owner), NULL, error));
+        TRY(settle(link, WAIT_ANSWER, NULL, error));
         statement->number = number;
     }
     if (!pq.sendQueryPrepared(link->connection, name, (int)query.count, given.values, given.sizes,
@@ -364,7 +423,9 @@ mcx_status link_run(postgres_link *link, sql_statement *statement, sql_query que
     if (!visit && link->queued_statements < QUEUED_STATEMENTS_MAX &&
         link->queued_octets < QUEUED_OCTETS_MAX)
         return MCX_OK;
-    TRY(settle(link, store_statement_timeout(link->owner), &result, error));
+    const mcx_status settled = settle(link, WAIT_ANSWER, &result, error);
+    /* The failure may be that of a write that was put off until now. */
+    TRY(link->owner->has_written ? watch_note_write(link->owner, settled, error) : settled);
     const mcx_status status = visit ? visit_rows(result, visit, context, error) : MCX_OK;
     pq.clear(result);
     return status;
@@ -375,7 +436,7 @@ mcx_status link_commit(postgres_link *link, mcx_error *error)
 {
     PGresult *result = NULL;
     TRY(link_queue(link, "COMMIT", error));
-    const mcx_status status = settle(link, store_statement_timeout(link->owner), &result, error);
+    const mcx_status status = settle(link, WAIT_ANSWER, &result, error);
     if (status != MCX_OK && !link->connection && link->owner->has_written)
         return FAIL(error, status, "%s; the change may or may not have been made", error->text);
     TRY(status);
@@ -389,8 +450,8 @@ void link_rollback(postgres_link *link)
 {
     mcx_error ignored;
     if (link->queued_statements > 0)
-        (void)settle(link, store_statement_timeout(link->owner), NULL, &ignored);
+        (void)settle(link, WAIT_ANSWER, NULL, &ignored);
     if (link->connection && pq.transactionStatus(link->connection) != PQTRANS_IDLE &&
-        execute(link, "ROLLBACK", &ignored) != MCX_OK)
+        execute(link, WAIT_ANSWER, "ROLLBACK", &ignored) != MCX_OK)
         hang_up(link);
 }

@@ -94,7 +94,7 @@ mcx_status sql_write(store *db, sql_query query, mcx_error *error)
         return FAIL(error, MCX_E_ARGUMENT, "the store is written only inside a transaction");
     TRY(find_statement(db, query, &statement, error));
     db->has_written = true;
-    return db->driver->run(db, statement, query, NULL, NULL, error);
+    return watch_note_write(db, db->driver->run(db, statement, query, NULL, NULL, error), error);
 }
 
 mcx_status sql_each(store *db, sql_query query, sql_visit *visit, void *context, mcx_error *error)

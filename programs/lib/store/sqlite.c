@@ -9,6 +9,7 @@
 #include <sqlite3.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
@@ -33,6 +34,8 @@ typedef struct {
     bool must_be_sealed;
     move_stage furthest_move;
     int64_t deadline; /* by clock_microseconds(); 0 until the present call is found to be slow */
+    int64_t last_written; /* the file's time of change, as last seen in a wait for its lock */
+    bool has_given_up;    /* the last such wait */
     char path[PATH_MAX];
 } file_store;
 
@@ -46,10 +49,46 @@ static int is_overdue(void *context)
     return now > db->deadline;
 }
 
-static mcx_status check(const file_store *db, int result, mcx_error *error)
+/* Whoever holds the lock and keeps writing to the file is busy, and does not hang. */
+static void look_for_progress(file_store *db)
 {
+    struct stat facts;
+    if (stat(db->path, &facts) != 0)
+        return;
+    const int64_t written = facts.st_mtim.tv_sec * MICROSECONDS + facts.st_mtim.tv_nsec / 1000;
+    if (written != db->last_written)
+        wait_note_progress(&db->base);
+    db->last_written = written;
+}
+
+/* SQLite's busy handler, which says whether to try again. Most locks are held for a moment, so the
+ * first pauses are short. */
+static int wait_for_lock(void *context, int tries)
+{
+    static const int pauses[] = {1, 2, 4, 8, 12, 16, 20, 25, 25, 25, WAIT_SLICE_MILLISECONDS};
+    file_store *const db = context;
+    store *const self = &db->base;
+    const int last = (int)COUNT_OF(pauses) - 1;
+    if (tries == 0)
+        wait_begin(self, WAIT_FILE_LOCK);
+    if (tries >= last)
+        look_for_progress(db);
+    db->has_given_up = !wait_goes_on(self);
+    if (db->has_given_up ||
+        clock_microseconds() - self->wait.began >= (int64_t)store_lock_timeout(self) * MICROSECONDS)
+        return false;
+    sqlite3_sleep(pauses[tries < last ? tries : last]);
+    return true;
+}
+
+/* Every call that may have waited for a lock comes here. */
+static mcx_status check(file_store *db, int result, mcx_error *error)
+{
+    wait_end(&db->base);
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE)
         return MCX_OK;
+    if (result == SQLITE_BUSY && db->has_given_up)
+        return FAIL(error, MCX_E_STORAGE, "%s: the database is locked, and " WAIT_GIVEN_UP, db->path);
     if (result == SQLITE_BUSY)
         return FAIL(error, MCX_E_STORAGE,
                     "%s: the database is locked by another process, past the deadline of %" PRIu32
@@ -263,7 +302,7 @@ static void disconnect(store *self)
 static mcx_status connect_to_file(file_store *db, int64_t *version, mcx_error *error)
 {
     TRY(check(db, sqlite3_open_v2(db->path, &db->handle, SQLITE_OPEN_READWRITE, NULL), error));
-    sqlite3_busy_timeout(db->handle, (int)store_lock_timeout(&db->base) * 1000);
+    sqlite3_busy_handler(db->handle, wait_for_lock, db);
     sqlite3_progress_handler(db->handle, STEPS_BETWEEN_CHECKS, is_overdue, db);
     db->data_version = db->checked_version = -1;
     TRY(identify(&db->base, version, error));
@@ -340,6 +379,26 @@ static mcx_status is_read_only(store *self, bool *read_only, mcx_error *error)
     (void)snprintf(folder, sizeof folder, "%.*s", (int)(strlen(db->path) - strlen(SQLITE_FILE)),
                    db->path);
     *read_only = sqlite3_db_readonly(db->handle, "main") == 1 || access(folder, W_OK) != 0;
+    return MCX_OK;
+}
+
+/* A file system that gives no total has no limit of that kind. Root may use the reserve. */
+static mcx_status check_room(store *self, mcx_error *error)
+{
+    const file_store *const db = (file_store *)self;
+    struct statvfs disk;
+    struct stat facts;
+    struct rlimit file_size;
+    if (statvfs(db->path, &disk) != 0 || stat(db->path, &facts) != 0 ||
+        getrlimit(RLIMIT_FSIZE, &file_size) != 0)
+        return FAIL(error, MCX_E_STORAGE, "%s: %s", db->path, strerror(errno));
+    const uint64_t free_blocks = geteuid() == 0 ? disk.f_bfree : disk.f_bavail;
+    if ((disk.f_blocks > 0 && free_blocks * disk.f_frsize < STORE_ROOM_NEEDED) ||
+        (disk.f_files > 0 && disk.f_ffree == 0))
+        return FAIL(error, MCX_E_STORAGE, "%s: the disk is full", db->path);
+    if (file_size.rlim_cur < (rlim_t)facts.st_size + STORE_ROOM_NEEDED)
+        return FAIL(error, MCX_E_STORAGE, "%s has reached this process's limit on a file's size",
+                    db->path);
     return MCX_OK;
 }
 
@@ -450,6 +509,7 @@ mcx_status sqlite_open(store_place place, bool create, store **opened, mcx_error
         .write_proof = write_proof,
         .copy_aside = copy_aside,
         .is_read_only = is_read_only,
+        .check_room = check_room,
         .begin_setup = begin_setup,
         .set_version = set_version,
     };

@@ -138,7 +138,7 @@ static void end_transaction(store *db, bool committed)
 {
     feed_end_transaction(db, committed);
     journal_end_transaction(db);
-    db->in_transaction = db->has_written = db->is_rewriting = false;
+    db->in_transaction = db->is_for_writing = db->has_written = db->is_rewriting = false;
 }
 
 void store_close(store *db)
@@ -160,9 +160,10 @@ mcx_status store_begin(store *db, bool for_writing, mcx_error *error)
         return FAIL(error, MCX_E_STORAGE, "the store is read-only");
     const mcx_status status = db->driver->begin(db, for_writing, error);
     db->in_transaction = status == MCX_OK;
+    db->is_for_writing = db->in_transaction && for_writing;
     if (status != MCX_OK)
         db->driver->rollback(db);
-    return status;
+    return for_writing ? watch_note_write(db, status, error) : status;
 }
 
 mcx_status store_commit(store *db, mcx_error *error)
@@ -172,6 +173,8 @@ mcx_status store_commit(store *db, mcx_error *error)
         status = feed_write_notes(db, error);
     if (status == MCX_OK)
         status = db->driver->commit(db, error);
+    if (db->is_for_writing)
+        (void)watch_note_write(db, status, error);
     if (status != MCX_OK)
         db->driver->rollback(db);
     end_transaction(db, status == MCX_OK);

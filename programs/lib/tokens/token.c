@@ -215,6 +215,19 @@ mcx_status token_check(const token_policy *policy, const char *token, size_t len
     return status;
 }
 
+mcx_time token_claimed_expiry(const char *token, size_t length)
+{
+    part parts[3];
+    mcx_time expires;
+    mcx_error ignored;
+    if (load_jose(&ignored) != MCX_OK || !split(token, length, parts))
+        return 0;
+    json_t *const claims = decode_object(parts[1]);
+    (void)read_time(json_object_get(claims, "exp"), &expires);
+    json_decref(claims);
+    return expires;
+}
+
 bool token_grants(const token_grant *grant, const char *uri)
 {
     for (size_t i = 0; i < grant->count; i++)

@@ -39,6 +39,9 @@ MCX_CHECKED mcx_status token_check(const token_policy *policy, const char *token
                                    unsigned purposes, mcx_time now, token_grant *grant,
                                    mcx_error *error);
 
+/* The "exp" of a token of our own, unchecked. 0 if the token is no JWT, or has none. */
+mcx_time token_claimed_expiry(const char *token, size_t length);
+
 bool token_grants(const token_grant *grant, const char *uri);
 
 /* Gives a token's claims the identity and the scopes for those purposes. False if memory runs out.

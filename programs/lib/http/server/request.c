@@ -84,8 +84,16 @@ void http_answer_json(http_request *request, unsigned status, json_t *value)
     bytes_release(&line);
 }
 
+void http_log_refusal(const http_request *request, unsigned status, const char *reason)
+{
+    LOG_LIMITED(request->host->log, "refused", {"user", *request->user ? request->user : NULL},
+                {"peer", request->peer.host}, {"method", request->method}, {"path", request->path},
+                {"status", .number = status}, {"reason", reason});
+}
+
 void http_answer_error(http_request *request, unsigned status, const char *reason)
 {
+    http_log_refusal(request, status, reason);
     http_answer_json(request, status, json_pack("{ss}", "error", reason));
 }
 
@@ -151,5 +159,9 @@ mcx_status http_authorise(http_request *request, unsigned purposes, token_grant 
         challenge(request, MHD_HTTP_FORBIDDEN, "insufficient_scope", error);
     else if (status != MCX_OK)
         http_answer(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL, NULL, 0);
+    if (status == MCX_OK)
+        (void)snprintf(request->user, sizeof request->user, "%s", grant->identities[0]);
+    else
+        http_log_refusal(request, request->status, error->text);
     return status;
 }

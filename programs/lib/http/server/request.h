@@ -21,6 +21,7 @@ typedef struct {
     unsigned status; /* 0 until it is answered */
     struct MHD_Connection *connection;
     struct MHD_Response *response;
+    char user[MCX_URI_MAX + 1]; /* the first identity of a valid token, or empty */
 } http_request;
 
 /* NULL if there is none. */
@@ -39,14 +40,17 @@ void http_answer(http_request *request, unsigned status, const char *content_typ
 /* Takes the value over. NULL gives status 500. */
 void http_answer_json(http_request *request, unsigned status, json_t *value);
 
-/* {"error": reason} */
+/* Logs the event "refused", within the limits of LOG_LIMITED(). */
+void http_log_refusal(const http_request *request, unsigned status, const char *reason);
+
+/* Answers {"error": reason}, and logs the refusal. */
 void http_answer_error(http_request *request, unsigned status, const char *reason);
 
 /* After the answer. */
 void http_add_header(http_request *request, const char *name, const char *value);
 
-/* Checks the bearer token. On failure the request is answered as RFC 6750 3.1 asks, with no body.
- */
+/* Checks the bearer token. On failure the request is answered as RFC 6750 3.1 asks, with no body,
+ * and the refusal is logged. */
 MCX_CHECKED mcx_status http_authorise(http_request *request, unsigned purposes, token_grant *grant,
                                       mcx_error *error);
 

@@ -7,7 +7,7 @@ struct jose_table jose;
 
 mcx_status load_curl(mcx_error *error)
 {
-    return LAZY_LOAD("libcurl.so.4", CURL_FUNCTIONS, curl, error);
+    return LAZY_LOAD(CURL_LIBRARY, CURL_FUNCTIONS, curl, error);
 }
 
 mcx_status load_mhd(mcx_error *error)

@@ -7,8 +7,9 @@
 #include <curl/curl.h>
 #include <gnutls/abstract.h>
 #include <jose/jose.h>
-#include <jose/openssl.h>
 #include <microhttpd.h>
+
+#define CURL_LIBRARY "libcurl.so.4"
 
 /* clang-format off */
 #define CURL_FUNCTIONS(F) \
@@ -60,8 +61,7 @@
     F(jose_, jwk_prm) \
     F(jose_, jwk_pub) \
     F(jose_, jwk_thp) \
-    F(jose_, jws_sig) \
-    F(jose_, openssl_jwk_to_EVP_PKEY)
+    F(jose_, jws_sig)
 
 extern struct curl_table { CURL_FUNCTIONS(LAZY_POINTER) } curl;
 extern struct mhd_table { MHD_FUNCTIONS(LAZY_POINTER) } mhd;

@@ -3,9 +3,9 @@
 #include "lib/base/files.h"
 #include "lib/base/libraries.h"
 #include "lib/base/wiping.h"
+#include "lib/http/client_tls.h"
 
 #include <ctype.h>
-#include <openssl/opensslv.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,9 +14,8 @@
 struct http_client {
     CURL *handle;
     http_client_options options;
-    tls_policy *own_tls;   /* NULL if the policy is a service's */
-    mcx_status tls_status; /* of preparing the last connection */
-    mcx_error tls_error;
+    tls_policy *own_tls;  /* NULL if the policy is a service's */
+    uint64_t tls_edition; /* of the policy, when libcurl was last given its certificates */
     char problem[CURL_ERROR_SIZE];
     mcx_buffer *body; /* of the reply that is coming */
     size_t limit;
@@ -39,23 +38,7 @@ static int on_progress(void *context, curl_off_t to_get, curl_off_t got, curl_of
     return client->options.cancel && *client->options.cancel;
 }
 
-static CURLcode on_tls_context(CURL *handle, void *openssl_context, void *context)
-{
-    http_client *const client = context;
-    (void)handle;
-    client->tls_status = tls_prepare_client(client->options.tls, client->options.ca_file,
-                                            openssl_context, &client->tls_error);
-    return client->tls_status == MCX_OK ? CURLE_OK : CURLE_ABORTED_BY_CALLBACK;
-}
-
 #define SET(option, value) (curl.easy_setopt(client->handle, CURLOPT_##option, value) == CURLE_OK)
-
-/* The policy has the authorities, so libcurl need not read its own. */
-static bool configure_tls(http_client *client)
-{
-    return SET(SSL_CTX_FUNCTION, on_tls_context) && SET(SSL_CTX_DATA, client) &&
-           SET(SSL_SESSIONID_CACHE, 0L) && SET(CAINFO, NULL) && SET(CAPATH, NULL);
-}
 
 static bool configure(http_client *client)
 {
@@ -66,19 +49,7 @@ static bool configure(http_client *client)
            SET(USERAGENT, "mcxsec") && SET(ERRORBUFFER, client->problem) && SET(PATH_AS_IS, 1L) &&
            SET(WRITEFUNCTION, on_data) && SET(WRITEDATA, client) && SET(NOPROGRESS, 0L) &&
            SET(XFERINFOFUNCTION, on_progress) && SET(XFERINFODATA, client) &&
-           SET(HTTPAUTH, (long)CURLAUTH_BEARER) && configure_tls(client);
-}
-
-/* on_tls_context() takes libcurl's context for one of the OpenSSL that we are linked with. */
-static mcx_status check_tls_library(mcx_error *error)
-{
-    char ours[32];
-    const char *const theirs = curl.version_info(CURLVERSION_NOW)->ssl_version;
-    (void)snprintf(ours, sizeof ours, "OpenSSL/%d.", OPENSSL_VERSION_MAJOR);
-    if (theirs && strncmp(theirs, ours, strlen(ours)) == 0)
-        return MCX_OK;
-    return FAIL(error, E_ENVIRONMENT, "libcurl must be built on OpenSSL %d, but this one has %s",
-                OPENSSL_VERSION_MAJOR, theirs ? theirs : "no TLS");
+           SET(HTTPAUTH, (long)CURLAUTH_BEARER);
 }
 
 static mcx_status start(http_client *client, mcx_error *error)
@@ -94,10 +65,9 @@ static mcx_status start(http_client *client, mcx_error *error)
     if (curl.global_init_mem(CURL_GLOBAL_DEFAULT, malloc, wiping_free, wiping_realloc, strdup,
                              calloc) != CURLE_OK)
         return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
-    TRY(check_tls_library(error));
     client->handle = curl.easy_init();
     return client->handle && configure(client)
-               ? MCX_OK
+               ? client_tls_set_rules(client->handle, error)
                : FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
 }
 
@@ -165,12 +135,20 @@ static CURLcode perform(http_client *client, const http_call *call)
     return result;
 }
 
+static mcx_status follow_policy(http_client *client, mcx_error *error)
+{
+    const http_client_options *const options = &client->options;
+    const uint64_t edition = tls_policy_edition(options->tls);
+    if (edition != client->tls_edition)
+        TRY(client_tls_set_certificates(client->handle, options->tls, options->ca_file, error));
+    client->tls_edition = edition;
+    return MCX_OK;
+}
+
 static mcx_status explain(const http_client *client, const http_call *call, CURLcode result,
                           mcx_error *error)
 {
     const char *const problem = *client->problem ? client->problem : curl.easy_strerror(result);
-    if (client->tls_status != MCX_OK)
-        return FAIL(error, client->tls_status, "%s", client->tls_error.text);
     if (strstr(problem, "alert certificate required"))
         return FAIL(error, E_ENVIRONMENT, "%.200s: " TLS_CERTIFICATE_DEMANDED, call->url);
     switch (result) {
@@ -196,11 +174,12 @@ mcx_status http_client_send(http_client *client, const http_call *call, http_rep
     struct curl_header *challenge;
     *reply = (http_reply){0};
     TRY(check_call(client, call, error));
+    if (!is_clear(call))
+        TRY(follow_policy(client, error));
     if (!bytes_append(&reply->body, "", 0))
         return FAIL_MEMORY(error);
     client->body = &reply->body;
     client->limit = call->reply_limit;
-    client->tls_status = MCX_OK;
     const CURLcode result = perform(client, call);
     if (result != CURLE_OK) {
         bytes_release(&reply->body);

@@ -36,19 +36,17 @@ static mcx_status parse_certificates(const char *file, BIO *text, STACK_OF(X509)
     return MCX_OK;
 }
 
-/* The caller frees `found`, also after a failure. */
-static mcx_status read_certificates(const char *file, STACK_OF(X509) * *found, pem_digest *digest,
+/* The caller frees `found` and `content`, also after a failure. */
+static mcx_status read_certificates(const char *file, STACK_OF(X509) * *found, mcx_buffer *content,
                                     mcx_error *error)
 {
-    mcx_buffer content;
-    TRY(file_read(file, PEM_MAX, &content, error));
-    BIO *const text = BIO_new_mem_buf(content.size ? content.data : (void *)"", (int)content.size);
+    TRY(file_read(file, PEM_MAX, content, error));
+    BIO *const text =
+        BIO_new_mem_buf(content->size ? (const void *)content->data : "", (int)content->size);
     *found = sk_X509_new_null();
-    const bool ready = text && *found && SHA256(content.data, content.size, digest->octets);
     const mcx_status status =
-        ready ? parse_certificates(file, text, *found, error) : FAIL_MEMORY(error);
+        text && *found ? parse_certificates(file, text, *found, error) : FAIL_MEMORY(error);
     BIO_free(text);
-    bytes_release(&content);
     return status;
 }
 
@@ -68,7 +66,7 @@ static mcx_status read_identity(const char *certificate_file, const char *key_fi
                                 tls_identity *identity, mcx_error *error)
 {
     struct tm end;
-    TRY(read_certificates(certificate_file, &identity->issuers, &identity->digest, error));
+    TRY(read_certificates(certificate_file, &identity->issuers, &identity->text, error));
     identity->certificate = sk_X509_shift(identity->issuers);
     TRY(read_key(key_file, &identity->key, error));
     if (X509_check_private_key(identity->certificate, identity->key) != 1)
@@ -97,6 +95,7 @@ void tls_identity_release(tls_identity *identity)
     X509_free(identity->certificate);
     sk_X509_pop_free(identity->issuers, X509_free);
     EVP_PKEY_free(identity->key);
+    bytes_release(&identity->text);
     *identity = (tls_identity){0};
 }
 
@@ -127,7 +126,7 @@ mcx_status pem_write_identity(const tls_identity *identity, mcx_buffer *chain, m
     return FAIL_MEMORY(error);
 }
 
-static mcx_status fill_store(const char *file, X509_STORE *store, pem_digest *digest,
+static mcx_status fill_store(const char *file, X509_STORE *store, mcx_buffer *text,
                              mcx_error *error)
 {
     STACK_OF(X509) *found = NULL;
@@ -135,7 +134,7 @@ static mcx_status fill_store(const char *file, X509_STORE *store, pem_digest *di
         return FAIL_MEMORY(error);
     if (!file)
         return X509_STORE_set_default_paths(store) == 1 ? MCX_OK : FAIL_MEMORY(error);
-    mcx_status status = read_certificates(file, &found, digest, error);
+    mcx_status status = read_certificates(file, &found, text, error);
     for (int i = 0; status == MCX_OK && i < sk_X509_num(found); i++)
         if (X509_STORE_add_cert(store, sk_X509_value(found, i)) != 1)
             status = FAIL_MEMORY(error);
@@ -143,15 +142,20 @@ static mcx_status fill_store(const char *file, X509_STORE *store, pem_digest *di
     return status;
 }
 
-mcx_status pem_read_authorities(const char *file, X509_STORE **store, pem_digest *digest,
-                                mcx_error *error)
+mcx_status pem_read_trust(const char *file, tls_trust *trust, mcx_error *error)
 {
-    X509_STORE *const made = X509_STORE_new();
-    *digest = (pem_digest){0};
-    const mcx_status status = made ? fill_store(file, made, digest, error) : FAIL_MEMORY(error);
+    *trust = (tls_trust){X509_STORE_new()};
+    const mcx_status status =
+        trust->store ? fill_store(file, trust->store, &trust->text, error) : FAIL_MEMORY(error);
     if (status != MCX_OK)
-        X509_STORE_free(made);
-    *store = status == MCX_OK ? made : NULL;
+        tls_trust_release(trust);
     ERR_clear_error();
     return status;
+}
+
+void tls_trust_release(tls_trust *trust)
+{
+    X509_STORE_free(trust->store);
+    bytes_release(&trust->text);
+    *trust = (tls_trust){0};
 }

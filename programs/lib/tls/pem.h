@@ -3,13 +3,7 @@
 #define MCXSEC_LIB_TLS_PEM_H
 
 #include "lib/base/failure.h"
-#include <openssl/sha.h>
 #include <openssl/x509.h>
-
-/* Of a file of certificates. It tells whether the file has changed. */
-typedef struct {
-    uint8_t octets[SHA256_DIGEST_LENGTH];
-} pem_digest;
 
 /* Our certificate and its key, checked to belong together. All is zero if we have none. */
 typedef struct {
@@ -17,7 +11,7 @@ typedef struct {
     STACK_OF(X509) * issuers; /* the rest of the chain */
     EVP_PKEY *key;
     mcx_time expiry;
-    pem_digest digest;
+    mcx_buffer text; /* of the certificate file */
 } tls_identity;
 
 MCX_CHECKED mcx_status pem_read_identity(const char *certificate_file, const char *key_file,
@@ -28,9 +22,14 @@ void tls_identity_release(tls_identity *identity);
 MCX_CHECKED mcx_status pem_write_identity(const tls_identity *identity, mcx_buffer *chain,
                                           mcx_buffer *key, mcx_error *error);
 
-/* Every certificate in the file is trusted, whether it is a root, an issuing CA or a peer's own.
- * A NULL file means the system's authorities, whose digest is zero. */
-MCX_CHECKED mcx_status pem_read_authorities(const char *file, X509_STORE **store,
-                                            pem_digest *digest, mcx_error *error);
+/* Every certificate in the file is trusted, whether it is a root, an issuing CA or a peer's own. */
+typedef struct {
+    X509_STORE *store;
+    mcx_buffer text; /* of the file; empty for the system's authorities */
+} tls_trust;
+
+/* A NULL file means the system's authorities. */
+MCX_CHECKED mcx_status pem_read_trust(const char *file, tls_trust *trust, mcx_error *error);
+void tls_trust_release(tls_trust *trust);
 
 #endif

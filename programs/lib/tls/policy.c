@@ -1,5 +1,6 @@
 #include "lib/tls/policy.h"
 
+#include "lib/base/files.h"
 #include "lib/tls/rules.h"
 
 #include <openssl/err.h>
@@ -14,8 +15,7 @@
 typedef struct authorities {
     struct authorities *next;
     char *file; /* NULL for the system's */
-    X509_STORE *store;
-    pem_digest digest;
+    tls_trust trust;
     SSL_CTX *dialling; /* made when first needed */
 } authorities;
 
@@ -52,6 +52,7 @@ static mcx_status make_context(const tls_identity *identity, X509_STORE *store, 
 /* Under the lock. A connection keeps its own reference to the context that it was made from. */
 static void forget_contexts(tls_policy *policy)
 {
+    policy->edition++;
     SSL_CTX_free(policy->accepting);
     policy->accepting = NULL;
     for (authorities *each = policy->trusted; each; each = each->next) {
@@ -64,27 +65,32 @@ static void forget_contexts(tls_policy *policy)
 static mcx_status find_authorities(tls_policy *policy, const char *file, authorities **found,
                                    mcx_error *error)
 {
-    X509_STORE *store;
-    pem_digest digest;
+    tls_trust trust;
     for (*found = policy->trusted; *found; *found = (*found)->next)
         if (file && (*found)->file ? strcmp(file, (*found)->file) == 0 : file == (*found)->file)
             return MCX_OK;
-    TRY(pem_read_authorities(file, &store, &digest, error));
+    TRY(pem_read_trust(file, &trust, error));
     authorities *const added = malloc(sizeof *added);
     char *const name = file ? strdup(file) : NULL;
     if (!added || (file && !name)) {
-        X509_STORE_free(store);
+        tls_trust_release(&trust);
         free(added);
         free(name);
         return FAIL_MEMORY(error);
     }
-    *added = (authorities){policy->trusted, name, store, digest};
+    *added = (authorities){policy->trusted, name, trust};
     *found = policy->trusted = added;
     return MCX_OK;
 }
 
+static bool differ(const mcx_buffer *one, const mcx_buffer *other)
+{
+    return one->size != other->size ||
+           (one->size && memcmp(one->data, other->data, one->size) != 0);
+}
+
 /* A trial context shows whether the certificate is strong enough for the rules. */
-static mcx_status load_identity(tls_policy *policy, mcx_error *error)
+static mcx_status load_identity(tls_policy *policy, bool *changed, mcx_error *error)
 {
     const tls_files *const files = &policy->files;
     tls_identity identity;
@@ -95,9 +101,9 @@ static mcx_status load_identity(tls_policy *policy, mcx_error *error)
     if (status == MCX_OK) {
         pthread_mutex_lock(&policy->lock);
         const tls_identity old = policy->identity;
+        *changed = differ(&old.text, &identity.text);
         policy->identity = identity;
         identity = old;
-        policy->edition++;
         forget_contexts(policy);
         pthread_mutex_unlock(&policy->lock);
     }
@@ -109,8 +115,9 @@ static mcx_status load_files(tls_policy *policy, mcx_error *error)
 {
     const tls_files *const files = &policy->files;
     authorities *found;
+    bool changed;
     if (files->certificate)
-        TRY(load_identity(policy, error));
+        TRY(load_identity(policy, &changed, error));
     if (files->ca)
         TRY(find_authorities(policy, files->ca, &found, error));
     return files->client_ca ? find_authorities(policy, files->client_ca, &policy->clients, error)
@@ -122,7 +129,7 @@ mcx_status tls_policy_new(const tls_files *files, tls_policy **made, mcx_error *
     tls_policy *const policy = malloc(sizeof *policy);
     if (!policy)
         return FAIL_MEMORY(error);
-    *policy = (tls_policy){.files = *files, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *policy = (tls_policy){.files = *files, .lock = PTHREAD_MUTEX_INITIALIZER, .edition = 1};
     const mcx_status status = load_files(policy, error);
     if (status != MCX_OK)
         tls_policy_free(policy);
@@ -138,7 +145,7 @@ void tls_policy_free(tls_policy *policy)
     while (policy->trusted) {
         authorities *const first = policy->trusted;
         policy->trusted = first->next;
-        X509_STORE_free(first->store);
+        tls_trust_release(&first->trust);
         free(first->file);
         free(first);
     }
@@ -157,54 +164,51 @@ static mcx_status check_rereadable(const char *file, mcx_error *error)
     return MCX_OK;
 }
 
-static mcx_status reload_identity(tls_policy *policy, mcx_error *error)
+static mcx_status reload_identity(tls_policy *policy, bool *changed, mcx_error *error)
 {
     TRY(check_rereadable(policy->files.certificate, error));
     TRY(check_rereadable(policy->files.key, error));
-    return load_identity(policy, error);
+    return load_identity(policy, changed, error);
 }
 
-static mcx_status reload_authorities(tls_policy *policy, authorities *entry, mcx_error *error)
+static mcx_status reload_authorities(tls_policy *policy, authorities *entry, bool *changed,
+                                     mcx_error *error)
 {
-    X509_STORE *store;
-    pem_digest digest;
+    tls_trust trust;
     TRY(check_rereadable(entry->file, error));
-    TRY(pem_read_authorities(entry->file, &store, &digest, error));
+    TRY(pem_read_trust(entry->file, &trust, error));
     pthread_mutex_lock(&policy->lock);
-    X509_STORE_free(entry->store);
-    entry->store = store;
-    entry->digest = digest;
+    *changed = differ(&entry->trust.text, &trust.text);
+    tls_trust_release(&entry->trust);
+    entry->trust = trust;
     forget_contexts(policy);
     pthread_mutex_unlock(&policy->lock);
     return MCX_OK;
 }
 
-static void log_reload(event_log *log, const char *file, const pem_digest *before,
-                       const pem_digest *after, const mcx_error *failure)
+static void log_reload(event_log *log, const char *file, mcx_status status, bool changed,
+                       const mcx_error *error)
 {
-    if (failure)
-        LOG(log, "tls_reload_failed", {"file", file}, {"reason", failure->text});
-    else if (memcmp(before, after, sizeof *before) != 0)
+    if (status != MCX_OK)
+        LOG(log, "tls_reload_failed", {"file", file}, {"reason", error->text});
+    else if (changed)
         LOG(log, "tls_reloaded", {"file", file});
 }
 
-/* No other thread changes a digest, and entries are only ever added at the front of the list. */
 void tls_policy_reload(tls_policy *policy, event_log *log)
 {
     mcx_error error;
+    bool changed = false;
     pthread_mutex_lock(&policy->lock);
-    authorities *const first = policy->trusted;
+    authorities *const first = policy->trusted; /* entries are only ever added at the front */
     pthread_mutex_unlock(&policy->lock);
     for (authorities *each = first; each; each = each->next) {
-        const pem_digest before = each->digest;
-        const bool loaded = reload_authorities(policy, each, &error) == MCX_OK;
-        log_reload(log, each->file, &before, &each->digest, loaded ? NULL : &error);
+        const mcx_status status = reload_authorities(policy, each, &changed, &error);
+        log_reload(log, each->file, status, changed, &error);
     }
     if (policy->files.certificate) {
-        const pem_digest before = policy->identity.digest;
-        const bool loaded = reload_identity(policy, &error) == MCX_OK;
-        log_reload(log, policy->files.certificate, &before, &policy->identity.digest,
-                   loaded ? NULL : &error);
+        const mcx_status status = reload_identity(policy, &changed, &error);
+        log_reload(log, policy->files.certificate, status, changed, &error);
     }
 }
 
@@ -216,7 +220,7 @@ mcx_time tls_certificate_expiry(tls_policy *policy)
     return expiry;
 }
 
-uint64_t tls_certificate_edition(tls_policy *policy)
+uint64_t tls_policy_edition(tls_policy *policy)
 {
     pthread_mutex_lock(&policy->lock);
     const uint64_t edition = policy->edition;
@@ -228,7 +232,9 @@ mcx_status tls_certificate_export(tls_policy *policy, mcx_buffer *chain, mcx_buf
                                   mcx_error *error)
 {
     pthread_mutex_lock(&policy->lock);
-    const mcx_status status = pem_write_identity(&policy->identity, chain, key, error);
+    *chain = *key = (mcx_buffer){0};
+    const mcx_status status =
+        policy->identity.key ? pem_write_identity(&policy->identity, chain, key, error) : MCX_OK;
     pthread_mutex_unlock(&policy->lock);
     return status;
 }
@@ -239,8 +245,8 @@ static mcx_status new_accepting(tls_policy *policy, SSL **made, mcx_error *error
     if (!policy->identity.key)
         return FAIL(error, MCX_E_ARGUMENT, "TLS cannot be served without a certificate");
     if (!policy->accepting)
-        TRY(make_context(&policy->identity, clients ? clients->store : NULL, &policy->accepting,
-                         error));
+        TRY(make_context(&policy->identity, clients ? clients->trust.store : NULL,
+                         &policy->accepting, error));
     *made = SSL_new(policy->accepting);
     return *made ? MCX_OK : FAIL_MEMORY(error);
 }
@@ -262,7 +268,7 @@ static mcx_status new_dialling(tls_policy *policy, const char *ca_file, SSL **ma
     authorities *servers;
     TRY(find_authorities(policy, ca_file ? ca_file : policy->files.ca, &servers, error));
     if (!servers->dialling)
-        TRY(make_context(&policy->identity, servers->store, &servers->dialling, error));
+        TRY(make_context(&policy->identity, servers->trust.store, &servers->dialling, error));
     *made = SSL_new(servers->dialling);
     return *made ? MCX_OK : FAIL_MEMORY(error);
 }
@@ -306,15 +312,18 @@ mcx_status tls_dial(tls_policy *policy, const char *ca_file, const char *server_
     return MCX_OK;
 }
 
-mcx_status tls_prepare_client(tls_policy *policy, const char *ca_file, SSL_CTX *context,
-                              mcx_error *error)
+mcx_status tls_authorities_export(tls_policy *policy, const char *ca_file, mcx_buffer *text,
+                                  mcx_error *error)
 {
+    const char *const file = ca_file ? ca_file : policy->files.ca;
     authorities *servers;
+    *text = (mcx_buffer){0};
+    if (!file)
+        return MCX_OK;
     pthread_mutex_lock(&policy->lock);
-    mcx_status status =
-        find_authorities(policy, ca_file ? ca_file : policy->files.ca, &servers, error);
-    if (status == MCX_OK)
-        status = tls_rules_apply(context, &policy->identity, servers->store, error);
+    mcx_status status = find_authorities(policy, file, &servers, error);
+    if (status == MCX_OK && !bytes_append(text, servers->trust.text.data, servers->trust.text.size))
+        status = FAIL_MEMORY(error);
     pthread_mutex_unlock(&policy->lock);
     return status;
 }
@@ -323,7 +332,7 @@ mcx_status tls_prepare_client(tls_policy *policy, const char *ca_file, SSL_CTX *
 static mcx_status judge_client(tls_policy *policy, STACK_OF(X509) * chain, mcx_error *error)
 {
     pthread_mutex_lock(&policy->lock);
-    X509_STORE *const store = policy->clients->store;
+    X509_STORE *const store = policy->clients->trust.store;
     const bool held = X509_STORE_up_ref(store) == 1;
     pthread_mutex_unlock(&policy->lock);
     if (!held)

@@ -37,19 +37,19 @@ MCX_CHECKED mcx_status tls_accept(tls_policy *policy, SSL **made, mcx_error *err
 MCX_CHECKED mcx_status tls_dial(tls_policy *policy, const char *ca_file, const char *server_name,
                                 SSL **made, mcx_error *error);
 
-/* For libcurl, which makes its own context for each connection and checks the server's name itself.
- * `ca_file` is as for tls_dial(). */
-MCX_CHECKED mcx_status tls_prepare_client(tls_policy *policy, const char *ca_file, SSL_CTX *context,
-                                          mcx_error *error);
+/* The rest is for libcurl and libmicrohttpd, which have TLS libraries of their own. Release each
+ * text with bytes_release(). */
 
-/* The rest is for a server on another TLS library. */
+/* Never 0. It grows whenever a file is read again, after which the texts below may differ. */
+uint64_t tls_policy_edition(tls_policy *policy);
 
-/* Starts at 1, and grows whenever our certificate is read again. */
-uint64_t tls_certificate_edition(tls_policy *policy);
-
-/* Our chain and key, which we must have, in PEM. Release both with bytes_release(). */
+/* Our chain and key in PEM, both empty if we have none. */
 MCX_CHECKED mcx_status tls_certificate_export(tls_policy *policy, mcx_buffer *chain,
                                               mcx_buffer *key, mcx_error *error);
+
+/* The authorities in PEM, or empty for the system's. `ca_file` is as for tls_dial(). */
+MCX_CHECKED mcx_status tls_authorities_export(tls_policy *policy, const char *ca_file,
+                                              mcx_buffer *text, mcx_error *error);
 
 /* Judges a client's certificates, in DER with its own first, against `client_ca`, which we must
  * have. The caller's handshake proves that the client holds the key. */

@@ -1,11 +1,7 @@
 #include "lib/tls/rules.h"
 
 #include <openssl/err.h>
-#include <openssl/ssl.h>
 
-#define TLS_1_2_SUITES "ECDHE+AESGCM:ECDHE+CHACHA20"
-#define TLS_1_3_SUITES "TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256"
-#define SECURITY_LEVEL 2 /* 112 bits: RSA of 2,048 bits, and no SHA-1 */
 #define CHAIN_MAX 8
 
 /* GnuTLS renegotiates and resumes only if its caller arranges that, which libmicrohttpd does not.
@@ -21,12 +17,11 @@ mcx_status tls_rules_apply(SSL_CTX *context, const tls_identity *identity, X509_
                            mcx_error *error)
 {
     ERR_clear_error();
-    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET |
-                                     SSL_OP_NO_COMPRESSION | SSL_OP_CLEANSE_PLAINTEXT);
+    SSL_CTX_set_options(context, TLS_OPTIONS);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_verify_depth(context, CHAIN_MAX);
-    if (SSL_CTX_get_security_level(context) < SECURITY_LEVEL)
-        SSL_CTX_set_security_level(context, SECURITY_LEVEL);
+    if (SSL_CTX_get_security_level(context) < TLS_SECURITY_LEVEL)
+        SSL_CTX_set_security_level(context, TLS_SECURITY_LEVEL);
     const bool applied =
         (SSL_CTX_get_min_proto_version(context) > TLS1_2_VERSION ||
          SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) == 1) &&
@@ -50,7 +45,7 @@ int tls_rules_judge_client(X509_STORE *store, STACK_OF(X509) * chain)
     if (check && X509_STORE_CTX_init(check, store, sk_X509_value(chain, 0), chain) == 1 &&
         X509_STORE_CTX_set_default(check, "ssl_client") == 1) {
         X509_STORE_CTX_set_depth(check, CHAIN_MAX);
-        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(check), SECURITY_LEVEL);
+        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(check), TLS_SECURITY_LEVEL);
         const bool verified = X509_verify_cert(check) == 1;
         const int cause = X509_STORE_CTX_get_error(check);
         verdict = verified ? X509_V_OK : cause == X509_V_OK ? X509_V_ERR_UNSPECIFIED : cause;

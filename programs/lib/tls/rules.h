@@ -4,6 +4,14 @@
 #define MCXSEC_LIB_TLS_RULES_H
 
 #include "lib/tls/pem.h"
+#include <openssl/ssl.h>
+
+/* The rules for OpenSSL, both ours and libcurl's. */
+#define TLS_1_2_SUITES "ECDHE+AESGCM:ECDHE+CHACHA20"
+#define TLS_1_3_SUITES "TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256"
+#define TLS_SECURITY_LEVEL 2 /* 112 bits: RSA of 2,048 bits, and no SHA-1 */
+#define TLS_OPTIONS \
+    (SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET | SSL_OP_NO_COMPRESSION | SSL_OP_CLEANSE_PLAINTEXT)
 
 /* The rules for GnuTLS, on which libmicrohttpd stands. */
 extern const char TLS_GNUTLS_PRIORITIES[];

@@ -18,7 +18,7 @@ struct https_server {
     service *host;
     pthread_mutex_t lock; /* over the two below */
     credentials *present;
-    uint64_t edition; /* of the policy's certificate, when it was last copied */
+    uint64_t edition; /* of the policy, when its certificate was last copied */
 };
 
 struct https_session {
@@ -62,7 +62,7 @@ static mcx_status credentials_new(const mcx_buffer *chain, const mcx_buffer *key
 static mcx_status follow_policy(https_server *server, mcx_error *error)
 {
     tls_policy *const policy = server->host->tls;
-    const uint64_t edition = tls_certificate_edition(policy);
+    const uint64_t edition = tls_policy_edition(policy);
     mcx_buffer chain, key;
     credentials *copy;
     if (edition == server->edition)

@@ -3,7 +3,6 @@
 #include "lib/base/cores.h"
 #include "lib/base/files.h"
 
-#include <sofia-sip/msg_buffer.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -108,10 +107,15 @@ static mcx_status screen(const authoriser *g, applicant *a)
     return MCX_OK;
 }
 
+static bool holds_many_octets(const authoriser *g)
+{
+    return g->octets > WAITING_OCTETS_MAX / 4;
+}
+
 static void note_backlog(const authoriser *g, const applicant *a)
 {
     a->request->flow.endpoint->loop->is_flooded =
-        g->count > WAITING_MAX / 2 || g->octets > WAITING_OCTETS_MAX / 4;
+        g->count > WAITING_MAX / 2 || holds_many_octets(g);
 }
 
 static void line_up(authoriser *g, sip_request *request, bool deferred)
@@ -131,11 +135,11 @@ static void line_up(authoriser *g, sip_request *request, bool deferred)
     }
     STAILQ_INSERT_TAIL(&g->waiting, a, link);
     g->count++;
-    a->octets = msg_size(request->message) + msg_buf_committed(request->message);
+    a->octets = request->message->size;
     g->octets += a->octets;
     note_backlog(g, a);
     request->flow.endpoint->loop->has_enough |=
-        g->count >= APPLICANT_BATCH || g->octets > WAITING_OCTETS_MAX / 4;
+        g->count >= APPLICANT_BATCH || holds_many_octets(g);
 }
 
 void authoriser_submit(authoriser *g, sip_request *request)

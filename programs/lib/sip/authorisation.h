@@ -18,7 +18,7 @@ typedef struct applicant applicant;
 struct applicant {
     STAILQ_ENTRY(applicant) link;
     sip_request *request;
-    size_t octets;           /* that it holds, with whatever was read behind it */
+    size_t octets;           /* in the request */
     mcx_body_contents *info; /* with the token and the client's ID */
     mcx_body_contents *list; /* the resources asked for, or NULL */
     token_grant grant;       /* `count` is 0 until the token has passed */

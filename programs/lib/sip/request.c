@@ -1,18 +1,16 @@
 #include "lib/sip/request.h"
 
 #include "lib/base/files.h"
+#include "lib/sip/dialog.h"
 
-#include <sofia-sip/msg_addr.h>
-#include <sofia-sip/nta_stateless.h>
-#include <sofia-sip/nta_tport.h>
+#include <sofia-sip/msg_header.h>
 #include <sofia-sip/sip_extra.h>
 #include <sofia-sip/sip_header.h>
 #include <sofia-sip/sip_status.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define COMPLAINTS_A_SECOND 20
-#define HEADERS_SIZE 1024
+#define RETRY_AFTER "Retry-After: 2\r\n"
 
 metric sip_metrics[SIP_METRICS] = {
     [SIP_ACCEPTED] = {"sip_requests_total{result=\"accepted\"}", "SIP requests answered."},
@@ -22,64 +20,123 @@ metric sip_metrics[SIP_METRICS] = {
 
 static void finish(sip_request *request)
 {
-    if (request->transaction)
-        nta_incoming_destroy(request->transaction);
     flow_release(&request->flow);
-    tport_unref(request->carrier);
-    msg_unref(request->message);
+    message_free(request->message);
     free(request);
 }
 
-/* A transaction over UDP lingers for 32 s, to repeat its answer. None is made for a peer whose
- * connection has gone, or nta would open another to wherever the Via points. */
-static void answer(sip_request *request, int status, const char *headers, const wire_body *body,
-                   bool repeatable)
+/* If the connection has closed, another is dialled only for an acceptance that a proxy awaits
+ * (RFC 3261 18.2.2). An answer that is lost makes the peer ask again. */
+static void transmit(sip_request *request, const mcx_buffer *answer, bool may_dial)
 {
-    nta_agent_t *const agent = request->flow.endpoint->agent;
+    sip_flow *const flow = &request->flow;
+    const sip_via_t *const via = request->sip->sip_via;
+    if (flow->connection) {
+        if (may_dial && via->v_next)
+            flow_reconnect(flow);
+        connection_send(flow->connection, answer->data, answer->size);
+        return;
+    }
+    const host_port address = hop_answer_address(via, &request->peer);
+    udp_address to;
+    mcx_error ignored;
+    if (udp_resolve(&address, &to, &ignored) == MCX_OK)
+        (void)outgoing_send_datagram(&flow->endpoint->sent, answer, &to);
+}
+
+/* RFC 3261 18.2.1 and RFC 3581 4: the first Via learns where the request really came from. */
+static void write_vias(const sip_request *request, wire_text *text)
+{
+    const sip_via_t *const via = request->sip->sip_via;
+    wire_add(text, "Via: %s %s%s%s", via->v_protocol, via->v_host, via->v_port ? ":" : "",
+             via->v_port ? via->v_port : "");
+    for (const msg_param_t *each = via->v_params; each && *each; each++) {
+        const size_t length = strcspn(*each, "=");
+        if (length == strlen("rport") && strncasecmp(*each, "rport", length) == 0)
+            wire_add(text, ";rport=%u", request->peer.port);
+        else if (length != strlen("received") || strncasecmp(*each, "received", length) != 0)
+            wire_add(text, ";%s", *each);
+    }
+    wire_add(text, ";received=%s\r\n", request->peer.host);
+    wire_add_headers(text, "Via", via->v_next);
+}
+
+static mcx_status write_to(const sip_request *request, wire_text *text, mcx_error *error)
+{
+    const sip_to_t *const to = request->sip->sip_to;
+    char fresh[UNIQUE_NAME_SIZE];
+    if (!to || to->a_tag) {
+        wire_add_headers(text, "To", to);
+        return MCX_OK;
+    }
+    if (!request->tag)
+        TRY(make_unique_name(fresh, error));
+    char *const value = sip_header_as_string(NULL, (const sip_header_t *)to);
+    if (!value)
+        return FAIL_MEMORY(error);
+    wire_add(text, "To: %s;tag=%s\r\n", value, request->tag ? request->tag : fresh);
+    su_free(NULL, value);
+    return MCX_OK;
+}
+
+/* RFC 3261 8.2.6, 12.1.1. */
+static mcx_status write_answer(const sip_request *request, int status, const char *headers,
+                               const sip_bodies *bodies, wire_text *text, mcx_error *error)
+{
+    const sip_t *const sip = request->sip;
     const char *const phrase = sip_status_phrase(status);
-    const bool gone = flow_has_broken(&request->flow);
-    if (!request->transaction && !gone && (repeatable || request->flow.connection))
-        request->transaction = nta_incoming_create(agent, NULL, msg_ref(request->message), NULL,
-                                                   NTATAG_TPORT(request->carrier), TAG_END());
-    if (request->transaction && !request->sip->sip_to->a_tag)
-        nta_incoming_tag(request->transaction, request->tag);
+    const sip_method_t method = request_method(request);
+    wire_add(text, "SIP/2.0 %d %s\r\n", status, phrase ? phrase : "Refused");
+    write_vias(request, text);
+    if (status < 300 && (method == sip_method_subscribe || method == sip_method_notify))
+        wire_add_headers(text, "Record-Route", sip->sip_record_route);
+    wire_add_headers(text, "From", sip->sip_from);
+    TRY(write_to(request, text, error));
+    wire_add_headers(text, "Call-ID", sip->sip_call_id);
+    wire_add_headers(text, "CSeq", sip->sip_cseq);
+    wire_add(text, "%s", headers ? headers : "");
+    return wire_finish(text, bodies, error);
+}
+
+static void answer(sip_request *request, int status, const char *headers, const sip_bodies *bodies)
+{
+    sip_endpoint *const endpoint = request->flow.endpoint;
+    wire_text text = {0};
+    mcx_error error;
+    if (write_answer(request, status, headers, bodies, &text, &error) == MCX_OK) {
+        transmit(request, &text.octets, status < 300 && request_method(request) != sip_method_options);
+    } else {
+        bytes_release(&text.octets);
+        LOG_LIMITED(endpoint->loop->host->log, "answer_failed", {"reason", error.text});
+    }
     if (request->transaction)
-        nta_incoming_treply(request->transaction, status, phrase, SIPTAG_HEADER_STR(headers),
-                            WIRE_BODY_TAGS(*body), TAG_END());
-    else if (!request->flow.connection)
-        nta_msg_treply(agent, msg_ref(request->message), status, phrase, SIPTAG_HEADER_STR(headers),
-                       TAG_END());
+        incoming_finish(&endpoint->received, request->transaction, status < 300, &text.octets);
+    bytes_release(&text.octets);
     sip_metrics[status < 300 ? SIP_ACCEPTED : SIP_REFUSED].value++;
+    finish(request);
+}
+
+void request_answer(sip_request *request, int status, const char *headers)
+{
+    answer(request, status, headers, NULL);
+}
+
+void request_answer_again(sip_request *request, const mcx_buffer *answer)
+{
+    if (answer->size > 0)
+        transmit(request, answer, false);
     finish(request);
 }
 
 void request_accept(sip_request *request, const char *headers, const sip_bodies *bodies)
 {
-    wire_body body;
-    mcx_error error;
-    if (wire_body_make(bodies, &body, &error) != MCX_OK) {
-        request_fail(request, REFUSAL(500), &error);
-        return;
-    }
-    answer(request, 200, headers, &body, true);
-    bytes_release(&body.octets);
+    sip_dialog *const dialog = dialog_of(request);
+    if (dialog)
+        dialog_refresh_target(dialog, request->sip);
+    answer(request, 200, headers, bodies);
 }
 
-static void complain(const sip_request *request, int status, const char *reason)
-{
-    sip_endpoint *const endpoint = request->flow.endpoint;
-    char peer[ADDRESS_TEXT_SIZE];
-    if (is_due(&endpoint->next_complaints, SECOND))
-        endpoint->complaints = 0;
-    if (endpoint->complaints++ >= COMPLAINTS_A_SECOND)
-        return;
-    address_format(&request->peer, peer);
-    LOG(endpoint->loop->host->log, "sip_refused",
-        {"method", request->sip->sip_request->rq_method_name}, {"peer", peer},
-        {"status", .number = status}, {"reason", reason});
-}
-
-static void write_warning(const sip_endpoint *endpoint, const char *text, char *header, size_t room)
+static void write_warning(const sip_endpoint *endpoint, const char *text, wire_text *headers)
 {
     char host[ADDRESS_TEXT_SIZE] = "mcxsec";
     char plain[256];
@@ -91,22 +148,38 @@ static void write_warning(const sip_endpoint *endpoint, const char *text, char *
         plain[length] = (char)(c == '"' ? '\'' : c == '\\' || c < ' ' || c > '~' ? '?' : c);
     }
     plain[length] = '\0';
-    (void)snprintf(header, room, "Warning: 399 %s \"%s\"\r\n", host, plain);
+    wire_add(headers, "Warning: 399 %s \"%s\"\r\n", host, plain);
+}
+
+/* What the peer needs to do better (RFC 3261 8.2.1 to 8.2.3, 21.5.4; RFC 6665 8.3.2). */
+static void write_advice(const sip_request *request, int status, wire_text *headers)
+{
+    const sip_require_t *const required = request->sip->sip_require;
+    if (status == 405 || status == 489)
+        wire_add(headers, "%s", request->flow.endpoint->allow);
+    else if (status == 415 && request->sip->sip_content_encoding)
+        wire_add(headers, "Accept-Encoding: identity\r\n");
+    else if (status == 420)
+        wire_add_headers(headers, "Unsupported", required);
+    else if (status == 500 || status == 503)
+        wire_add(headers, RETRY_AFTER);
 }
 
 void request_refuse(sip_request *request, sip_refusal refusal, const char *reason)
 {
     const sip_endpoint *const endpoint = request->flow.endpoint;
-    char headers[HEADERS_SIZE] = "";
+    wire_text headers = {0};
+    char peer[ADDRESS_TEXT_SIZE];
     if (refusal.warning || refusal.status == 400)
-        write_warning(endpoint, refusal.warning ? refusal.warning : reason, headers,
-                      sizeof headers);
-    else if (refusal.status == 405 || refusal.status == 489)
-        (void)snprintf(headers, sizeof headers, "%s", endpoint->allow);
-    else if (refusal.status >= 500)
-        (void)snprintf(headers, sizeof headers, "Retry-After: 2\r\n");
-    complain(request, refusal.status, reason);
-    answer(request, refusal.status, *headers ? headers : NULL, &(wire_body){0}, false);
+        write_warning(endpoint, refusal.warning ? refusal.warning : reason, &headers);
+    write_advice(request, refusal.status, &headers);
+    address_format(&request->peer, peer);
+    LOG_LIMITED(endpoint->loop->host->log, "sip_refused",
+                {"method", request->sip->sip_request->rq_method_name}, {"peer", peer},
+                {"status", .number = refusal.status}, {"reason", reason});
+    request->tag = NULL;
+    answer(request, refusal.status, (const char *)headers.octets.data, NULL);
+    bytes_release(&headers.octets);
 }
 
 void request_fail(sip_request *request, sip_refusal refusal, const mcx_error *error)
@@ -114,78 +187,6 @@ void request_fail(sip_request *request, sip_refusal refusal, const mcx_error *er
     const bool ours =
         mcx_status_class(error->status) == MCX_CLASS_SYSTEM || error->status == MCX_E_NO_IDENTITY;
     request_refuse(request, ours ? REFUSAL(500) : refusal, error->text);
-}
-
-/* `allow` starts with the line "Allow: A, B". */
-static bool allows(const char *allow, const char *method)
-{
-    const size_t length = strlen(method);
-    for (const char *next = strchr(allow, ' '); *next == ' '; next += strcspn(next + 1, " \r") + 1)
-        if (strncmp(next + 1, method, length) == 0 && strchr(",\r", next[1 + length]))
-            return true;
-    return false;
-}
-
-/* A SIP core probes with OPTIONS, and sends nothing more to a server that fails them. */
-static void answer_options(sip_request *request)
-{
-    const sip_endpoint *const endpoint = request->flow.endpoint;
-    const sip_loop *const loop = endpoint->loop;
-    mcx_error cause;
-    if (endpoint->serves && loop->check_health &&
-        loop->check_health(loop->health_context, &cause) != MCX_OK)
-        request_refuse(request, (sip_refusal){503, cause.text}, cause.text);
-    else
-        answer(request, 200, endpoint->allow, &(wire_body){0}, false);
-}
-
-static void dispatch(sip_request *request, sip_handler *handle, void *context)
-{
-    sip_endpoint *const endpoint = request->flow.endpoint;
-    const sip_t *const sip = request->sip;
-    const sip_method_t method = request_method(request);
-    /* A REGISTER or PUBLISH is never in a dialog, though some repeat the last answer's tag. */
-    const bool stray = !handle && sip->sip_to->a_tag && method != sip_method_register &&
-                       method != sip_method_publish && endpoint->serves;
-    if (endpoint->serves &&
-        !rate_admits(endpoint->loop->host->rate, &msg_addr(request->message)->su_sa))
-        request_refuse(request, REFUSAL(503), "too many requests from that address");
-    else if (stray || method == sip_method_cancel)
-        request_refuse(request, REFUSAL(481), "there is no such dialog or transaction");
-    else if (method == sip_method_options)
-        answer_options(request);
-    else if (!allows(endpoint->allow, sip->sip_request->rq_method_name))
-        request_refuse(request, REFUSAL(405), "the method is not one that is served here");
-    else if (handle)
-        handle(context, request);
-    else
-        endpoint->handle(endpoint->context, request);
-}
-
-void request_arrive(sip_endpoint *endpoint, msg_t *message, nta_incoming_t *transaction,
-                    sip_handler *handle, void *context)
-{
-    sip_request *const request = malloc(sizeof *request);
-    endpoint->loop->events++;
-    endpoint->loop->has_queued = true;
-    if (!request) {
-        if (transaction)
-            nta_incoming_destroy(transaction);
-        msg_unref(message);
-        return;
-    }
-    *request = (sip_request){
-        .message = message,
-        .sip = sip_object(message),
-        .transaction = transaction,
-        .is_in_dialog = transaction != NULL,
-        .carrier = nta_incoming_transport(endpoint->agent, transaction, message),
-        .peer = address_of(&msg_addr(message)->su_sa),
-    };
-    request->flow = flow_of(endpoint, request->carrier, &request->peer, request->sip);
-    if (endpoint->serves && request->flow.connection)
-        connection_table_note(&endpoint->connections, request->flow.connection, 0);
-    dispatch(request, handle, context);
 }
 
 bool request_has_event(const sip_request *request, const char *event)
@@ -222,7 +223,7 @@ mcx_status request_identity(const sip_request *request, char uri[MCX_URI_MAX + 1
 {
     const sip_t *const sip = request->sip;
     const sip_p_asserted_identity_t *const asserted =
-        sip_p_asserted_identity(sip_object(request->message));
+        sip_p_asserted_identity(request->message->sip);
     const url_t *const url = request_method(request) == sip_method_register ? sip->sip_to->a_url
                              : asserted                                     ? asserted->paid_url
                                                                             : sip->sip_from->a_url;
@@ -230,15 +231,4 @@ mcx_status request_identity(const sip_request *request, char uri[MCX_URI_MAX + 1
     if (length < 0 || length > MCX_URI_MAX)
         return FAIL(error, MCX_E_LIMIT, "the public identity has more than %d octets", MCX_URI_MAX);
     return mcx_uri_check(uri, "the public identity", error);
-}
-
-mcx_status wire_body_make(const sip_bodies *bodies, wire_body *body, mcx_error *error)
-{
-    *body = (wire_body){0};
-    if (bodies && bodies->count > 0)
-        TRY(bodies_join(bodies, body->type, &body->octets, error));
-    sip_payload_init(&body->payload);
-    body->payload.pl_data = (char *)body->octets.data;
-    body->payload.pl_len = (usize_t)body->octets.size;
-    return MCX_OK;
 }

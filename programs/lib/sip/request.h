@@ -15,24 +15,27 @@ enum {
 extern metric sip_metrics[SIP_METRICS];
 
 struct sip_request {
-    msg_t *message;
+    sip_message *message;
     const sip_t *sip;
-    nta_incoming_t *transaction; /* NULL outside a dialog, until it is accepted */
-    tport_t *carrier;
+    sip_incoming *transaction; /* NULL unless it may be repeated */
     sip_flow flow;
     host_port peer;
     const char *tag; /* ours, once the request has made a dialog */
     bool is_in_dialog;
 };
 
-/* Takes the message over. It answers what needs no handler: OPTIONS, an unknown method or dialog,
- * too high a rate. Inside a dialog, `transaction` and `handle` are that dialog's. */
-void request_arrive(sip_endpoint *endpoint, msg_t *message, nta_incoming_t *transaction,
-                    sip_handler *handle, void *context);
+/* arrival.c. Takes the message over, and answers what needs no handler: a repeated or malformed
+ * request, OPTIONS, an unknown method or dialog, too high a rate. `connection` is NULL for UDP. */
+void request_arrive(sip_endpoint *endpoint, sip_message *message, sip_connection *connection,
+                    const udp_address *source);
 
-/* These end the request. `headers` are whole lines. It and `bodies` may be NULL. A refusal leaves
- * nothing behind, so that a flood of them costs no memory; `reason` goes only to the log, unless
- * the status is 400. */
+/* For arrival.c. Each ends the request. The second sends an earlier answer again, unless that is
+ * empty. */
+void request_answer(sip_request *request, int status, const char *headers);
+void request_answer_again(sip_request *request, const mcx_buffer *answer);
+
+/* These end the request. `headers` are whole lines. It and `bodies` may be NULL. `reason` goes
+ * only to the log, unless the status is 400. */
 void request_accept(sip_request *request, const char *headers, const sip_bodies *bodies);
 void request_refuse(sip_request *request, sip_refusal refusal, const char *reason);
 
@@ -54,18 +57,5 @@ MCX_CHECKED mcx_status message_parts(const sip_t *sip, sip_parts *parts, mcx_err
  * but the SIP core vouches for it. */
 MCX_CHECKED mcx_status request_identity(const sip_request *request, char uri[MCX_URI_MAX + 1],
                                         mcx_error *error);
-
-/* A body, ready to be given to sofia-sip. Release `octets` with bytes_release(). */
-typedef struct {
-    char type[PART_TYPE_SIZE];
-    mcx_buffer octets;
-    sip_payload_t payload;
-} wire_body;
-
-MCX_CHECKED mcx_status wire_body_make(const sip_bodies *bodies, wire_body *body, mcx_error *error);
-
-#define WIRE_BODY_TAGS(body)                                          \
-    TAG_IF((body).octets.data, SIPTAG_CONTENT_TYPE_STR((body).type)), \
-        TAG_IF((body).octets.data, SIPTAG_PAYLOAD(&(body).payload))
 
 #endif

@@ -32,6 +32,12 @@ dialog=("From: $(header To);tag=1" "To: $(header From)" "Call-ID: $(header Call-
 sed -i 's/^To: .*/&;tag=1/' head
 answer 200 "Expires: 3600" "Contact: <sip:county.invalid>"
 
+# A relay that has refused a key soon asks for the document again.
+expect_past_refreshes() {
+    while hear && grep -q '^SUBSCRIBE ' head; do answer 200 "Expires: 3600"; done
+    has "SIP/2.0 $1 " head
+}
+
 # offer STATUS: standard input, in base64, is the incident's key.
 number=0
 offer() {
@@ -43,7 +49,7 @@ END
     printf '%s\r\n' "NOTIFY sip:gms@example.org SIP/2.0" "Via: SIP/2.0/TCP county.invalid;branch=z9hG4bK$((++number))" \
         "${dialog[@]}" "CSeq: $number NOTIFY" "Event: xcap-diff" "Subscription-State: active" \
         "Content-Type: application/xcap-diff+xml" "Content-Length: $(wc -c <document)" "" | cat - document >&3
-    expect "$1"
+    expect_past_refreshes "$1"
 }
 
 copied() {

@@ -91,7 +91,7 @@ static void dispatch(sip_request *request)
         dialog->handle(dialog->context, request);
     } else {
         (request->is_in_dialog ? endpoint->handle_stray : endpoint->handle)(endpoint->context,
-                                                                           request);
+                                                                            request);
     }
 }
 

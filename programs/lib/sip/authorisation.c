@@ -138,8 +138,7 @@ static void line_up(authoriser *g, sip_request *request, bool deferred)
     a->octets = request->message->size;
     g->octets += a->octets;
     note_backlog(g, a);
-    request->flow.endpoint->loop->has_enough |=
-        g->count >= APPLICANT_BATCH || holds_many_octets(g);
+    request->flow.endpoint->loop->has_enough |= g->count >= APPLICANT_BATCH || holds_many_octets(g);
 }
 
 void authoriser_submit(authoriser *g, sip_request *request)

@@ -89,9 +89,9 @@ static void note_standstill(sip_connection *connection, ssize_t result)
 static void watch_for_progress(sip_connection *connection)
 {
     const bool can_write = connection->state >= CONNECTION_OPEN && connection->output.size > 0;
-    loop_watch_want(&connection->watch, !connection->has_opened || connection->output.size <= OUTPUT_MAX,
-                    connection->state == CONNECTION_DIALLING || can_write ||
-                        connection->tls_wants_to_write);
+    loop_watch_want(
+        &connection->watch, !connection->has_opened || connection->output.size <= OUTPUT_MAX,
+        connection->state == CONNECTION_DIALLING || can_write || connection->tls_wants_to_write);
 }
 
 static void write_output(sip_connection *connection)

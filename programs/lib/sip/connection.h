@@ -35,7 +35,7 @@ struct sip_connection {
     size_t references;
     connection_state state;
     bool has_opened;
-    bool has_heard; /* a whole message */
+    bool has_heard;     /* a whole message */
     mcx_error *failure; /* why it has closed; NULL if we chose to, or if memory ran out */
     udp_address peer;
     udp_address local;
@@ -53,8 +53,8 @@ struct sip_connection {
     char text[];
 };
 
-/* Each takes `tls` over, and gives one reference. The first also takes the socket, and gives NULL if
- * memory runs out. Most failures to connect close the connection later, from the event loop. */
+/* Each takes `tls` over, and gives one reference. The first also takes the socket, and gives NULL
+ * if memory runs out. Most failures to connect close the connection later, from the event loop. */
 sip_connection *connection_accept(const connection_owner *owner, int descriptor,
                                   const udp_address *peer, SSL *tls);
 MCX_CHECKED mcx_status connection_dial(const connection_owner *owner, const char *route,

@@ -69,7 +69,8 @@ static void report_failure(const connection_table *all, const sip_connection *co
     else if (connection->holders > 0)
         report_loss(all, connection, reason);
     else if (!connection->has_opened && all->has_tls)
-        LOG_LIMITED(log, "handshake_failed", {"peer", address_of(&connection->peer.any).host}, {"reason", reason});
+        LOG_LIMITED(log, "handshake_failed", {"peer", address_of(&connection->peer.any).host},
+                    {"reason", reason});
 }
 
 static void on_closed(void *context, sip_connection *connection)

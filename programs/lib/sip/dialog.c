@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define TEXT_MAX 4096   /* octets in a URI, a tag, a Call-ID or a whole route set */
+#define TEXT_MAX 4096    /* octets in a URI, a tag, a Call-ID or a whole route set */
 #define FIXED_OCTETS 384 /* our first line, header names, Via, numbers and multipart type */
 
 /* It will be written into headers, and stored as JSON. */
@@ -20,7 +20,8 @@ static bool is_plain_text(const char *text)
     return as_json != NULL;
 }
 
-mcx_status dialog_set_text(sip_dialog *dialog, dialog_text which, const char *text, mcx_error *error)
+mcx_status dialog_set_text(sip_dialog *dialog, dialog_text which, const char *text,
+                           mcx_error *error)
 {
     char **const field = &dialog->texts[which];
     if (text && *field && strcmp(text, *field) == 0)
@@ -220,7 +221,8 @@ static void write_addressing(const sip_dialog *dialog, const char *method, const
 static void write_head(sip_dialog *dialog, const char *method, const char *branch,
                        const char *headers, wire_text *text)
 {
-    static const char *const protocols[] = {[SIP_TLS] = "TLS", [SIP_TCP] = "TCP", [SIP_UDP] = "UDP"};
+    static const char *const protocols[] = {
+        [SIP_TLS] = "TLS", [SIP_TCP] = "TCP", [SIP_UDP] = "UDP"};
     char *const *const texts = dialog->texts;
     const sip_hop origin = flow_origin(&dialog->flow);
     char place[ADDRESS_TEXT_SIZE];

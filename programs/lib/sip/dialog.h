@@ -35,7 +35,7 @@ struct sip_dialog {
     uint32_t local_sequence;
     uint32_t remote_sequence;
     uint32_t saved_sequence;
-    bool has_changed; /* since it was saved */
+    bool has_changed;     /* since it was saved */
     uint64_t saved_route; /* a hash of `flow.route` then */
 };
 

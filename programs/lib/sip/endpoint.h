@@ -60,8 +60,8 @@ static inline bool endpoint_is_open(const sip_endpoint *endpoint)
     return endpoint->is_open;
 }
 
-/* For a client: fails, with the cause, once the connection to its server has been lost. Nothing else
- * tells of that, so requests that were under way merely time out. */
+/* For a client: fails, with the cause, once the connection to its server has been lost. Nothing
+ * else tells of that, so requests that were under way merely time out. */
 MCX_CHECKED mcx_status endpoint_check_upstream(const sip_endpoint *endpoint, mcx_error *error);
 
 /* For stopping: handles the events of a few milliseconds. True if requests of ours are still

@@ -86,7 +86,8 @@ static bool move_to(sip_hop *hop, const char *host, const char *port, const char
 static bool move_to_url(sip_hop *hop, const url_t *url, const char *const *cores)
 {
     char transport[sizeof "tls"] = "";
-    if (url_param(url->url_params, "transport", transport, sizeof transport) > sizeof transport)
+    if (url_param(url->url_params, "transport", transport, sizeof transport) >
+        (isize_t)sizeof transport)
         return false;
     const bool has_tls = url->url_type == url_sips || strcasecmp(transport, "tls") == 0;
     if ((url->url_type != url_sip && url->url_type != url_sips) ||

@@ -22,7 +22,7 @@ typedef enum {
 
 typedef struct {
     sip_transport transport;
-    host_port address; /* numeric */
+    host_port address;       /* numeric */
     char name[HOST_MAX + 1]; /* that TLS verifies; empty for the address itself */
 } sip_hop;
 

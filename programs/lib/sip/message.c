@@ -28,7 +28,8 @@ static void discard(void *stream, const char *format, va_list arguments)
     (void)stream, (void)format, (void)arguments;
 }
 
-static issize_t end_at_empty_line(msg_t *parsed, msg_pub_t *sip, char text[], isize_t size, int last)
+static issize_t end_at_empty_line(msg_t *parsed, msg_pub_t *sip, char text[], isize_t size,
+                                  int last)
 {
     msg_mark_as_complete(parsed, 0);
     return msg_extract_separator(parsed, sip, text, size, last);

@@ -50,7 +50,8 @@ void outgoing_table_init(outgoing_table *all, sip_loop *loop)
 static size_t lane_number(const udp_address *to)
 {
     const bool is_v4 = to->any.sa_family == AF_INET;
-    const uint8_t *const octets = is_v4 ? (const uint8_t *)&to->v4.sin_addr : to->v6.sin6_addr.s6_addr;
+    const uint8_t *const octets =
+        is_v4 ? (const uint8_t *)&to->v4.sin_addr : to->v6.sin6_addr.s6_addr;
     size_t sum = ntohs(is_v4 ? to->v4.sin_port : to->v6.sin6_port);
     for (size_t i = 0; i < (is_v4 ? sizeof to->v4.sin_addr : sizeof to->v6.sin6_addr); i++)
         sum = 31 * sum + octets[i];
@@ -91,11 +92,12 @@ static void end_unanswered(outgoing_table *all, sip_outgoing *request, int statu
 }
 
 /* The first failure may be the socket's report on an earlier datagram. */
-bool outgoing_send_datagram(const outgoing_table *all, const mcx_buffer *text, const udp_address *to)
+bool outgoing_send_datagram(const outgoing_table *all, const mcx_buffer *text,
+                            const udp_address *to)
 {
     for (size_t attempt = 0; attempt < 2; attempt++)
-        if (udp_send(all->socket, text->data, text->size, to) ||
-            errno == EAGAIN || errno == ENOBUFS)
+        if (udp_send(all->socket, text->data, text->size, to) || errno == EAGAIN ||
+            errno == ENOBUFS)
             return true;
     return false;
 }

@@ -30,7 +30,7 @@ typedef struct {
 /* Must not move. */
 typedef struct {
     sip_loop *loop;
-    int socket; /* for UDP */
+    int socket;                    /* for UDP */
     bool ignores_lost_connections; /* since the owner learns of them otherwise */
     name_index by_branch;
     struct outgoing_list under_way, ended;
@@ -54,7 +54,8 @@ static inline bool outgoing_table_is_empty(const outgoing_table *all)
 bool outgoing_has_room(const outgoing_table *all, const udp_address *to);
 
 /* Also for answers. One that the system has no room for counts as lost on the way. */
-bool outgoing_send_datagram(const outgoing_table *all, const mcx_buffer *text, const udp_address *to);
+bool outgoing_send_datagram(const outgoing_table *all, const mcx_buffer *text,
+                            const udp_address *to);
 
 typedef struct {
     const char *branch;

@@ -71,11 +71,9 @@ static mcx_status write_to(const sip_request *request, wire_text *text, mcx_erro
     }
     if (!request->tag)
         TRY(make_unique_name(fresh, error));
-    char *const value = sip_header_as_string(NULL, (const sip_header_t *)to);
-    if (!value)
-        return FAIL_MEMORY(error);
-    wire_add(text, "To: %s;tag=%s\r\n", value, request->tag ? request->tag : fresh);
-    su_free(NULL, value);
+    wire_add(text, "To: ");
+    wire_add_value(text, to);
+    wire_add(text, ";tag=%s\r\n", request->tag ? request->tag : fresh);
     return MCX_OK;
 }
 
@@ -104,7 +102,8 @@ static void answer(sip_request *request, int status, const char *headers, const 
     wire_text text = {0};
     mcx_error error;
     if (write_answer(request, status, headers, bodies, &text, &error) == MCX_OK) {
-        transmit(request, &text.octets, status < 300 && request_method(request) != sip_method_options);
+        transmit(request, &text.octets,
+                 status < 300 && request_method(request) != sip_method_options);
     } else {
         bytes_release(&text.octets);
         LOG_LIMITED(endpoint->loop->host->log, "answer_failed", {"reason", error.text});

@@ -8,6 +8,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#define ENCODER_SLACK 8 /* sofia-sip writes nothing that would reach the end of its buffer */
+
 void wire_add(wire_text *text, const char *format, ...)
 {
     char *made;
@@ -20,14 +22,24 @@ void wire_add(wire_text *text, const char *format, ...)
         free(made);
 }
 
+/* Not by sip_header_as_string(), which in Debian's sofia-sip cuts a long value short. */
+void wire_add_value(wire_text *text, const void *header)
+{
+    const issize_t length = sip_header_field_e(NULL, 0, header, 0);
+    char *const value = length >= 0 ? calloc(1, (size_t)length + ENCODER_SLACK) : NULL;
+    if (value && sip_header_field_e(value, length + ENCODER_SLACK, header, 0) == length)
+        wire_add(text, "%s", value);
+    else
+        text->has_failed = true;
+    free(value);
+}
+
 void wire_add_headers(wire_text *text, const char *name, const void *first)
 {
     for (const sip_header_t *each = first; each; each = each->sh_next) {
-        char *const value = sip_header_as_string(NULL, each);
-        text->has_failed |= !value;
-        if (value)
-            wire_add(text, "%s: %s\r\n", name, value);
-        su_free(NULL, value);
+        wire_add(text, "%s: ", name);
+        wire_add_value(text, each);
+        wire_add(text, "\r\n");
     }
 }
 

@@ -13,6 +13,9 @@ typedef struct {
 
 void wire_add(wire_text *text, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* Adds the value of one parsed header. */
+void wire_add_value(wire_text *text, const void *header);
+
 /* Adds one line for each of a list of parsed headers, which may be NULL. */
 void wire_add_headers(wire_text *text, const char *name, const void *first);
 

@@ -67,12 +67,15 @@ static bool has_first_line(const msg_t *parsed)
     return sip_object(parsed)->sip_request || sip_object(parsed)->sip_status;
 }
 
+/* The list of errors also has the second of any header that may come only once, in its own type. */
 static bool has_bad_length(const sip_t *sip)
 {
-    for (const sip_error_t *each = sip->sip_error; each; each = each->er_next)
-        if (each->er_name && (strcasecmp(each->er_name, "Content-Length") == 0 ||
-                              strcasecmp(each->er_name, "l") == 0))
+    for (const sip_error_t *each = sip->sip_error; each; each = each->er_next) {
+        const msg_hclass_t *const type = each->er_common->h_class;
+        const char *const name = type == sip_error_class ? each->er_name : type->hc_name;
+        if (name && (strcasecmp(name, "Content-Length") == 0 || strcasecmp(name, "l") == 0))
             return true;
+    }
     return false;
 }
 

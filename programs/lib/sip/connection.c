@@ -122,13 +122,11 @@ void connection_send(sip_connection *connection, const uint8_t *data, size_t siz
     if (connection_has_ended(connection))
         return;
     const bool was_blocked = connection->output.size > 0;
-    connection_ref(connection);
     if (!byte_queue_add(&connection->output, data, size))
         fail(connection, "out of memory", NULL);
     else if (!was_blocked)
         write_output(connection);
     watch_for_progress(connection);
-    connection_unref(connection);
 }
 
 /* To close at once, with input unread, would reset the connection and lose our answer. */
@@ -137,8 +135,7 @@ void connection_finish(sip_connection *connection)
     if (connection_has_ended(connection))
         return;
     connection->state = CONNECTION_FINISHING;
-    write_output(connection_ref(connection));
-    connection_unref(connection);
+    write_output(connection);
 }
 
 static void hand_over_messages(sip_connection *connection)
@@ -257,7 +254,7 @@ static sip_connection *make(const connection_owner *owner, int descriptor, const
         free(made);
         return NULL;
     }
-    made->route = route ? memcpy(made->text, route, strlen(route)) : NULL;
+    made->route = route ? memcpy(made->text, route, strlen(route) + 1) : NULL;
     made->owner = owner;
     made->references = 1;
     made->state = route ? CONNECTION_DIALLING : CONNECTION_SHAKING_HANDS;

@@ -70,7 +70,8 @@ static inline bool connection_has_ended(const sip_connection *connection)
     return connection->state >= CONNECTION_FINISHING;
 }
 
-/* What the socket has no room for waits in memory. A failure closes the connection. */
+/* What the socket has no room for waits in memory. A failure closes the connection, so the
+ * caller of this and of the next must hold a reference. */
 void connection_send(sip_connection *connection, const uint8_t *data, size_t size);
 
 /* Closes it once the peer has had what was sent. */

@@ -40,9 +40,11 @@ static void step(sip_loop *loop, int milliseconds)
     if (poll(sets, COUNT_OF(sets), loop->events == seen ? milliseconds : 0) <= 0)
         return;
     for (size_t i = 0; sets[0].revents && i < WATCHES_AT_ONCE; i++)
-        sets[0].revents = serve_one(loop, loop->watched, 0);
+        if (!serve_one(loop, loop->watched, 0))
+            break;
     for (size_t i = 0; sets[1].revents && i < WATCHES_AT_ONCE; i++)
-        sets[1].revents = serve_one(loop, loop->sip_sockets, 0) && !loop->has_enough;
+        if (!serve_one(loop, loop->sip_sockets, 0) || loop->has_enough)
+            break;
 }
 
 mcx_status loop_open(sip_loop *loop, service *host, mcx_error *error)

@@ -73,7 +73,7 @@ static void join_lane(outgoing_table *all, sip_outgoing *request)
 
 static void leave_lane(outgoing_table *all, sip_outgoing *request)
 {
-    if (!request->is_waiting)
+    if (!request->lane || !request->is_waiting)
         return;
     TAILQ_REMOVE(&request->lane->waiting, request, in_lane);
     request->lane->waiting_octets -= request->text.size;

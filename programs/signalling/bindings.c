@@ -5,35 +5,151 @@
 #include "lib/base/json.h"
 #include "lib/store/binding_table.h"
 
+#include <openssl/rand.h>
 #include <string.h>
 
-#define COPY(field, text) (void)snprintf(field, sizeof(field), "%s", text)
+mcx_status draw_name(char *name, size_t size, mcx_error *error)
+{
+    uint8_t octets[HANDLE_OCTETS];
+    if (RAND_bytes(octets, sizeof octets) != 1)
+        return FAIL(error, MCX_E_CRYPTO, "the system gives no random numbers");
+    mcx_hex_encode(octets, (size - 1) / 2, name);
+    return MCX_OK;
+}
 
 static json_int_t number_at(const json_t *object, const char *name)
 {
     return json_integer_value(json_object_get(object, name));
 }
 
+static sip_call read_call(const json_t *fields)
+{
+    sip_call call = {.sequence = (uint32_t)number_at(fields, "sequence")};
+    COPY_TEXT(call.digest, json_text_at(fields, "digest"));
+    return call;
+}
+
+static json_t *write_call(const sip_call *call)
+{
+    return *call->digest ? json_pack("{ss sI}", "digest", call->digest, "sequence",
+                                     (json_int_t)call->sequence)
+                         : json_null();
+}
+
+static void read_settings(const json_t *list, binding *b)
+{
+    for (size_t i = 0; i < SETTINGS_MAX; i++) {
+        COPY_TEXT(b->settings[i].tag, json_text_at(json_array_get(list, i), "tag"));
+        b->settings[i].expires = number_at(json_array_get(list, i), "expires");
+    }
+}
+
+/* Takes `item` over. Without memory it frees the list too, and gives NULL. */
+static json_t *appended(json_t *list, json_t *item)
+{
+    if (json_array_append_new(list, item) == 0)
+        return list;
+    json_decref(list);
+    return NULL;
+}
+
+static json_t *write_settings(const binding *b)
+{
+    json_t *list = json_array();
+    for (const settings_publication *each = b->settings; each < b->settings + SETTINGS_MAX; each++)
+        if (*each->tag)
+            list = appended(
+                list, json_pack("{ss sI}", "tag", each->tag, "expires", (json_int_t)each->expires));
+    return list;
+}
+
+/* Each is a key's ID, which is negative for the key's revocation. */
+static void read_musiks(const json_t *list, binding *b)
+{
+    while (b->musik_count < STORED_MUSIKS_MAX && b->musik_count < json_array_size(list)) {
+        const json_int_t id = json_integer_value(json_array_get(list, b->musik_count));
+        b->musiks[b->musik_count++] = (receipt){id < 0 ? 0U - (uint32_t)id : (uint32_t)id, id < 0};
+    }
+}
+
+static json_t *write_musiks(const binding *b)
+{
+    json_t *list = json_array();
+    for (const receipt *each = b->musiks; each < b->musiks + b->musik_count; each++)
+        list = appended(list, json_integer(each->revoked ? -(json_int_t)each->key_id
+                                                         : (json_int_t)each->key_id));
+    return list;
+}
+
+static void read_sender(const json_t *fields, sip_sender *sender)
+{
+    const json_int_t kind = number_at(fields, "sender");
+    sender->kind = kind == SENDER_RADIO || kind == SENDER_CORE ? (sender_kind)kind : SENDER_PROXY;
+    sender->uses_connection = json_is_true(json_object_get(fields, "connection"));
+    COPY_TEXT(sender->source, json_text_at(fields, "source"));
+    COPY_TEXT(sender->route, json_text_at(fields, "route"));
+}
+
 static void read_binding(const char *user, const char *device, const json_t *fields, binding *b)
 {
-    COPY(b->user, user);
-    COPY(b->device, device);
-    COPY(b->identity, json_text_at(fields, "identity"));
-    COPY(b->handle, json_text_at(fields, "handle"));
-    COPY(b->route, json_text_at(fields, "route"));
-    b->expires = number_at(fields, "expires");
-    b->token_expires = number_at(fields, "token_expires");
-    b->csk = (uint32_t)number_at(fields, "csk");
-    b->keyed_at = number_at(fields, "keyed_at");
-    b->is_damaged = false;
+    *b = (binding){
+        .rank = number_at(fields, "rank"),
+        .expires = number_at(fields, "expires"),
+        .token_expires = number_at(fields, "token_expires"),
+        .published_until = number_at(fields, "published_until"),
+        .publishing_call = read_call(json_object_get(fields, "publishing_call")),
+        .registered_until = number_at(fields, "registered_until"),
+        .radio_call = read_call(json_object_get(fields, "radio_call")),
+        .core_call = read_call(json_object_get(fields, "core_call")),
+        .csk = (uint32_t)number_at(fields, "csk"),
+        .keyed_at = number_at(fields, "keyed_at"),
+    };
+    COPY_TEXT(b->user, user);
+    COPY_TEXT(b->device, device);
+    COPY_TEXT(b->identity, json_text_at(fields, "identity"));
+    COPY_TEXT(b->handle, json_text_at(fields, "handle"));
+    COPY_TEXT(b->contact, json_text_at(fields, "contact"));
+    COPY_TEXT(b->node, json_text_at(fields, "node"));
+    COPY_TEXT(b->run, json_text_at(fields, "run"));
+    read_sender(fields, &b->sender);
+    read_settings(json_object_get(fields, "settings"), b);
+    read_musiks(json_object_get(fields, "musiks"), b);
+}
+
+static json_t *write_binding(const binding *b)
+{
+    const json_field fields[] = {
+        {"identity", json_string(b->identity)},
+        {"rank", json_integer(b->rank)},
+        {"expires", json_integer(b->expires)},
+        {"token_expires", json_integer(b->token_expires)},
+        {"handle", json_string(b->handle)},
+        {"published_until", json_integer(b->published_until)},
+        {"publishing_call", write_call(&b->publishing_call), UNLESS_NULL},
+        {"registered_until", json_integer(b->registered_until)},
+        {"radio_call", write_call(&b->radio_call), UNLESS_NULL},
+        {"core_call", write_call(&b->core_call), UNLESS_NULL},
+        {"contact", json_printable(b->contact)},
+        {"settings", write_settings(b)},
+        {"sender", json_integer(b->sender.kind)},
+        {"connection", json_boolean(b->sender.uses_connection)},
+        {"source", json_string(b->sender.source)},
+        {"route", json_printable(b->sender.route)},
+        {"node", json_string(b->node)},
+        {"csk", json_integer(b->csk)},
+        {"keyed_at", json_integer(b->keyed_at)},
+        {"run", json_string(b->run)},
+        {"musiks", write_musiks(b)},
+    };
+    return json_record(fields, COUNT_OF(fields));
 }
 
 static void read_damaged(const binding_row *row, binding *b)
 {
     *b = (binding){.expires = row->expires, .is_damaged = true};
-    COPY(b->user, row->user);
-    COPY(b->device, row->device);
-    COPY(b->identity, row->device);
+    COPY_TEXT(b->user, row->user);
+    COPY_TEXT(b->device, row->device);
+    COPY_TEXT(b->identity, row->device);
     char *const client_id = strstr(b->identity, CLIENT_ID_MARK);
     if (client_id)
         *client_id = '\0';
@@ -61,8 +177,8 @@ static mcx_status visit_row(const binding_row *row, void *context)
     else
         read_damaged(row, &b);
     if (v->cursor) {
-        COPY(v->cursor->user, b.user);
-        COPY(v->cursor->device, b.device);
+        COPY_TEXT(v->cursor->user, b.user);
+        COPY_TEXT(v->cursor->device, b.device);
     }
     return v->visit(&b, v->context);
 }
@@ -83,7 +199,7 @@ static mcx_status copy_binding(const binding *b, void *copy)
 mcx_status binding_get(const party *p, const char *user, const char *device, binding *b)
 {
     *b = (binding){0};
-    COPY(b->device, device);
+    COPY_TEXT(b->device, device);
     return each_chosen(p, (binding_choice){.user = user, .device = device}, copy_binding, b);
 }
 
@@ -99,10 +215,7 @@ mcx_status binding_get_by_handle(const party *p, const char *handle, binding *b)
 
 mcx_status binding_put(const party *p, const binding *b)
 {
-    json_auto_t *fields = json_pack("{ss ss ss sI sI sI sI}", "identity", b->identity, "handle",
-                                    b->handle, "route", b->route, "expires", (json_int_t)b->expires,
-                                    "token_expires", (json_int_t)b->token_expires, "csk",
-                                    (json_int_t)b->csk, "keyed_at", (json_int_t)b->keyed_at);
+    json_auto_t *fields = write_binding(b);
     char *const text = json_dumps(fields, JSON_COMPACT);
     if (!text)
         return FAIL_MEMORY(p->error);

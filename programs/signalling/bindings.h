@@ -3,25 +3,71 @@
 #ifndef MCXSEC_SIGNALLING_BINDINGS_H
 #define MCXSEC_SIGNALLING_BINDINGS_H
 
-#include "lib/home/party.h"
-#include "lib/sip/endpoint.h"
+#include "lib/home/confirmations.h"
+#include "signalling/roster.h"
+#include "signalling/sender.h"
 
 #define CLIENT_ID_MARK ";gr=" /* in a device, as in a public GRUU (RFC 5627) */
-#define HANDLE_SIZE MCX_HEX_SIZE(16)
+#define HANDLE_OCTETS 16
+#define HANDLE_SIZE MCX_HEX_SIZE(HANDLE_OCTETS)
+#define SETTINGS_MAX 4       /* publications of settings; the one that ends first gives way */
+#define STORED_MUSIKS_MAX 64 /* the newest; after a restart, a client is sent the others again */
 
+#define COPY_TEXT(field, text) (void)snprintf(field, sizeof(field), "%s", text)
+
+/* A Call-ID, and the last CSeq in it. */
 typedef struct {
-    char user[MCX_URI_MAX + 1]; /* empty if no such binding was found */
-    char
-        device[MCX_URI_MAX + 1]; /* what its CSKs are bound to: the identity, and the client's ID */
+    char digest[HANDLE_SIZE]; /* of the public identity and the Call-ID; empty if there is none */
+    uint32_t sequence;
+} sip_call;
+
+/* A PUBLISH that carried only the client's service settings. */
+typedef struct {
+    char tag[HANDLE_SIZE];
+    mcx_time expires;
+} settings_publication;
+
+/* A publication, a registration or both keep a binding up. A binding of release 0.1.0 does not say
+ * which: it has only `handle` and `expires`, until its client's next request. */
+typedef struct {
+    char user[MCX_URI_MAX + 1];     /* empty if no such binding was found */
+    char device[MCX_URI_MAX + 1];   /* what its CSKs are bound to: the identity and the client ID */
     char identity[MCX_URI_MAX + 1]; /* the public one */
-    char handle[HANDLE_SIZE];       /* whoever knows it may refresh or end the binding */
-    char route[ROUTE_SIZE];         /* empty unless the client can be reached after a restart */
+    int64_t rank;                   /* higher than that of the user's earlier bindings */
     mcx_time expires;
     mcx_time token_expires;
+
+    /* The publication's entity tag, or else the digest of the registration's call. Whoever knows
+     * either may refresh or end the binding. */
+    char handle[HANDLE_SIZE];
+    mcx_time published_until; /* or 0 */
+    sip_call publishing_call;
+    mcx_time registered_until; /* or 0 */
+    sip_call radio_call;
+    sip_call core_call;
+    char contact[MCX_URI_MAX + 1];
+    settings_publication settings[SETTINGS_MAX];
+
+    sip_sender sender;         /* of the last request */
+    char node[NODE_NAME_SIZE]; /* which that request came to */
+
     uint32_t csk;
     mcx_time keyed_at;
+    char run[HANDLE_SIZE]; /* drawn anew whenever the client may have restarted and lost keys */
+    receipt musiks[STORED_MUSIKS_MAX]; /* that it has confirmed in that run */
+    size_t musik_count;
+
     bool is_damaged; /* only `user`, `device`, `identity` and `expires` are known */
 } binding;
+
+/* Such a client keeps the keys that it has, and gets no new one. */
+static inline bool binding_has_lapsed(const binding *b, mcx_time now)
+{
+    return b->token_expires <= now;
+}
+
+/* Fills a text of at most HANDLE_SIZE with random hexadecimal digits. */
+MCX_CHECKED mcx_status draw_name(char *name, size_t size, mcx_error *error);
 
 MCX_CHECKED mcx_status binding_get(const party *p, const char *user, const char *device,
                                    binding *b);

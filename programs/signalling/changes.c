@@ -35,8 +35,12 @@ void changes_note(void *context, const char *kind, const char *name)
     uint32_t key_id;
     if (!kind) {
         s->changed.everyone = true;
-        s->musiks.is_current = false;
+        s->musiks.is_current = s->roster.is_current = false;
+        loading_note_change(s, NULL);
+    } else if (strcmp(kind, KIND_SIGNALLING_NODE) == 0) {
+        s->roster.is_current = false;
     } else if (strcmp(kind, KIND_BINDINGS) == 0) {
+        loading_note_change(s, name);
         changes_note_user(s, name);
     } else if (strcmp(kind, KIND_RING) == 0 && ring_record_key_id(name, &key_id)) {
         if (type_of_key(key_id) == MCX_CSK)
@@ -63,6 +67,8 @@ static void queue_named(json_t *names, const name_index *index)
 void changes_queue_reviews(server *s)
 {
     const int64_t now = clock_microseconds();
+    s->changed.everyone |= s->roster.has_changed;
+    s->roster.has_changed = false;
     queue_named(s->changed.users, &s->by_user);
     queue_named(s->changed.csks, &s->by_csk);
     for (client *c = TAILQ_FIRST(&s->clients); s->changed.everyone && c;
@@ -70,7 +76,7 @@ void changes_queue_reviews(server *s)
         client_review_later(c);
     s->changed = (changed_clients){0};
     for (client *c; (c = deadlines_take_due(&s->retries, now));)
-        client_review_later(c);
+        download_time_is_up(c);
     for (client *c; (c = deadlines_take_due(&s->dates, s->base.home.now));)
         client_review_later(c);
 }

@@ -4,28 +4,12 @@
 #include <string.h>
 
 #define NAME_SIZE (2 * MCX_URI_MAX + 2)
-#define ORIGIN_SIZE (MCX_URI_MAX + 1 + ROUTE_SIZE)
 
 client *client_find(const server *s, const char *user, const char *device)
 {
     char name[NAME_SIZE];
     (void)snprintf(name, sizeof name, "%s %s", user, device);
     return index_find(&s->by_name, name);
-}
-
-static void name_origin(const char *identity, const sip_flow *flow, char name[ORIGIN_SIZE])
-{
-    if (flow && flow->connection)
-        (void)snprintf(name, ORIGIN_SIZE, "%s %p", identity, (void *)flow->connection);
-    else
-        (void)snprintf(name, ORIGIN_SIZE, "%s %s", identity, flow ? flow->route : "damaged");
-}
-
-bool client_is_at(const server *s, const char *identity, const sip_flow *flow)
-{
-    char origin[ORIGIN_SIZE];
-    name_origin(identity, flow, origin);
-    return client_index_first(&s->by_origin, origin) != NULL;
 }
 
 static client *make_client(server *s, const binding *b)
@@ -42,7 +26,7 @@ static client *make_client(server *s, const binding *b)
     c->identity = memcpy(c->text + name_size + user_size, b->identity, strlen(b->identity));
     c->owner = s;
     c->download = (sip_dialog){.answered = download_answered, .context = c};
-    c->of_user.owner = c->of_csk.owner = c->of_origin.owner = c;
+    c->of_user.owner = c->of_csk.owner = c->of_identity.owner = c->of_outage.owner = c;
     c->next_try.owner = c->next_date.owner = c;
     if (!deadlines_reserve(&s->retries, s->client_count + 1) ||
         !deadlines_reserve(&s->dates, s->client_count + 1) || !index_add(&s->by_name, c)) {
@@ -54,7 +38,7 @@ static client *make_client(server *s, const binding *b)
     return c;
 }
 
-bool client_set_csk(client *c, uint32_t csk)
+static bool set_csk(client *c, uint32_t csk)
 {
     c->csk = csk;
     if (csk)
@@ -63,31 +47,80 @@ bool client_set_csk(client *c, uint32_t csk)
     return true;
 }
 
-/* A client that comes by a new way may have restarted, so it is sent its MuSiKs again. */
+/* A core that has connected anew is still the same way to the client. */
+static void set_flow(client *c, const sip_flow *flow)
+{
+    if (strcmp(c->flow.route, flow->route) != 0 ||
+        (c->sender == SENDER_RADIO && c->flow.connection != flow->connection))
+        retry_reset(c);
+    flow_keep(&c->flow, flow);
+}
+
+static void use_stored_route(client *c, const binding *b)
+{
+    if (!c->came_here && c->flow.endpoint && strcmp(c->flow.route, b->sender.route) == 0)
+        return;
+    sip_flow stored = flow_restore(&c->owner->endpoint, b->sender.route);
+    set_flow(c, &stored);
+    flow_release(&stored);
+    c->came_here = false;
+}
+
+/* A client that may have restarted is sent its MuSiKs again. */
+static void begin_run(client *c, const binding *b)
+{
+    COPY_TEXT(c->run, b->run);
+    retry_reset(c);
+    c->has_accepted &= type_of_key(c->in_flight.key_id) == MCX_CSK;
+    c->musik_count = 0;
+    c->has_unstored_musik = false;
+}
+
+bool client_follow(client *c, const binding *b)
+{
+    c->sender = b->sender.kind;
+    c->came_by_connection = b->sender.uses_connection;
+    if (strcmp(c->run, b->run) != 0)
+        begin_run(c, b);
+    if (!c->came_here || strcmp(b->node, c->owner->roster.name) != 0)
+        use_stored_route(c, b);
+    return set_csk(c, b->csk);
+}
+
 client *client_enter(server *s, const binding *b, const sip_flow *flow)
 {
-    char origin[ORIGIN_SIZE];
     client *const known = client_find(s, b->user, b->device);
     client *const c = known ? known : make_client(s, b);
     if (!c)
         return NULL;
-    if (c->csk != b->csk || c->flow.connection != flow->connection ||
-        strcmp(c->flow.route, flow->route) != 0) {
-        dialog_end(&c->download);
-        c->has_accepted &= type_of_key(c->in_flight.key_id) == MCX_CSK;
-        c->musik_count = 0;
-        c->failures = 0;
-        deadline_clear(&s->retries, &c->next_try);
+    if (flow) {
+        set_flow(c, flow);
+        c->came_here = true;
     }
-    flow_keep(&c->flow, flow);
     c->lost_in = 0;
-    deadline_set(&s->dates, &c->next_date, b->expires);
-    name_origin(c->identity, b->is_damaged ? NULL : flow, origin);
     if (client_index_put(&s->by_user, &c->of_user, c->user) &&
-        client_index_put(&s->by_origin, &c->of_origin, origin) && client_set_csk(c, b->csk))
+        client_index_put(&s->by_identity, &c->of_identity, c->identity) && client_follow(c, b))
         return c;
     client_remove(c);
     return NULL;
+}
+
+void client_set_standing(client *c, bool is_behind, bool has_lapsed)
+{
+    metric *const metrics = c->owner->metrics;
+    metrics[SERVER_BEHIND].value += is_behind - c->is_behind;
+    metrics[SERVER_LAPSED].value += has_lapsed - c->has_lapsed;
+    c->is_behind = is_behind;
+    c->has_lapsed = has_lapsed;
+}
+
+/* The connection of a core or a proxy says nothing of any one radio behind it. */
+bool client_has_lost_connection(const client *c)
+{
+    if (c->sender != SENDER_RADIO)
+        return false;
+    return c->came_here ? flow_has_broken(&c->flow)
+                        : c->came_by_connection || !flow_is_usable(&c->flow);
 }
 
 static void leave_review_queue(client *c)
@@ -127,13 +160,13 @@ void client_remove(client *c)
     index_remove(&s->by_name, c);
     client_index_remove(&s->by_user, &c->of_user);
     client_index_remove(&s->by_csk, &c->of_csk);
-    client_index_remove(&s->by_origin, &c->of_origin);
-    deadline_clear(&s->retries, &c->next_try);
+    client_index_remove(&s->by_identity, &c->of_identity);
+    retry_reset(c);
+    client_set_standing(c, false, false);
     deadline_clear(&s->dates, &c->next_date);
     leave_review_queue(c);
     TAILQ_REMOVE(&s->clients, c, in_server);
     s->metrics[SERVER_CLIENTS].value = (int64_t)--s->client_count;
-    dialog_end(&c->download);
     flow_release(&c->flow);
     free(c->musiks);
     free(c);
@@ -152,15 +185,19 @@ static receipt *find_musik(const client *c, receipt key)
                           : NULL;
 }
 
-bool client_has_musik(const client *c, receipt key)
+const receipt *client_musik(const client *c, const binding *b, uint32_t key_id)
 {
-    const receipt *const held = find_musik(c, key);
-    return held && held->revoked == key.revoked;
+    const receipt *held = strcmp(c->run, b->run) == 0 ? find_musik(c, (receipt){key_id}) : NULL;
+    for (const receipt *stored = b->musiks; stored < b->musiks + b->musik_count; stored++)
+        if (stored->key_id == key_id && (!held || stored->revoked))
+            held = stored;
+    return held;
 }
 
 void client_note_musik(client *c, receipt key)
 {
     receipt *const held = find_musik(c, key);
+    c->has_unstored_musik = true;
     if (held) {
         held->revoked |= key.revoked;
         return;

@@ -4,20 +4,9 @@
 
 #include <stdlib.h>
 
-#define RETRY_MAX (300 * SECOND)
-#define FIRST_RETRY 3                     /* in doublings: two seconds */
-#define WAIT_FOR_ROOM (100 * MILLISECOND) /* on a connection that the client is slow to read */
-
-static void put_off(client *c, const char *reason)
-{
-    server *const s = c->owner;
-    mcx_error failure;
-    s->metrics[SERVER_FAILED].value++;
-    deadline_set(&s->retries, &c->next_try,
-                 clock_microseconds() + back_off(FIRST_RETRY + c->failures++, RETRY_MAX));
-    failure_set(&failure, E_ENVIRONMENT, "%s: %s", c->user, reason);
-    node_report_error(&s->base, "download_failed", &failure);
-}
+#define WAIT_FOR_ROOM (100 * MILLISECOND) /* at a next hop that is slow to read or to answer */
+#define PATIENCE (8 * SECOND)             /* for an answer; SIP itself would wait 32 s */
+#define STATUS_TIMEOUT 408
 
 void download_answered(void *context, int status, const sip_t *response)
 {
@@ -25,12 +14,15 @@ void download_answered(void *context, int status, const sip_t *response)
     server *const s = c->owner;
     mcx_error cause;
     dialog_end(&c->download);
+    c->state = DOWNLOAD_IDLE;
+    if (response)
+        retry_all_on_route(s, c->flow.route);
     if (status >= 300) {
         describe_answer(status, response, &cause);
-        put_off(c, cause.text);
+        retry_after_failure(c, status, response, cause.text);
         return;
     }
-    c->failures = 0;
+    retry_reset(c);
     c->has_accepted = true;
     client_review_soon(c);
     s->metrics[SERVER_CONFIRMED].value++;
@@ -40,15 +32,28 @@ void download_answered(void *context, int status, const sip_t *response)
         {"status", c->in_flight.revoked ? "revoked" : NULL});
 }
 
-/* Whatever stands in the way here brings the client back for a review when it has gone. */
-static bool can_send_to(client *c)
+static void wait_for_room(client *c)
 {
-    if (c->download.outgoing || c->next_try.place || !flow_is_usable(&c->flow))
-        return false;
-    if (flow_has_broken(&c->flow) || flow_has_room(&c->flow))
-        return true;
+    c->state = DOWNLOAD_AWAITS_ROOM;
     deadline_set(&c->owner->retries, &c->next_try, clock_microseconds() + WAIT_FOR_ROOM);
-    return false;
+}
+
+void download_time_is_up(client *c)
+{
+    if (c->state == DOWNLOAD_AWAITS_ROOM && !flow_has_room(&c->flow)) {
+        wait_for_room(c);
+        return;
+    }
+    if (c->state == DOWNLOAD_AWAITS_ANSWER) {
+        dialog_abandon(&c->download);
+        download_answered(c, STATUS_TIMEOUT, NULL);
+    }
+    retry_now(c);
+}
+
+static bool can_send_to(const client *c)
+{
+    return c->state == DOWNLOAD_IDLE && flow_is_usable(&c->flow) && flow_has_room(&c->flow);
 }
 
 static void begin_task(task *t, client *c)
@@ -58,43 +63,90 @@ static void begin_task(task *t, client *c)
     else if (c->has_accepted)
         client_note_musik(c, c->in_flight);
     c->has_accepted = false;
-    *t = (task){c, can_send_to(c)};
+    *t = (task){c, can_send_to(c), c->refused};
 }
 
 static mcx_status send_key(const task *t, mcx_error *error)
 {
     client *const c = t->to;
-    c->in_flight = t->key;
     TRY(dialog_start(&c->download, &c->flow, t->sender, c->identity, error));
-    return dialog_send(&c->download, "MESSAGE", DOWNLOAD_HEADERS, &t->bodies, error);
+    TRY(dialog_send(&c->download, "MESSAGE", DOWNLOAD_HEADERS, &t->bodies, error));
+    c->state = DOWNLOAD_AWAITS_ANSWER;
+    if (retry_is_eager(c))
+        deadline_set(&c->owner->retries, &c->next_try, clock_microseconds() + PATIENCE);
+    return MCX_OK;
+}
+
+static void try_download(const task *t)
+{
+    client *const c = t->to;
+    mcx_error error = t->problem;
+    c->in_flight = t->key;
+    c->due_digest = t->due_digest;
+    if (t->kind != TASK_FAILED && send_key(t, &error) == MCX_OK)
+        return;
+    dialog_end(&c->download);
+    retry_after_failure(c, 0, NULL, error.text);
+}
+
+static void report_no_route(const task *t)
+{
+    t->to->in_flight = t->key;
+    retry_after_failure(t->to, 0, NULL, "its connection has closed, and no route leads to it");
+}
+
+/* Something is due that could not go. The end of each state brings the client back for a review,
+ * and so does a request that shows a new way to it. */
+static void hold_back(const task *t)
+{
+    client *const c = t->to;
+    if (c->state == DOWNLOAD_REFUSED && t->due_digest != c->due_digest)
+        retry_now(c);
+    else if (can_send_to(c))
+        client_review_later(c);
+    else if (c->state == DOWNLOAD_IDLE && flow_is_usable(&c->flow))
+        wait_for_room(c);
+    else if (c->state == DOWNLOAD_IDLE && c->failures == 0 && !c->has_accepted)
+        report_no_route(t);
+}
+
+/* When a restore has taken a binding, only a lost connection tells the client at once to authorise
+ * anew. A core's connection serves other clients too, and its loss would tell them nothing. */
+static void drop_client(const task *t)
+{
+    client *const c = t->to;
+    server *const s = c->owner;
+    if (t->kind == TASK_EXPIRE)
+        LOG(s->base.options.host->log, "expired", {"user", c->user}, {"device", c->device});
+    if (t->kind == TASK_FORGET && c->sender == SENDER_RADIO && c->came_here && c->flow.counted)
+        connection_table_close_unshared(&s->endpoint.connections, c->flow.connection);
+    client_remove(c);
 }
 
 static void finish_task(const task *t)
 {
     client *const c = t->to;
     server *const s = c->owner;
-    mcx_error error;
-    if (t->kind == TASK_EXPIRE)
-        LOG(s->base.options.host->log, "expired", {"user", c->user}, {"device", c->device});
-    /* A restore has taken the binding. Only a lost connection tells a client to authorise anew. */
-    if (t->kind == TASK_FORGET && c->flow.counted)
-        connection_table_close_unshared(&s->endpoint.connections, c->flow.connection);
     if (t->kind == TASK_EXPIRE || t->kind == TASK_FORGET) {
-        client_remove(c);
+        drop_client(t);
         return;
     }
     c->confirmed_csk = 0;
+    c->has_unstored_musik = false;
     deadline_set(&s->dates, &c->next_date, t->next_date);
-    if (!client_set_csk(c, t->bound.csk) || t->kind == TASK_CONFIRM || t->kind == TASK_ADOPT_CSK ||
-        t->kind == TASK_POSTPONED)
+    if (!client_follow(c, &t->bound) || t->kind == TASK_CONFIRM || t->kind == TASK_ADOPT_CSK) {
         client_review_later(c);
-    if (t->kind == TASK_FAILED) {
-        put_off(c, t->problem.text);
-    } else if ((t->kind == TASK_SEND_CSK || t->kind == TASK_SEND_MUSIK) &&
-               send_key(t, &error) != MCX_OK) {
-        dialog_end(&c->download);
-        put_off(c, error.text);
+        return;
     }
+    if (t->has_lapsed && !c->has_lapsed)
+        LOG(s->base.options.host->log, "token_expired", {"user", c->user}, {"device", c->device});
+    client_set_standing(c, t->due_count > 0 && !t->has_lapsed, t->has_lapsed);
+    if (t->kind == TASK_SEND_CSK || t->kind == TASK_SEND_MUSIK || t->kind == TASK_FAILED)
+        try_download(t);
+    else if (t->due_count > 0)
+        hold_back(t);
+    else if (c->state != DOWNLOAD_AWAITS_ANSWER)
+        retry_reset(c);
 }
 
 /* Most reviews find nothing to do, and those take no lock. */
@@ -109,7 +161,7 @@ static mcx_status run_review(server *s, review *batch)
 
 static mcx_status review_next_batch(server *s, task tasks[REVIEW_CLIENTS_MAX])
 {
-    review batch = {tasks};
+    review batch = {s, tasks};
     for (client *c; batch.count < REVIEW_CLIENTS_MAX && (c = client_take_for_review(s));)
         begin_task(&tasks[batch.count++], c);
     const mcx_status status = run_review(s, &batch);

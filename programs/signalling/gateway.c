@@ -5,6 +5,16 @@
 #include <unistd.h>
 
 #define SILENCE_MAX (3600 * SECOND)
+#define DEVICE_LEGS_MAX 16
+#define PARTNERS "partners" /* no user has this name, which is no URI */
+
+/* The legs of one user's devices, or those of all partners. */
+typedef struct {
+    const char *name;
+    TAILQ_HEAD(, leg) legs; /* the longest silent first */
+    size_t count;
+    char text[];
+} leg_share;
 
 /* One peer's way through. It is made only by a packet that has passed its check. */
 typedef struct leg {
@@ -16,9 +26,41 @@ typedef struct leg {
     bool to_partner;
     loop_watch readable;
     int64_t last_used;
+    leg_share *share;
+    TAILQ_ENTRY(leg) in_share;
     TAILQ_ENTRY(leg) link;
     char text[];
 } leg;
+
+static bool join_share(leg *l, const char *name)
+{
+    name_index *const shares = &l->owner->shares;
+    leg_share *share = index_find(shares, name);
+    if (!share) {
+        share = calloc(1, sizeof *share + strlen(name) + 1);
+        if (!share)
+            return false;
+        share->name = memcpy(share->text, name, strlen(name) + 1);
+        TAILQ_INIT(&share->legs);
+        if (!index_add(shares, share)) {
+            free(share);
+            return false;
+        }
+    }
+    TAILQ_INSERT_TAIL(&share->legs, l, in_share);
+    share->count++;
+    l->share = share;
+    return true;
+}
+
+static void leave_share(leg *l)
+{
+    TAILQ_REMOVE(&l->share->legs, l, in_share);
+    if (--l->share->count > 0)
+        return;
+    index_remove(&l->owner->shares, l->share);
+    free(l->share);
+}
 
 static void close_leg(leg *l)
 {
@@ -27,6 +69,7 @@ static void close_leg(leg *l)
     index_remove(&g->by_address, l);
     TAILQ_REMOVE(&g->legs, l, link);
     g->leg_count--;
+    leave_share(l);
     loop_watch_stop(&l->readable);
     if (l->onward >= 0)
         close(l->onward);
@@ -38,6 +81,8 @@ static void mark_used(leg *l)
     l->last_used = clock_microseconds();
     TAILQ_REMOVE(&l->owner->legs, l, link);
     TAILQ_INSERT_TAIL(&l->owner->legs, l, link);
+    TAILQ_REMOVE(&l->share->legs, l, in_share);
+    TAILQ_INSERT_TAIL(&l->share->legs, l, in_share);
 }
 
 static mcx_status open_from_partner(gateway *g, size_t *size)
@@ -95,7 +140,9 @@ static leg *make_leg(gateway *g, const char *name, const udp_address *from, cons
     l->key.by_id = !key->sip_identity;
     l->onward = -1;
     l->to_partner = key->type == MCX_CSK && *g->options.partner.host;
-    if (!index_add(&g->by_address, l)) {
+    if (!index_add(&g->by_address, l) ||
+        !join_share(l, key->type == MCX_CSK && key->peer ? key->peer : PARTNERS)) {
+        index_remove(&g->by_address, l);
         free(l);
         return NULL;
     }
@@ -114,6 +161,39 @@ static bool belongs_to(const leg *l, const mcx_key_info *key)
     const mcx_key_query *const owner = &l->key.query;
     return same_text(owner->peer, key->peer) && same_text(owner->peer_kms_uri, key->peer_kms_uri) &&
            same_text(owner->sip_identity, key->sip_identity);
+}
+
+/* The longest silent leg of the device, if the device has more than its share. */
+static leg *find_surplus_of_device(const leg *newest, const mcx_key_info *key)
+{
+    leg *oldest = NULL;
+    size_t count = 0;
+    for (leg *l = TAILQ_FIRST(&newest->share->legs); l; l = TAILQ_NEXT(l, in_share))
+        if (belongs_to(l, key) && count++ == 0)
+            oldest = l;
+    return count > DEVICE_LEGS_MAX ? oldest : NULL;
+}
+
+/* The longest silent leg of whoever has the most. So a user with several never gains one at the
+ * cost of somebody who has no more than that user. */
+static leg *find_surplus_of_table(const leg *newest)
+{
+    const leg_share *largest = newest->share->count > 1 ? newest->share : NULL;
+    for (const leg *l = TAILQ_FIRST(&newest->owner->legs); l; l = TAILQ_NEXT(l, link))
+        if (!largest || l->share->count > largest->count)
+            largest = l->share;
+    return largest ? TAILQ_FIRST(&largest->legs) : NULL;
+}
+
+/* At once, since the turn may be waiting for the store. */
+static void make_room_for(const leg *newest, const mcx_key_info *key)
+{
+    const gateway *const g = newest->owner;
+    leg *surplus = key->type == MCX_CSK ? find_surplus_of_device(newest, key) : NULL;
+    if (!surplus && g->leg_count > g->path.base->options.host->options.connections_max)
+        surplus = find_surplus_of_table(newest);
+    if (surplus && surplus != newest)
+        close_leg(surplus);
 }
 
 static mcx_status connect_leg(leg *l)
@@ -143,7 +223,9 @@ static mcx_status find_leg(gateway *g, const udp_address *from, const mcx_key_in
     if (!*found)
         return FAIL_MEMORY(&g->path.error);
     const mcx_status status = connect_leg(*found);
-    if (status != MCX_OK)
+    if (status == MCX_OK)
+        make_room_for(*found, key);
+    else
         close_leg(*found);
     return status;
 }
@@ -229,11 +311,9 @@ mcx_status gateway_open(gateway *g, node *base, const gateway_options *options)
 
 void gateway_turn(gateway *g)
 {
-    const size_t most = g->path.base->options.host->options.connections_max;
     const int64_t too_old = clock_microseconds() - SILENCE_MAX;
     packets_turn(&g->path);
-    for (leg *next, *l = TAILQ_FIRST(&g->legs);
-         l && (g->leg_count > most || l->last_used < too_old); l = next) {
+    for (leg *next, *l = TAILQ_FIRST(&g->legs); l && l->last_used < too_old; l = next) {
         next = TAILQ_NEXT(l, link);
         close_leg(l);
     }

@@ -50,6 +50,7 @@ struct gateway {
     feed feeds[FEEDS_MAX];
     size_t feed_count;
     name_index by_address;
+    name_index shares;      /* of the legs, by user */
     TAILQ_HEAD(, leg) legs; /* the longest silent first */
     size_t leg_count;
 };

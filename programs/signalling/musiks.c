@@ -145,11 +145,20 @@ static mcx_status make_default(party *p, void *context)
     return journal_new_key(p, NULL, key_id);
 }
 
+static bool is_stale(const musik_list *list, mcx_time now)
+{
+    return !list->is_current || now < list->read_at || now >= list->valid_until;
+}
+
+mcx_status musiks_refresh(server *s, party *p)
+{
+    return is_stale(&s->musiks, p->now) ? refresh_list(p, s) : MCX_OK;
+}
+
 static mcx_status keep_up(server *s)
 {
     const musik_list *const list = &s->musiks;
-    const mcx_time now = s->base.home.now;
-    if (!list->is_current || now < list->read_at || now >= list->valid_until)
+    if (is_stale(list, s->base.home.now))
         TRY(node_transact(&s->base, READING, BOOKKEEPING, refresh_list, s));
     return list->lacks_default ? node_transact(&s->base, WRITING, BOOKKEEPING, make_default, s)
                                : MCX_OK;

@@ -6,21 +6,41 @@
 
 #define CSKS_MAX 32 /* in a batch: each costs a whole encapsulation */
 
-/* A download that names no device goes to the user's first. */
-static uint32_t pending_csk(const party *p, const client *c)
+typedef struct {
+    const binding *candidate;
+    mcx_time now;
+    bool is_first;
+} device_ranking;
+
+static mcx_status compare_rank(const binding *other, void *context)
 {
-    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = c->user};
-    const bool is_first = client_index_first(&c->owner->by_user, c->user) == &c->of_user;
-    uint32_t newest = 0;
+    device_ranking *const ranking = context;
+    const binding *const b = ranking->candidate;
+    if (!binding_has_lapsed(other, ranking->now) &&
+        (other->rank != b->rank ? other->rank < b->rank : strcmp(other->device, b->device) < 0))
+        ranking->is_first = false;
+    return MCX_OK;
+}
+
+/* A download that names no device goes to the user's first with a valid token. The store says
+ * which that is, so all nodes agree. */
+static mcx_status find_pending_csk(const party *p, const binding *b, uint32_t *newest)
+{
+    const mcx_key_query query = {.size = sizeof query, .type = MCX_CSK, .peer = b->user};
     uint32_t key_id;
+    *newest = 0;
     for (size_t cursor = 0; mcx_key_next_matching(p->ring, &query, &cursor, &key_id);) {
         mcx_key_info key = MCX_INIT(mcx_key_info);
-        if (mcx_key_describe(p->ring, key_id, p->now, &key, NULL) == MCX_OK && key.unconfirmed &&
-            key.status == MCX_KEY_PENDING &&
-            (key.sip_identity ? strcmp(key.sip_identity, c->device) == 0 : is_first))
-            newest = key_id;
+        device_ranking ranking = {b, p->now, true};
+        if (mcx_key_describe(p->ring, key_id, p->now, &key, NULL) != MCX_OK || !key.unconfirmed ||
+            key.status != MCX_KEY_PENDING)
+            continue;
+        if (!key.sip_identity)
+            TRY(bindings_of_user(p, b->user, compare_rank, &ranking));
+        if (key.sip_identity ? strcmp(key.sip_identity, b->device) == 0 : ranking.is_first)
+            *newest = key_id;
     }
-    return newest;
+    return MCX_OK;
 }
 
 static mcx_time earlier(mcx_time a, mcx_time b)
@@ -56,52 +76,130 @@ static task_kind check_bound_csk(const party *p, task *t)
     return TASK_NONE;
 }
 
-static task_kind find_missing_musik(const party *p, task *t)
+static uint64_t digest_of(receipt key)
+{
+    return 2 * (uint64_t)key.key_id + key.revoked + 1;
+}
+
+typedef struct {
+    task *chosen;
+    bool follows_refused; /* the last key that was offered is the one that the client refused */
+} key_choosing;
+
+/* The first key that is offered is chosen, or else the one after the key that the client refused.
+ * So a key that is always refused holds up no other. */
+static void offer(key_choosing *choice, task_kind kind, receipt key)
+{
+    task *const t = choice->chosen;
+    if (t->due_count++ == 0 || choice->follows_refused) {
+        t->kind = kind;
+        t->key = key;
+    }
+    t->due_digest += digest_of(key);
+    choice->follows_refused = key.key_id && digest_of(key) == digest_of(t->refused);
+}
+
+/* A revocation carries its key. So a client whose token has expired gets only the revocations of
+ * keys that this very device has confirmed. */
+static bool is_musik_due(const party *p, const task *t, const wanted_musik *musik)
+{
+    const receipt *const held = client_musik(t->to, &t->bound, musik->key.key_id);
+    if (held)
+        return musik->key.revoked && !held->revoked;
+    return !t->has_lapsed &&
+           (musik->is_for_all || mcx_key_has_recipient(p->ring, musik->key.key_id, t->to->user));
+}
+
+static mcx_status choose_download(const party *p, task *t)
 {
     const musik_list *const list = &t->to->owner->musiks;
-    for (size_t i = list->count; i-- > 0;) {
-        t->key = list->items[i].key;
-        if (!client_has_musik(t->to, t->key) &&
-            (list->items[i].is_for_all ||
-             mcx_key_has_recipient(p->ring, t->key.key_id, t->to->user)))
-            return TASK_SEND_MUSIK;
+    key_choosing choice = {t};
+    uint32_t pending = 0;
+    if (!t->has_lapsed)
+        TRY(find_pending_csk(p, &t->bound, &pending));
+    const task_kind for_csk = pending ? TASK_SEND_CSK : check_bound_csk(p, t);
+    if (for_csk == TASK_ADOPT_CSK) {
+        t->kind = for_csk;
+        return MCX_OK;
     }
-    return TASK_NONE;
-}
-
-static task_kind choose_task(const party *p, task *t)
-{
-    t->next_date = t->bound.expires;
-    t->key = (receipt){t->to->confirmed_csk};
-    if (!*t->bound.user)
-        return TASK_FORGET;
-    if (t->key.key_id)
-        return TASK_CONFIRM;
-    if (t->bound.expires <= p->now)
-        return TASK_EXPIRE;
+    if (for_csk != TASK_NONE && !t->has_lapsed)
+        offer(&choice, for_csk, (receipt){pending});
+    for (size_t i = list->count; i-- > 0;)
+        if (is_musik_due(p, t, &list->items[i]))
+            offer(&choice, TASK_SEND_MUSIK, list->items[i].key);
     if (!t->can_send)
-        return TASK_NONE;
-    t->key.key_id = pending_csk(p, t->to);
-    const task_kind for_csk = t->key.key_id ? TASK_SEND_CSK : check_bound_csk(p, t);
-    return for_csk != TASK_NONE ? for_csk : find_missing_musik(p, t);
+        t->kind = TASK_NONE;
+    return MCX_OK;
 }
 
+/* Only the node that looks after a binding applies its dates, so the clocks need not agree. */
+static mcx_status choose_task(const party *p, task *t)
+{
+    const binding *const b = &t->bound;
+    const bool is_ours = roster_is_ours(&t->to->owner->roster, b->node);
+    t->kind = TASK_NONE;
+    t->key = (receipt){t->to->confirmed_csk};
+    t->has_lapsed = is_ours && !b->is_damaged && binding_has_lapsed(b, p->now);
+    t->due_count = t->due_digest = 0;
+    t->next_date = is_ours ? b->expires : INT64_MAX;
+    if (is_ours && !binding_has_lapsed(b, p->now))
+        t->next_date = earlier(b->expires, b->token_expires);
+    if (!*b->user)
+        t->kind = TASK_FORGET;
+    else if (t->key.key_id)
+        t->kind = TASK_CONFIRM;
+    else if (is_ours && b->expires <= p->now)
+        t->kind = TASK_EXPIRE;
+    else if (is_ours && !b->is_damaged)
+        return choose_download(p, t);
+    return MCX_OK;
+}
+
+/* The transaction may have brought news of nodes and of MuSiKs, which must count at once. */
 mcx_status review_decide(party *p, void *context)
 {
     const review *const batch = context;
     size_t csks = 0;
+    TRY(roster_refresh(&batch->owner->roster, p));
+    TRY(musiks_refresh(batch->owner, p));
     for (task *t = batch->tasks; t < batch->tasks + batch->count; t++) {
         TRY(binding_get(p, t->to->user, t->to->device, &t->bound));
-        t->kind = choose_task(p, t);
+        TRY(choose_task(p, t));
         if ((t->kind == TASK_MAKE_CSK || t->kind == TASK_SEND_CSK) && csks++ >= CSKS_MAX)
             t->kind = TASK_POSTPONED;
     }
     return MCX_OK;
 }
 
-bool task_needs_writing(const task *t)
+static bool has_musiks_to_store(const task *t)
+{
+    return t->to->has_unstored_musik && t->kind != TASK_FORGET && !t->bound.is_damaged;
+}
+
+static bool has_work(const task *t)
 {
     return t->kind != TASK_NONE && t->kind != TASK_FORGET && t->kind != TASK_POSTPONED;
+}
+
+bool task_needs_writing(const task *t)
+{
+    return has_work(t) || has_musiks_to_store(t);
+}
+
+/* So a later run, or another node, knows what the client has. */
+static mcx_status store_musiks(const party *p, task *t)
+{
+    const musik_list *const list = &t->to->owner->musiks;
+    receipt confirmed[STORED_MUSIKS_MAX];
+    size_t count = 0;
+    for (size_t i = list->count; i-- > 0 && count < STORED_MUSIKS_MAX;) {
+        const receipt *const held = client_musik(t->to, &t->bound, list->items[i].key.key_id);
+        if (held)
+            confirmed[count++] = *held;
+    }
+    memcpy(t->bound.musiks, confirmed, count * sizeof *confirmed);
+    t->bound.musik_count = count;
+    return binding_put(p, &t->bound);
 }
 
 static mcx_status bind_csk(const party *p, task *t)
@@ -129,7 +227,9 @@ static mcx_status make_csk(const party *p, task *t)
                                      .peer = t->to->user,
                                      .peer_kms_uri = recipient_of(p, t).kms_uri,
                                      .sip_identity = t->to->device};
+    t->due_digest -= digest_of(t->key);
     TRY(mcx_key_create(p->ring, &options, p->now, &t->key.key_id, p->error));
+    t->due_digest += digest_of(t->key);
     t->kind = TASK_SEND_CSK;
     return journal_new_key(p, t->to->user, t->key.key_id);
 }
@@ -205,9 +305,12 @@ mcx_status review_prepare(party *p, void *context)
     const review *const batch = context;
     bool is_sealed[REVIEW_CLIENTS_MAX] = {false};
     TRY(review_decide(p, context));
-    for (task *t = batch->tasks; t < batch->tasks + batch->count; t++)
-        if (task_needs_writing(t))
+    for (task *t = batch->tasks; t < batch->tasks + batch->count; t++) {
+        if (has_musiks_to_store(t))
+            TRY(store_musiks(p, t));
+        if (has_work(t))
             TRY(prepare_task(p, t));
+    }
     for (size_t i = 0; i < batch->count; i++)
         if (sends(&batch->tasks[i]) && !is_sealed[i])
             TRY(seal_from(p, batch, i, is_sealed));

@@ -22,12 +22,16 @@ typedef enum {
 
 typedef struct {
     client *to;
-    bool can_send; /* nothing on our side holds a download up */
+    bool can_send;   /* nothing on our side holds a download up */
+    receipt refused; /* as in the client */
 
     /* The results. */
     task_kind kind;
     binding bound;
-    mcx_time next_date; /* at which to review the client again */
+    bool has_lapsed;     /* its token has expired, and this node looks after it */
+    size_t due_count;    /* the keys and revocations that this node owes the client */
+    uint64_t due_digest; /* changes with them */
+    mcx_time next_date;  /* at which to review the client again */
     receipt key;
     char sender[MCX_URI_MAX + 1]; /* our identity in the message */
     sip_bodies bodies;            /* the caller frees them */
@@ -35,6 +39,7 @@ typedef struct {
 } task;
 
 typedef struct {
+    server *owner;
     task *tasks;
     size_t count;
 } review;

@@ -1,10 +1,18 @@
 #include "signalling/server.h"
 
+#include "signalling/binding_request.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 static const metric metrics[SERVER_METRICS] = {
     [SERVER_CLIENTS] = {"server_clients", "Authorised devices.", METRIC_GAUGE},
+    [SERVER_BEHIND] = {"server_clients_behind",
+                       "Clients of this node that lack a key or a revocation that is due.",
+                       METRIC_GAUGE},
+    [SERVER_LAPSED] = {"server_clients_lapsed",
+                       "Clients of this node that get no new key, as their token has expired.",
+                       METRIC_GAUGE},
     [SERVER_UPLOADS] = {"server_uploads_total", "CSKs uploaded."},
     [SERVER_CONFIRMED] = {"server_downloads_total{result=\"confirmed\"}",
                           "Key downloads that ended."},
@@ -15,14 +23,15 @@ static bool turn(void *context)
 {
     server *const s = context;
     node_follow(&s->base, false, NULL, NULL);
-    const bool has_more_to_restore = restoring_run(s);
+    roster_run(&s->roster);
+    const bool has_more_to_load = loading_run(s);
     registrar_run(s);
     gateway_turn(&s->floor);
     musiks_run(s);
     changes_queue_reviews(s);
     const bool has_more_to_review = downloads_run(s);
     endpoint_tend(&s->endpoint);
-    return s->authorisation.count > 0 || has_more_to_restore || has_more_to_review;
+    return s->authorisation.count > 0 || has_more_to_load || has_more_to_review;
 }
 
 mcx_status server_open(server *s, const node_options *base, const server_options *options)
@@ -42,11 +51,13 @@ mcx_status server_open(server *s, const node_options *base, const server_options
         .loop = &s->base.loop,
         .handle = registrar_handle,
         .context = s,
-        .allow = "Allow: PUBLISH, REGISTER, OPTIONS\r\nAllow-Events: " EVENT_SETTINGS "\r\n",
+        .allow = "Allow: PUBLISH, REGISTER, OPTIONS\r\nAllow-Events: " EVENT_SETTINGS "\r\n"
+                 "Accept: " ACCEPTED_TYPES "\r\n",
     };
     TRY(endpoint_listen(&s->endpoint, &options->sip, &s->base.error));
+    TRY(roster_open(&s->roster, &s->base, &s->endpoint));
     TRY(gateway_open(&s->floor, &s->base, &options->gateway));
-    (void)restoring_run(s); /* a small server so knows all its clients from the first request */
+    (void)loading_run(s); /* a small server so knows all its clients from the first request */
     return MCX_OK;
 }
 
@@ -59,6 +70,7 @@ void server_close(server *s)
 {
     authoriser_close(&s->authorisation);
     gateway_close(&s->floor);
+    roster_close(&s->roster);
     while (!TAILQ_EMPTY(&s->clients))
         client_remove(TAILQ_FIRST(&s->clients));
     free((void *)s->retries.items);
@@ -66,6 +78,7 @@ void server_close(server *s)
     free(s->musiks.items);
     json_decref(s->changed.users);
     json_decref(s->changed.csks);
+    json_decref(s->loading.users);
     endpoint_close(&s->endpoint);
     node_close(&s->base);
 }

@@ -85,6 +85,7 @@ fails_with_500 PUBLISH "" /dev/null "$settings" "$tag"
 fails_with_500 PUBLISH multipart under_csk "$settings"
 in_store server "ALTER TABLE {hidden} RENAME TO {bindings}"
 ask 200 PUBLISH "" /dev/null "$settings" "$tag"
+tag="SIP-If-Match: $(header SIP-ETag)"
 
 # A damaged binding, and a damaged CSK.
 stop server

@@ -40,10 +40,11 @@ malformed() {
     { printf '<!DOCTYPE a [<!ENTITY b "c">]>'; info a; } >entity.xml
     dial "$sip"
     ask 400 "$method" "$INFO" entity.xml "$event"
-    local parts=() inner=text/plain depth
+    local parts=() inner=text/plain depth only_text=403/101
+    [ "$method" != PUBLISH ] || only_text=415
     for _ in {1..16}; do parts+=(text/plain jwks.json); done
     multipart "${parts[@]}" >bodies
-    ask 403/101 "$method" multipart bodies "$event"
+    ask "$only_text" "$method" multipart bodies "$event"
     multipart "${parts[@]}" "$INFO" info.xml >bodies
     ask 400 "$method" multipart bodies "$event"
     has "at most 16 bodies" head
@@ -53,7 +54,7 @@ malformed() {
         inner="multipart/mixed;boundary=$depth"
         mv bodies nested
     done
-    ask 403/101 "$method" "$inner" nested "$event"
+    ask "$only_text" "$method" "$inner" nested "$event"
     multipart "$inner" nested >bodies
     ask 400 "$method" multipart bodies "$event"
     head -c 2000 /dev/urandom >request

@@ -68,7 +68,7 @@
     [file name="upload.body"]
   ]]></send>
   <recv response="200"><action>
-    <ereg search_in="hdr" header="Expires:" regexp="^ 4294967295$" check_it="true" assign_to="_"/>
+    <ereg search_in="hdr" header="Expires:" regexp="^ 3[0-9]{3}$" check_it="true" assign_to="_"/>
     <ereg search_in="hdr" header="SIP-ETag:" regexp="[0-9a-f]+" check_it="true" assign_to="tag"/>
     <log message="[$tag]"/>
   </action></recv>

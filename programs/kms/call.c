@@ -5,9 +5,20 @@
 #include <ctype.h>
 #include <string.h>
 
+/* Waking each second shows that this thread only waits its turn: see pulse.h. */
+static void lock_store(kms_server *server)
+{
+    for (struct timespec end = {0};;) {
+        clock_gettime(CLOCK_REALTIME, &end);
+        end.tv_sec++;
+        if (pthread_mutex_timedlock(&server->store_lock, &end) == 0)
+            return;
+    }
+}
+
 mcx_status kms_store_begin(kms_server *server, bool for_writing, mcx_error *error)
 {
-    pthread_mutex_lock(&server->store_lock);
+    lock_store(server);
     const mcx_status status = store_begin(server->safe->db, for_writing, error);
     if (status != MCX_OK)
         pthread_mutex_unlock(&server->store_lock);

@@ -11,6 +11,8 @@ static const metric metrics[AGENT_METRICS] = {
     [AGENT_SUBSCRIBED] = {"agent_connected{to=\"gms\"}", "1 while that server has accepted us.",
                           METRIC_GAUGE},
     [AGENT_AUTHORISED] = {"agent_connected{to=\"server\"}", NULL, METRIC_GAUGE},
+    [AGENT_REGISTERED] = {"agent_registered", "1 while a SIP core has our registration.",
+                          METRIC_GAUGE},
 };
 
 /* One that is already trusted keeps its KMS and its deviations. */
@@ -35,22 +37,26 @@ static mcx_status settle_peer(const party *p, const agent_peer *peer, mcx_role r
     return mcx_keyring_trust(p->ring, &(mcx_trust){sizeof trust, role, peer->uri}, p->error);
 }
 
-/* A random UUID (RFC 4122 4.4), kept so that a server knows the device again. */
-static mcx_status settle_client_id(const party *p, char id[CLIENT_ID_SIZE])
+void format_uuid(const uint8_t octets[UUID_OCTETS], char urn[UUID_URN_SIZE])
+{
+    char hex[MCX_HEX_SIZE(UUID_OCTETS)];
+    mcx_hex_encode(octets, UUID_OCTETS, hex);
+    (void)snprintf(urn, UUID_URN_SIZE, "urn:uuid:%.8s-%.4s-4%.3s-%c%.3s-%.12s", hex, hex + 8,
+                   hex + 13, "89ab"[octets[8] >> 6], hex + 17, hex + 20);
+}
+
+/* The ID is kept, so that a server knows the device again. */
+static mcx_status settle_client_id(const party *p, char id[UUID_URN_SIZE])
 {
     json_auto_t *record = NULL;
-    uint8_t octets[16];
-    char hex[MCX_HEX_SIZE(sizeof octets)];
+    uint8_t octets[UUID_OCTETS];
     TRY(record_get(p, KIND_CLIENT, "", &record));
-    (void)snprintf(id, CLIENT_ID_SIZE, "%s", json_text_at(record, "id"));
+    (void)snprintf(id, UUID_URN_SIZE, "%s", json_text_at(record, "id"));
     if (record)
         return MCX_OK;
     if (RAND_bytes(octets, sizeof octets) != 1)
         return FAIL(p->error, MCX_E_CRYPTO, "the system gives no random numbers");
-    octets[8] = (uint8_t)(0x80 | (octets[8] & 0x3f));
-    mcx_hex_encode(octets, sizeof octets, hex);
-    (void)snprintf(id, CLIENT_ID_SIZE, "urn:uuid:%.8s-%.4s-4%.3s-%.4s-%.12s", hex, hex + 8,
-                   hex + 13, hex + 16, hex + 20);
+    format_uuid(octets, id);
     return record_put(p, KIND_CLIENT, "", json_pack("{ss}", "id", id));
 }
 
@@ -117,12 +123,12 @@ static void start_links(agent *a)
  * client that starts anew. */
 static void restart_links(agent *a)
 {
-    sip_link *const links[] = {&a->groups.link, &a->authorisation};
+    sip_link *const links[] = {&a->groups.link, &a->signalling};
     mcx_error cause;
     failure_set(&cause, E_ENVIRONMENT, "the store has been replaced or sealed anew");
     a->store_is_replaced = false;
     for (size_t i = 0; i < COUNT_OF(links); i++)
-        if (links[i]->established)
+        if (link_is_established(links[i]))
             link_fail(links[i], &cause);
 }
 
@@ -138,8 +144,9 @@ static bool turn(void *context)
         subscriber_tend(&a->groups);
     if (*a->identity && a->options.server.is_used)
         signalling_tend(a);
-    a->metrics[AGENT_SUBSCRIBED].value = a->groups.link.established;
-    a->metrics[AGENT_AUTHORISED].value = a->authorisation.established;
+    a->metrics[AGENT_SUBSCRIBED].value = subscriber_is_complete(&a->groups);
+    a->metrics[AGENT_AUTHORISED].value = a->publication.established;
+    a->metrics[AGENT_REGISTERED].value = a->registration.established;
     return false;
 }
 
@@ -150,6 +157,8 @@ mcx_status agent_run(agent *a)
 
 void agent_close(agent *a)
 {
+    subscriber_unsubscribe(&a->groups);
+    link_drain(&a->groups.link);
     subscriber_leave(&a->groups);
     signalling_log_off(a);
     node_close(&a->base);

@@ -5,7 +5,8 @@
 #include "lib/sip/subscriber.h"
 #include "lib/sip_daemon/node.h"
 
-#define CLIENT_ID_SIZE sizeof "urn:uuid:00000000-0000-4000-8000-000000000000"
+#define UUID_OCTETS 16
+#define UUID_URN_SIZE sizeof "urn:uuid:00000000-0000-4000-8000-000000000000"
 
 /* A server to talk to. */
 typedef struct {
@@ -20,11 +21,13 @@ typedef struct {
     const char *const *groups;
     size_t group_count;
     const char *sip_identity; /* NULL means our MC service ID */
+    bool registers;           /* with a SIP core at the server's address */
 } agent_options;
 
 enum {
     AGENT_SUBSCRIBED,
     AGENT_AUTHORISED,
+    AGENT_REGISTERED,
     AGENT_METRICS
 };
 
@@ -36,10 +39,13 @@ typedef struct {
     char gms_uri[MCX_URI_MAX + 1];
     char server_uri[MCX_URI_MAX + 1];
     char server_kms[MCX_URI_MAX + 1]; /* the same URI under another KMS is someone else */
-    char client_id[CLIENT_ID_SIZE];
+    char client_id[UUID_URN_SIZE];
+    char instance_id[UUID_URN_SIZE]; /* goes in clear, and does not give the client ID away */
     subscriber groups;
-    sip_link authorisation;
-    char publication[128];  /* the server's SIP-ETag */
+    sip_link signalling;
+    sip_relation registration;
+    sip_relation publication;
+    char entity_tag[128];   /* of the publication; empty if the server has given none */
     uint32_t csk;           /* that the last PUBLISH went under */
     bool csk_is_refused;    /* by the server, and is still to be wiped */
     bool store_is_replaced; /* since the last turn, as by a restore */
@@ -51,6 +57,9 @@ typedef struct {
 MCX_CHECKED mcx_status agent_open(agent *a, const node_options *base, const agent_options *options);
 MCX_CHECKED mcx_status agent_run(agent *a);
 void agent_close(agent *a);
+
+/* As a URN, with the version and variant of a random UUID (RFC 4122 4.4). */
+void format_uuid(const uint8_t octets[UUID_OCTETS], char urn[UUID_URN_SIZE]);
 
 /* key_changes.c */
 
@@ -75,6 +84,12 @@ void key_changes_finish(key_changes *changes, node *base, mcx_status status);
 /* membership.c, for the subscriber */
 
 mcx_status membership_update(void *context, const mcx_xcap_entry *entry, mcx_error *error);
+
+/* registration.c */
+
+/* Adds the registration to the signalling link. */
+void registration_start(agent *a);
+void registration_end(agent *a);
 
 /* signalling.c */
 

@@ -7,12 +7,13 @@
 #include <string.h>
 
 #define KEY_ATTRIBUTE "a=key-mgmt:"
+#define PUBLISH_HEADERS_SIZE 512
 
 typedef struct {
     const agent *client;
     sip_bodies bodies;
     uint32_t csk;
-} publication;
+} publish_draft;
 
 static mcx_key_query csk_query(const agent *a)
 {
@@ -50,12 +51,12 @@ static mcx_status add_upload(const party *p, uint32_t key_id, sip_bodies *bodies
 
 static mcx_status compose(party *p, void *context)
 {
-    publication *const draft = context;
+    publish_draft *const draft = context;
     const agent *const a = draft->client;
     const mcx_body_contents settings = {
         .size = sizeof settings, .kind = MCX_BODY_SETTINGS, .client_id = a->client_id};
     mcx_key_info key = MCX_INIT(mcx_key_info);
-    TRY(link_add_info(&a->authorisation, &draft->bodies, p->error));
+    TRY(link_add_info(&a->signalling, &draft->bodies, p->error));
     TRY(bodies_write(&draft->bodies, TYPE_SETTINGS, &settings, p->error));
     TRY(find_csk(a, &key));
     draft->csk = key.id;
@@ -64,18 +65,27 @@ static mcx_status compose(party *p, void *context)
     return bodies_protect(&draft->bodies, &(xml_key){p->ring, key.id, p->now}, p->error);
 }
 
+static void write_headers(const agent *a, uint32_t seconds, char headers[PUBLISH_HEADERS_SIZE])
+{
+    const bool has_tag = *a->entity_tag;
+    (void)snprintf(headers, PUBLISH_HEADERS_SIZE,
+                   "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS "%s%s%s", seconds,
+                   has_tag ? "SIP-If-Match: " : "", a->entity_tag, has_tag ? "\r\n" : "");
+}
+
+/* A renewal brings the token as it now is, so it modifies the publication (RFC 3903 4.4). */
 static mcx_status publish(void *context, mcx_error *error)
 {
     agent *const a = context;
-    publication draft = {a};
-    char headers[256];
-    (void)snprintf(headers, sizeof headers,
-                   "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS,
-                   AUTHORISATION_SECONDS);
+    publish_draft draft = {a};
+    char headers[PUBLISH_HEADERS_SIZE];
+    if (!a->publication.established)
+        *a->entity_tag = '\0';
+    write_headers(a, a->publication.seconds, headers);
     mcx_status status = node_transact(&a->base, WRITING, BY_SCHEDULE("key send"), compose, &draft);
     a->csk = draft.csk;
     if (status == MCX_OK)
-        status = dialog_send(&a->authorisation.dialog, "PUBLISH", headers, &draft.bodies, error);
+        status = dialog_send(&a->publication.dialog, "PUBLISH", headers, &draft.bodies, error);
     else
         *error = a->base.error;
     bodies_free(&draft.bodies);
@@ -98,27 +108,34 @@ static void drop_csks(agent *a)
 static void on_answer(void *context, int status, const sip_t *response)
 {
     agent *const a = context;
-    mcx_error cause;
+    sip_relation *const r = &a->publication;
     if (status < 300) {
-        (void)snprintf(a->publication, sizeof a->publication, "%s",
+        (void)snprintf(a->entity_tag, sizeof a->entity_tag, "%s",
                        response->sip_etag ? response->sip_etag->g_string : "");
         LOG(a->base.options.host->log, "authorised", {"server", a->server_uri},
             {"key_id", name_key(a->csk).text});
         node_vouch(&a->base, service_now(a->base.options.host)); /* it found our CSK fresh */
-        link_succeed(&a->authorisation, message_expires(response, AUTHORISATION_SECONDS));
-        return;
+        relation_grant(r, message_expires(response, r->seconds));
+    } else if (status == 412 && *a->entity_tag) { /* the server has forgotten it (RFC 3903 5) */
+        *a->entity_tag = '\0';
+        r->is_stale = true;
+    } else {
+        a->csk_is_refused = status == REFUSAL_DOWNLOAD.status ||
+                            answer_is(status, response, REFUSAL_DECRYPTION) ||
+                            answer_is(status, response, REFUSAL_SIGNATURE);
+        relation_take_failure(r, status, response, !status_is_temporary(status));
     }
-    a->csk_is_refused = status == REFUSAL_DOWNLOAD.status ||
-                        answer_is(status, response, REFUSAL_DECRYPTION) ||
-                        answer_is(status, response, REFUSAL_SIGNATURE);
-    describe_answer(status, response, &cause);
-    link_fail(&a->authorisation, &cause);
 }
+
+static const relation_kind PUBLICATION = {publish, on_answer};
 
 void signalling_start(agent *a, const link_options *options)
 {
-    link_init(&a->authorisation, options,
-              &(link_owner){signalling_download, publish, on_answer, a});
+    link_init(&a->signalling, options, signalling_download, a);
+    if (a->options.registers)
+        registration_start(a);
+    a->publication = (sip_relation){&PUBLICATION, a, AUTHORISATION_SECONDS, RENEWAL_INTERVAL_MAX};
+    link_add(&a->signalling, &a->publication);
 }
 
 /* Once a refused CSK is wiped, the next try brings a new one. */
@@ -128,22 +145,21 @@ void signalling_tend(agent *a)
         a->csk_is_refused = false;
         drop_csks(a);
     }
-    link_tend(&a->authorisation);
+    link_tend(&a->signalling);
 }
 
+/* A core passes requests on only from a client that is registered, so the registration goes last.
+ */
 void signalling_log_off(agent *a)
 {
-    sip_link *const link = &a->authorisation;
-    char headers[sizeof a->publication + 128];
-    mcx_error ignored;
-    (void)snprintf(headers, sizeof headers,
-                   "Event: " EVENT_SETTINGS "\r\nExpires: 0\r\nSIP-If-Match: %s\r\n",
-                   a->publication);
-    if (link->established && *a->publication && !link->dialog.outgoing &&
-        !flow_has_broken(&link->dialog.flow) &&
-        dialog_send(&link->dialog, "PUBLISH", headers, NULL, &ignored) == MCX_OK)
+    char headers[PUBLISH_HEADERS_SIZE];
+    write_headers(a, 0, headers);
+    if (*a->entity_tag && link_withdraw(&a->publication, "PUBLISH", headers)) {
+        link_drain(&a->signalling);
         drop_csks(a);
-    link_close(link);
+    }
+    registration_end(a);
+    link_close(&a->signalling);
 }
 
 typedef struct {

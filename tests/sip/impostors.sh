@@ -23,6 +23,9 @@ published() {
     start alice alice agent --insecure --token-file alice.token --server "$(address wire sip)" \
         --server-id "$(uri server)"
     hear
+    has "REGISTER " head
+    answer 403 'Warning: 399 server "101 service authorisation failed"'
+    hear
     has "PUBLISH " head
     answer 200 "SIP-ETag: 1"
     sed -n '/<mcpttinfo/,/^--/p' body | grep -av '^--' >info.xml

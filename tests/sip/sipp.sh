@@ -78,7 +78,7 @@ as server key send musik --to "$(uri bob)" >musik.b64
 as server key send csk --to "$(uri bob)" --at "$(date -u -d '+2 min' +%FT%TZ)" >download.b64
 play server u1
 eventually is_bound "$port"
-start bob bob agent --insecure --token-file bob.token --server "udp:127.0.0.1:$port"
+start bob bob agent --insecure --token-file bob.token --server "udp:127.0.0.1:$port" --no-register
 played
 same "$(field '.type + " " + .from' bob key list | sort)" "$(printf "%s $(uri server)\n" csk mscck musik)"
 stop bob

@@ -104,8 +104,8 @@ static void switch_on(const stage *t, radio *r, const domain *d, const char *gro
     char server[128] = "";
     char name[32];
     if (d == &t->city)
-        (void)snprintf(server, sizeof server, " --server " PLACE " --server-id " SERVER,
-                       t->server_sip);
+        (void)snprintf(server, sizeof server,
+                       " --no-register --server " PLACE " --server-id " SERVER, t->server_sip);
     player_start(t->s, &r->agent, r->name,
                  "%s agent %s --gms " PLACE " --gms-id sip:gms@%s.example --group %s%s", r->name,
                  enrol(t, d, r->name).text, d->gms_sip, d->name, group, server);

@@ -1,9 +1,16 @@
-/* A client's standing relation with one server: it connects, is kept alive and refreshed, and after
- * any failure starts again from nothing, a little later each time. */
+/* A client's connection to one server or SIP core, and the relations that it keeps up over that
+ * connection. When the connection fails, all start again from nothing, a little later each time. */
 #ifndef MCXSEC_LIB_SIP_LINK_H
 #define MCXSEC_LIB_SIP_LINK_H
 
-#include "lib/sip/dialog.h"
+#include "lib/sip/relation.h"
+
+#include <sys/stat.h>
+
+#define LINK_RELATIONS_MAX 64            /* as many subscriptions as the GMS allows one user */
+#define LINK_WAITING_MAX 128             /* requests; any more are answered with 503 */
+#define LINK_PING_INTERVAL (25 * SECOND) /* short enough for a NAT */
+#define RENEWAL_INTERVAL_MAX (3600 * SECOND)
 
 /* A file that another program may renew, so it is read anew for each use. Release the token with
  * bytes_release(). */
@@ -22,48 +29,60 @@ typedef struct {
     const char *client_id;
 } link_options;
 
-typedef struct {
-    /* For all that the server sends. Like `ask`, it is called from link_tend(), and so may wait. */
-    sip_handler *handle;
-    /* Sends the request that makes the relation, or that renews it once it is `established`. */
-    mcx_status (*ask)(void *context, mcx_error *error);
-    /* An event handler. It must call link_succeed() or link_fail(). */
-    sip_answered *answered;
-    void *context;
-} link_owner;
-
-#define LINK_WAITING_MAX 64 /* requests; any more are answered with 503 */
-
 /* Must not move. */
-typedef struct {
+struct sip_link {
     link_options options;
-    link_owner owner;
+    sip_handler
+        *handle; /* for all that the server sends; called from link_tend(), so it may wait */
+    void *context;
     sip_endpoint endpoint;
-    sip_dialog dialog;
+    sip_flow flow;
+    sip_relation *relations[LINK_RELATIONS_MAX];
+    size_t relation_count;
     sip_request *waiting[LINK_WAITING_MAX]; /* for link_tend(), as a ring buffer */
     size_t first_waiting;
     size_t waiting_count;
-    bool established;
-    bool failed; /* and is still to be torn down */
-    bool pinging;
+    int unanswered;  /* 408 or 503, once a request has had no answer at all */
+    bool failed;     /* and is still to be torn down */
+    bool is_leaving; /* so answers no longer matter */
     unsigned failures;
-    int64_t next_request;
+    int64_t not_before; /* for any request */
     int64_t next_ping;
-} sip_link;
+    size_t last_pinged;
+    struct stat token_file; /* at the last look */
+    int64_t next_token_look;
+};
 
-void link_init(sip_link *link, const link_options *options, const link_owner *owner);
+void link_init(sip_link *link, const link_options *options, sip_handler *handle, void *context);
+
+/* At most LINK_RELATIONS_MAX times. A registration must come first. */
+void link_add(sip_link *link, sip_relation *r);
+
+/* Says nothing to the server. Takes a link that is zeroed, or is closed already. */
 void link_close(sip_link *link);
 
 /* Call it at every turn, and never from a handler. */
 void link_tend(sip_link *link);
 
-/* The server has granted that many seconds. */
-void link_succeed(sip_link *link, uint32_t seconds);
+/* Whether any relation is, other than a registration. */
+bool link_is_established(const sip_link *link);
+
+/* Gives the connection up, with all its relations. */
 void link_fail(sip_link *link, const mcx_error *cause);
 
-/* From a quarter of a second up to `most`, doubling with each failure, and spread so that a
- * server's clients do not all return at once. */
-int64_t back_off(unsigned failures, int64_t most);
+/* What has kept this relation from being made would keep the others too. So those that are still to
+ * be made wait as long. */
+void link_share_failure(const sip_relation *failed);
+
+/* Logs a failure, after which the next attempt is at `retry_at`. */
+void link_report(const sip_link *link, const char *event, const mcx_error *cause, int64_t retry_at);
+
+/* For stopping: sends the request that ends the relation, if the server may hold that relation.
+ * False if nothing was sent. */
+bool link_withdraw(sip_relation *r, const char *method, const char *headers);
+
+/* Waits a moment for the answers to those requests. It is for when the loop has stopped. */
+void link_drain(sip_link *link);
 
 /* Adds the mcptt-info body, with the token as it now is. */
 MCX_CHECKED mcx_status link_add_info(const sip_link *link, sip_bodies *bodies, mcx_error *error);

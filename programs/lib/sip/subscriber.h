@@ -1,5 +1,5 @@
 /* The subscribing end of the GKTP document (RFC 5875, TS 24.481 6.3.13): a member's, or a partner
- * GMS's. */
+ * GMS's. Many groups are spread over several subscriptions, all on one connection. */
 #ifndef MCXSEC_LIB_SIP_SUBSCRIBER_H
 #define MCXSEC_LIB_SIP_SUBSCRIBER_H
 
@@ -18,18 +18,17 @@ typedef struct {
     void *context;
 } subscriber_options;
 
-/* Must not move. Tend and close its link. */
+typedef struct key_subscription key_subscription;
+
+/* Must not move. */
 typedef struct {
     sip_link link;
     subscriber_options options;
-    bool is_no_member; /* the GMS has said so, and that is still to be delivered */
-    unsigned refusals; /* of NOTIFYs, in a row */
-    int64_t ask_again; /* for the keys that were refused; 0 if none was */
+    key_subscription *subscriptions; /* made at the first turn */
+    size_t subscription_count;
+    int64_t next_division;                   /* of the groups among them, after a failure */
     bool is_withheld[SUBSCRIBER_GROUPS_MAX]; /* the GMS's last word on each group */
-    size_t withheld_count;
-    unsigned reminders;            /* SUBSCRIBEs that were sent for those, in a row */
-    int64_t next_reminder;         /* 0 while no group is withheld */
-    const mcx_body_contents *news; /* while a NOTIFY is being delivered */
+    const mcx_body_contents *news;           /* while a NOTIFY is being delivered */
 } subscriber;
 
 void subscriber_init(subscriber *s, const link_options *link, const subscriber_options *options);
@@ -37,10 +36,17 @@ void subscriber_init(subscriber *s, const link_options *link, const subscriber_o
 /* Call it at every turn, and never from a handler. */
 void subscriber_tend(subscriber *s);
 
+/* Whether some groups are subscribed to, and the GMS has said of any others that we are not in
+ * them. */
+bool subscriber_is_complete(const subscriber *s);
+
 /* During `deliver`: whether the same NOTIFY withholds that group, which may be a temporary one. */
 bool subscriber_news_withholds(const subscriber *s, const char *group);
 
-/* Ends the subscription, without waiting for the answer. */
+/* Asks the GMS to end the subscriptions. link_drain() then waits for the answers. */
+void subscriber_unsubscribe(subscriber *s);
+
+/* Unsubscribes if that is still to be done, and closes at once. Takes a zeroed subscriber. */
 void subscriber_leave(subscriber *s);
 
 #endif

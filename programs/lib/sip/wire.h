@@ -18,6 +18,7 @@
 
 #define ICSI "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 #define ICSI_TAG "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\""
+#define MCPTT_TAG "+g.3gpp.mcptt"
 #define CLIENT_HEADERS "P-Preferred-Service: " ICSI "\r\n"
 #define DOWNLOAD_HEADERS \
     "P-Asserted-Service: " ICSI "\r\nAccept-Contact: *;" ICSI_TAG ";require;explicit\r\n"

@@ -47,10 +47,12 @@ static mcx_status search_namesakes(namesake_search *search)
     for (const client_entry *each = client_index_first(&s->by_identity, d->asked->identity); each;
          each = TAILQ_NEXT(each, link))
         TRY(visit_stored(search, each->owner->user, each->owner->device));
-    for (const outcome *o = d->work->outcomes; o <= d->result; o++)
+    for (size_t i = 0; i < d->work->batch.count; i++) {
+        const outcome *const o = &d->work->outcomes[i];
         if (o->is_new && strcmp(o->bound.identity, d->asked->identity) == 0 &&
             !client_find(s, o->bound.user, o->bound.device))
             TRY(visit_stored(search, o->bound.user, o->bound.device));
+    }
     return MCX_OK;
 }
 

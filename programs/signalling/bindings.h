@@ -33,31 +33,28 @@ typedef struct {
     char user[MCX_URI_MAX + 1];     /* empty if no such binding was found */
     char device[MCX_URI_MAX + 1];   /* what its CSKs are bound to: the identity and the client ID */
     char identity[MCX_URI_MAX + 1]; /* the public one */
-    int64_t rank;                   /* higher than that of the user's earlier bindings */
-    mcx_time expires;
-    mcx_time token_expires;
-
+    char contact[MCX_URI_MAX + 1];  /* that the radio has registered, or empty */
     /* The publication's entity tag, or else the digest of the registration's call. Whoever knows
      * either may refresh or end the binding. */
     char handle[HANDLE_SIZE];
-    mcx_time published_until; /* or 0 */
-    sip_call publishing_call;
-    mcx_time registered_until; /* or 0 */
-    sip_call radio_call;
-    sip_call core_call;
-    char contact[MCX_URI_MAX + 1];
-    settings_publication settings[SETTINGS_MAX];
-
+    char node[NODE_NAME_SIZE]; /* which the last request came to */
+    char run[HANDLE_SIZE];     /* drawn anew whenever the client may have restarted and lost keys */
+    bool is_damaged;           /* only `user`, `device`, `identity` and `expires` are known */
     sip_sender sender;         /* of the last request */
-    char node[NODE_NAME_SIZE]; /* which that request came to */
-
+    sip_call publishing_call;
+    sip_call radio_call; /* of the registration */
+    sip_call core_call;  /* likewise, if a core told of it */
     uint32_t csk;
-    mcx_time keyed_at;
-    char run[HANDLE_SIZE]; /* drawn anew whenever the client may have restarted and lost keys */
-    receipt musiks[STORED_MUSIKS_MAX]; /* that it has confirmed in that run */
-    size_t musik_count;
 
-    bool is_damaged; /* only `user`, `device`, `identity` and `expires` are known */
+    mcx_time keyed_at;
+    mcx_time expires;
+    mcx_time token_expires;
+    mcx_time published_until;  /* or 0 */
+    mcx_time registered_until; /* or 0 */
+    int64_t rank;              /* higher than that of the user's earlier bindings */
+    settings_publication settings[SETTINGS_MAX];
+    receipt musiks[STORED_MUSIKS_MAX]; /* that the client has confirmed in its present run */
+    size_t musik_count;
 } binding;
 
 /* Such a client keeps the keys that it has, and gets no new one. */

@@ -39,8 +39,7 @@ meet() {
 }
 
 part() {
-    crash client 2>/dev/null || true
-    crash server 2>/dev/null || true
+    crash_all
     : >client.log
 }
 
@@ -76,6 +75,14 @@ for kind in http sip; do
     refuses "protocol version" "$kind" 127.0.0.1 "-tls1_1 -cipher ALL:@SECLEVEL=0" --ca ca.pem
 
     refuses "too weak" "$kind" 127.0.0.1 "-cipher ALL:@SECLEVEL=0 -cert weak.pem -key weak.key" --ca weak.pem
+
+    if [ "$kind" = sip ]; then
+        meet sip 127.0.0.1 "" --ca ca.pem || die "no request came"
+        crash server
+        eventually logged client disconnected
+        lacks handshake client.log
+        part
+    fi
 
     # OpenSSL's server takes "r" as the order to renegotiate.
     meet "$kind" 127.0.0.1 -tls1_2 --ca ca.pem || die "no request came"

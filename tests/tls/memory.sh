@@ -23,8 +23,9 @@ visits() {
     metric "https://$http" process_resident_memory_bytes
 }
 
-before=$(visits 150)
-after=$(visits 1500)
-echo "resident octets before and after 1,500 connections to SIP and 500 to HTTPS: $before, $after"
-[ $((after - before)) -lt $((2 << 20)) ] || die "memory grows"
+before=$(visits 60)
+after=$(visits 300)
+echo "resident octets before and after 300 connections to SIP and 100 to HTTPS: $before, $after"
+# A connection that is never freed holds about 40 kB.
+[ $((after - before)) -lt $((3 << 19)) ] || die "memory grows"
 stop gms

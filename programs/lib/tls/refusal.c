@@ -10,6 +10,13 @@ mcx_status tls_refuse_certificate(const char *cause, mcx_error *error)
     return FAIL(error, MCX_E_UNTRUSTED, "its TLS certificate is refused: %s", cause);
 }
 
+/* SSL_is_init_finished() would not do, because it turns false again after any fatal error. */
+static bool has_shaken_hands(const SSL *connection)
+{
+    uint8_t first;
+    return SSL_get_peer_finished(connection, &first, sizeof first) > 0;
+}
+
 mcx_status tls_failure(const SSL *connection, mcx_error *error)
 {
     const int system_cause = errno;
@@ -34,5 +41,5 @@ mcx_status tls_failure(const SSL *connection, mcx_error *error)
         !(SSL_get_shutdown(connection) & SSL_RECEIVED_SHUTDOWN))
         return FAIL(error, E_ENVIRONMENT, "%s", strerror(system_cause));
     return FAIL(error, E_ENVIRONMENT, "it closed the connection%s",
-                SSL_is_init_finished(connection) ? "" : " during the TLS handshake");
+                has_shaken_hands(connection) ? "" : " during the TLS handshake");
 }

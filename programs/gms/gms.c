@@ -13,7 +13,26 @@ static const metric metrics[GMS_METRICS] = {
     [GMS_CONFIRMED] = {"gms_notifications_total{result=\"confirmed\"}", "NOTIFYs that ended."},
     [GMS_REFUSED] = {"gms_notifications_total{result=\"refused\"}"},
     [GMS_LOST] = {"gms_notifications_total{result=\"lost\"}"},
+    [GMS_UNANSWERED] = {"gms_notifications_total{result=\"unanswered\"}"},
+    [GMS_KEYLESS] = {"gms_notifications_total{result=\"keyless\"}"},
+    [GMS_BEHIND] = {"gms_members_behind",
+                    "Members who subscribe at this node, and lack a key or a revocation.",
+                    METRIC_GAUGE},
+    [GMS_OLDEST_REVOCATION] = {"gms_oldest_unconfirmed_revocation_seconds",
+                               "The longest that one of those has lacked a revocation, or 0.",
+                               METRIC_GAUGE},
+    [GMS_NEXT_KEY_EXPIRY] = {"gms_next_key_expiry_timestamp_seconds",
+                             "When a subscribed group's key next expires with no successor, or 0.",
+                             METRIC_GAUGE},
 };
+
+/* If memory runs out, all subscriptions are checked. */
+static void note_handover(gms *g, const char *note)
+{
+    const char *const former = strchr(note, ' ');
+    if (former && strcmp(former + 1, g->scheduler.name) == 0)
+        g->store_has_restarted |= name_list_add(note, &g->handed_over) != MCX_OK;
+}
 
 static void note_change(void *context, const char *kind, const char *name)
 {
@@ -25,6 +44,8 @@ static void note_change(void *context, const char *kind, const char *name)
         g->relays.is_current = false;
     } else if (strcmp(kind, KIND_GROUP) == 0) {
         group_cache_note_group(&g->groups, name);
+    } else if (strcmp(kind, KIND_HANDOVER) == 0) {
+        note_handover(g, name);
     } else if (strcmp(kind, KIND_RELAY) == 0) {
         g->relays.is_current = false;
     } else if (strcmp(kind, KIND_RING) == 0 && ring_record_key_id(name, &key_id)) {
@@ -54,7 +75,7 @@ static void recheck_subscribers(const cached_group *source)
     subscribed_group *entry;
     LIST_FOREACH(entry, &source->subscribers, of_source)
     {
-        offers_retry_refused(entry);
+        offers_retry_held_back(entry);
         subscription_recheck(entry->of);
     }
 }
@@ -97,23 +118,13 @@ static void recheck_all_if_needed(gms *g)
     TAILQ_FOREACH(each, &g->subscriptions, of_server)
     {
         each->was_refreshed |= needs_new_messages;
+        if (g->store_has_restarted && each->first_ticket && !each->is_ending)
+            (void)commits_await(each, NULL, NULL, 0);
         subscription_recheck(each);
-        if (g->store_has_restarted)
-            subscription_record(each);
     }
+    if (g->store_has_restarted)
+        adoption_plan_orphan_look(g);
     g->credentials_have_changed = g->store_has_restarted = false;
-}
-
-static void expire(gms *g)
-{
-    const int64_t now = clock_microseconds();
-    for (subscription *next, *each = TAILQ_FIRST(&g->subscriptions); each; each = next) {
-        next = TAILQ_NEXT(each, of_server);
-        if (!each->is_ending && each->expires <= now)
-            subscription_end(each, "timeout");
-        else if ((each->has_ended && !each->dialog.outgoing) || !flow_is_usable(&each->dialog.flow))
-            subscription_end(each, NULL);
-    }
 }
 
 static void tend_relays(gms *g)
@@ -133,20 +144,25 @@ static bool turn(void *context)
     node_follow(&g->base,
                 g->authorisation.count > 0 || (!g->relays.is_current && !g->base.store_fails),
                 gms_refresh, g);
-    notifier_take_answers(g);
-    subscriptions_admit(g);
+    answers_take(g);
+    answers_tend(g);
+    const bool has_adopted = !g->base.store_fails && adoption_run(g);
+    const bool has_admitted = !g->base.store_fails && admission_run(g);
+    commits_tend(g);
     spread_news(g);
     recheck_all_if_needed(g);
     const bool has_sent = !g->base.store_fails && notifier_run(g);
     overlaps_tend(g);
     if (is_due(&g->next_upkeep, SECOND)) {
-        notifier_take_answers(g);
-        expire(g);
+        answers_take(g);
+        subscriptions_tend(g);
         group_cache_drop_idle(&g->groups);
+        backlog_tend(g);
     }
+    watchdog_tend(g);
     endpoint_tend(&g->endpoint);
-    return g->authorisation.count > 0 || !LIST_EMPTY(&g->groups.with_news) ||
-           (has_sent && !TAILQ_EMPTY(&g->queue));
+    return has_adopted || (has_admitted && g->authorisation.count > 0) ||
+           !LIST_EMPTY(&g->groups.with_news) || (has_sent && !TAILQ_EMPTY(&g->queue));
 }
 
 mcx_status gms_open(gms *g, const node_options *base, const gms_options *options)
@@ -155,9 +171,14 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
     TAILQ_INIT(&g->subscriptions);
     TAILQ_INIT(&g->queue);
     TAILQ_INIT(&g->answered);
+    TAILQ_INIT(&g->timed);
+    TAILQ_INIT(&g->leaving);
+    TAILQ_INIT(&g->owed_revocations);
+    TAILQ_INIT(&g->awaited);
+    g->handed_over = (name_list){&g->base.error};
     g->groups = (group_cache){base->host->log, .overlaps_are_stale = true};
     authoriser_init(&g->authorisation, base->host, TOKEN_FOR_GROUPS, false, base->client_kms);
-    g->authorisation.ring_for = subscription_ring;
+    g->authorisation.ring_for = admission_ring;
     g->relays = (relay_list){.base = &g->base, .partners = &g->options.partners};
     g->inviter = (worker){base->host, "invitation_failed", invite_partners, &g->options.partners};
     memcpy(g->metrics, metrics, sizeof metrics);
@@ -173,7 +194,8 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
     g->admin.error = &g->admin_error;
     g->endpoint = (sip_endpoint){
         .loop = &g->base.loop,
-        .handle = subscriptions_handle,
+        .handle = admission_handle,
+        .handle_stray = admission_handle_stray,
         .context = g,
         .allow = "Allow: SUBSCRIBE, OPTIONS\r\nAllow-Events: " EVENT_KEYS "\r\n",
     };
@@ -189,22 +211,28 @@ mcx_status gms_run(gms *g)
     g->scheduler.group_count = &g->metrics[GMS_GROUPS];
     TRY(scheduler_start(&g->scheduler, &g->endpoint.address, &g->base.error));
     g->started = clock_microseconds();
+    adoption_plan_orphan_look(g);
+    TRY(commits_open(g));
+    g->base.while_waiting = watchdog_tend;
     TRY(node_run(&g->base, turn, g));
-    notifier_take_answers(g);
+    farewells_finish(g);
     return MCX_OK;
 }
 
-/* "deactivated" asks a subscriber to come back at once (RFC 6665 4.1.3). */
+/* A subscriber that has not been told of the end stays in the store, for the next server. */
 void gms_close(gms *g)
 {
     authoriser_close(&g->authorisation);
     for (subscription *next, *each = TAILQ_FIRST(&g->subscriptions); each; each = next) {
         next = TAILQ_NEXT(each, of_server);
-        subscription_end(each, flow_has_broken(&each->dialog.flow) ? NULL : "deactivated");
+        (each->has_ended || each->is_ending ? subscription_end : subscription_free)(each);
     }
+    loop_watch_stop(&g->commit_watch);
+    name_list_free(&g->handed_over);
+    json_decref(g->adopting.peers);
     relays_close(&g->relays);
     endpoint_close(&g->endpoint);
-    scheduler_close(&g->scheduler);
+    scheduler_close(&g->scheduler, g->base.store_fails);
     group_cache_free(&g->groups);
     worker_close(&g->inviter);
     party_close(&g->admin);

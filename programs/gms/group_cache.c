@@ -165,6 +165,8 @@ static void replace_group(group_cache *cache, cached_group *entry, mcx_group *gr
     free(entry->offer);
     entry->group = group;
     entry->offer = NULL;
+    entry->keys_end = 0;
+    cache->has_changed = true;
     if (group && !entry->number)
         entry->number = ++cache->last_number;
 }
@@ -183,6 +185,45 @@ static mcx_status read_group(const party *p, cached_group *entry, mcx_group **gr
                                : MCX_OK;
 }
 
+static mcx_time sooner(mcx_time a, mcx_time b)
+{
+    return a && (!b || a < b) ? a : b;
+}
+
+/* A waiting key takes over from the one in use, unless it activates only after that has expired. */
+static mcx_time end_of_keys(const party *p, const mcx_group *group, mcx_key_type type)
+{
+    mcx_key_info key = MCX_INIT(mcx_key_info);
+    uint32_t key_id;
+    if (!mcx_group_current_key(group, p->ring, type, p->now, &key_id) ||
+        mcx_key_describe(p->ring, key_id, p->now, &key, NULL) != MCX_OK ||
+        key.status == MCX_KEY_REVOKED)
+        return 0;
+    mcx_time activates = key.activates;
+    mcx_time end = key.expires;
+    for (size_t i = 0; mcx_group_key_at(group, i, &key_id); i++) {
+        if (mcx_group_standing_at(group, i, p->now) != MCX_GROUP_KEY_PRESENT ||
+            mcx_key_describe(p->ring, key_id, p->now, &key, NULL) != MCX_OK || key.type != type ||
+            key.status != MCX_KEY_PENDING || key.activates < activates ||
+            (end && key.activates > end))
+            continue;
+        activates = key.activates;
+        end = key.expires;
+    }
+    return end;
+}
+
+mcx_time group_cache_next_key_expiry(const group_cache *cache)
+{
+    const cached_group *each;
+    mcx_time soonest = 0;
+    LIST_FOREACH(each, &cache->all, among_all)
+    {
+        soonest = sooner(soonest, each->keys_end);
+    }
+    return soonest;
+}
+
 static mcx_status reload(group_cache *cache, const party *p, cached_group *entry)
 {
     mcx_group *group;
@@ -196,6 +237,8 @@ static mcx_status reload(group_cache *cache, const party *p, cached_group *entry
         LOG(cache->log, "group_unreadable", {"group", entry->uri}, {"reason", p->error->text});
     set_unreadable(cache, entry, status == E_DAMAGED);
     replace_group(cache, entry, group);
+    if (group)
+        entry->keys_end = sooner(end_of_keys(p, group, MCX_GMK), end_of_keys(p, group, MCX_MKFC));
     if (group)
         cache->store_is_blank = false;
     else

@@ -45,6 +45,7 @@ struct cached_group {
     LIST_HEAD(, regrouping) temporaries, constituents;
     key_offer *offer; /* NULL until it is asked for */
     mcx_time offered_at;
+    mcx_time keys_end; /* when it will have no key left that has not expired, or 0 */
 
     bool is_loaded;
     bool is_stale;
@@ -65,6 +66,7 @@ typedef struct {
     struct cached_group_list all, stale, in_overlap, with_news, perhaps_idle;
     size_t last_number;
     size_t unreadable_count;
+    bool has_changed; /* since the flag was last cleared */
     bool overlaps_are_stale;
     bool store_is_blank; /* at the last look, it had never held a group */
 } group_cache;
@@ -96,6 +98,9 @@ cached_group *group_cache_take_news(group_cache *cache);
 void group_cache_release(group_cache *cache, cached_group *entry);
 void group_cache_drop_idle(group_cache *cache);
 void group_cache_free(group_cache *cache);
+
+/* The soonest `keys_end` of the groups in memory, or 0. */
+mcx_time group_cache_next_key_expiry(const group_cache *cache);
 
 static inline bool cached_group_has(const cached_group *entry, const char *user)
 {

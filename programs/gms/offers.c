@@ -1,11 +1,11 @@
-/* Which keys and revocations a subscriber is offered. A revocation is offered until the
- * subscriber's device has confirmed it. A removal can revoke hundreds of keys, so they go out a few
- * at a time, the newest first, and each answer brings the next few. */
+/* Which keys and revocations a subscriber is offered. Each is offered until the subscriber's device
+ * has confirmed it. A removal can revoke hundreds of keys, so they go out a few at a time, the
+ * newest first, and each answer brings the next few. */
 #include "gms/gms.h"
 
 #include <stdlib.h>
 
-#define REVOCATIONS_MAX 8 /* in one NOTIFY: some 11 kB */
+#define REVOCATIONS_MAX 8 /* at a time, for one subscription */
 
 /* The slots that one entry is about to have. */
 typedef struct {
@@ -47,7 +47,7 @@ static bool drop_unlisted_logs(subscribed_group *entry, const cached_group *own)
         any |= log->source != own;
         *place = SLIST_NEXT(log, link);
         bitset_free(&log->confirmed);
-        bitset_free(&log->refused);
+        bitset_free(&log->held_back);
         free(log);
     }
     return any;
@@ -61,8 +61,8 @@ void offers_free(subscribed_group *entry)
 }
 
 /* What the device confirmed in earlier subscriptions. Clients with no ID cannot be told apart, so
- * each gets everything. The others get the last few revocations again, in case they have lost them.
- */
+ * each gets everything. In a new subscription the others get the last few revocations again, in
+ * case they have lost them. */
 static mcx_status read_log(const draft *d, revocation_log *log)
 {
     const subscription *const s = d->entry->of;
@@ -74,7 +74,8 @@ static mcx_status read_log(const draft *d, revocation_log *log)
     if (status == MCX_OK && confirmed &&
         !bitset_add_all(&log->confirmed, confirmed->octets, confirmed->size))
         status = FAIL_MEMORY(d->p->error);
-    bitset_drop_largest(&log->confirmed, REVOCATIONS_MAX);
+    if (!s->is_restored)
+        bitset_drop_largest(&log->confirmed, REVOCATIONS_MAX);
     receipts_free(&receipts);
     return status;
 }
@@ -97,7 +98,7 @@ static mcx_status open_log(const draft *d, const cached_group *source, revocatio
 static bool takes_revocation(draft *d, const revocation_log *log, const offered_key *key)
 {
     subscription *const s = d->entry->of;
-    if (bitset_has(&log->confirmed, key->position) || bitset_has(&log->refused, key->position) ||
+    if (bitset_has(&log->confirmed, key->position) || bitset_has(&log->held_back, key->position) ||
         s->has_more ||
         !mcx_group_key_is_for(key->source->group, d->p->ring, key->position, s->owner->uri,
                               d->p->now))
@@ -106,16 +107,23 @@ static bool takes_revocation(draft *d, const revocation_log *log, const offered_
     return !s->has_more;
 }
 
+static key_slot *find_slot(key_slot *slots, size_t count, const offered_key *key)
+{
+    for (size_t i = 0; i < count; i++)
+        if (slots[i].key.source == key->source && slots[i].key.key_id == key->key_id &&
+            slots[i].key.revoked == key->revoked)
+            return &slots[i];
+    return NULL;
+}
+
 /* Moves a slot's message out of the old list, if it still says the same. */
 static key_slot carry_over(const draft *d, const offered_key *key)
 {
-    const subscribed_group *const entry = d->entry;
+    key_slot *const old = find_slot(d->entry->slots, d->entry->slot_count, key);
     mcx_key_info info = MCX_INIT(mcx_key_info);
-    for (key_slot *old = entry->slots; old < entry->slots + entry->slot_count; old++) {
-        if (old->key.source != key->source || old->key.key_id != key->key_id ||
-            old->key.revoked != key->revoked)
-            continue;
-        const key_slot kept = *old;
+    if (old) {
+        key_slot kept = *old;
+        kept.key.in_use = key->in_use;
         *old = (key_slot){0};
         return kept;
     }
@@ -144,6 +152,16 @@ static void reverse(key_slot *slots, size_t count)
     }
 }
 
+/* Whether a key that has been replaced was made while the subscriber was there, and has not reached
+ * it. */
+static bool was_missed(const subscribed_group *entry, const offered_key *key)
+{
+    if (key->source != entry->source || !entry->present)
+        return false;
+    const key_slot *const old = find_slot(entry->slots, entry->slot_count, key);
+    return key->position >= entry->keys_seen || (old && slot_is_due(old));
+}
+
 /* Adds one group's keys, oldest first. */
 static mcx_status add_slots(draft *d, cached_group *source)
 {
@@ -154,11 +172,9 @@ static mcx_status add_slots(draft *d, cached_group *source)
     if (!offer)
         return FAIL_MEMORY(d->p->error);
     for (const offered_key *key = offer->keys; key < offer->keys + offer->count; key++) {
-        const bool was_missed =
-            source == entry->source && entry->present && key->position >= entry->keys_seen;
         if (key->revoked && !log)
             TRY(open_log(d, source, &log));
-        if (key->revoked ? takes_revocation(d, log, key) : !key->replaced || was_missed)
+        if (key->revoked ? takes_revocation(d, log, key) : !key->replaced || was_missed(entry, key))
             TRY(add_slot(d, *key));
     }
     if (d->count > first)
@@ -202,16 +218,54 @@ static mcx_status add_all_slots(draft *d)
     return MCX_OK;
 }
 
+/* Gives a restored entry a confirmed slot for each key that the device is known to hold. */
+static mcx_status recall_held_keys(const draft *d, const member_receipts *receipts)
+{
+    subscribed_group *const entry = d->entry;
+    const key_offer *const offer = cached_group_offer(entry->source, d->p);
+    drop_slots(entry);
+    entry->slots = offer ? calloc(RECEIPTS_MAX, sizeof *entry->slots) : NULL;
+    if (!entry->slots)
+        return FAIL_MEMORY(d->p->error);
+    for (const offered_key *key = offer->keys; key < offer->keys + offer->count; key++) {
+        if (entry->slot_count == RECEIPTS_MAX ||
+            !receipts_device_holds(receipts, entry->of->device, key->key_id))
+            continue;
+        if (!entry->present) /* the newest comes first */
+            entry->keys_seen = key->position + 1;
+        entry->present = true;
+        if (!key->revoked)
+            entry->slots[entry->slot_count++] = (key_slot){*key, .confirmed = true};
+    }
+    return MCX_OK;
+}
+
+static mcx_status recall(const draft *d)
+{
+    member_receipts receipts;
+    mcx_status status =
+        receipts_get(d->p, d->entry->source->uri, d->entry->of->owner->uri, &receipts);
+    if (status == MCX_OK)
+        status = recall_held_keys(d, &receipts);
+    receipts_free(&receipts);
+    return status;
+}
+
+/* Nothing records that a member has been told of its removal, so after a restore it is told again.
+ */
 static mcx_status plan_entry(const gms *g, draft *d)
 {
     subscribed_group *const entry = d->entry;
     const cached_group *const source = entry->source;
     const bool is_in_doubt = cached_group_is_in_doubt(&g->groups, source);
     const bool present = cached_group_has(source, entry->of->owner->uri);
+    if (entry->of->is_restored && present)
+        TRY(recall(d));
+    entry->has_news |= entry->of->is_restored && !present && !is_in_doubt;
     entry->has_news |=
         entry->of->wants_all || (!is_in_doubt && (entry->is_in_doubt || entry->present != present));
     if (entry->of->wants_all) {
-        offers_retry_refused(entry);
+        offers_retry_held_back(entry);
         forget_messages(entry);
     }
     const mcx_status status = present ? add_all_slots(d) : MCX_OK;
@@ -239,27 +293,37 @@ mcx_status offers_plan(gms *g, subscription *s)
         d = (draft){&g->base.home, &s->groups[i], d.revocations};
         TRY(plan_entry(g, &d));
     }
+    s->is_restored = s->wants_all = false;
     return MCX_OK;
 }
 
 /* An answer that memory has no room for only means that the revocation is offered again. */
-void offers_note_answer(subscribed_group *entry, const key_slot *slot, bool confirmed)
+void offers_note_answer(subscribed_group *entry, key_slot *slot, bool confirmed)
 {
-    revocation_log *const log =
-        slot->key.revoked && slot->state == SLOT_SEALED ? find_log(entry, slot->key.source) : NULL;
+    revocation_log *const log = slot->key.revoked ? find_log(entry, slot->key.source) : NULL;
+    slot->confirmed = confirmed;
+    slot->is_held_back = !confirmed;
     if (log)
-        bitset_add(confirmed ? &log->confirmed : &log->refused, slot->key.position);
+        bitset_add(confirmed ? &log->confirmed : &log->held_back, slot->key.position);
 }
 
-void offers_retry_refused(subscribed_group *entry)
+bool offers_hold_back_revocation(const subscribed_group *entry)
+{
+    const revocation_log *log = SLIST_FIRST(&entry->logs);
+    while (log && log->held_back.size == 0)
+        log = SLIST_NEXT(log, link);
+    return log != NULL;
+}
+
+void offers_retry_held_back(subscribed_group *entry)
 {
     revocation_log *log;
     SLIST_FOREACH(log, &entry->logs, link)
     {
-        bitset_free(&log->refused);
+        bitset_free(&log->held_back);
     }
-    /* Their old messages would not count as news. */
-    for (key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++)
-        entry->has_news |= slot->key.revoked && slot->state == SLOT_SEALED && !slot->confirmed &&
-                           !entry->in_flight;
+    for (size_t i = 0; i < entry->slot_count; i++)
+        entry->slots[i].is_held_back = false;
+    entry->has_news |= entry->news_held_back;
+    entry->news_held_back = false;
 }

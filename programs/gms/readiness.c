@@ -1,5 +1,7 @@
 /* Ending an overlap early. Several servers can share a store, each with subscribers of its own. So
- * each says in a record for which groups it awaits nobody, and the old keys go once all have. */
+ * each says in a record for which groups it awaits nobody, and the old keys go once all have. A
+ * server that has died keeps its record, and so is waited for, until its subscribers have another.
+ */
 #include "gms/scheduler.h"
 
 #include "lib/sip/loop.h"
@@ -15,21 +17,6 @@ void readiness_report(scheduler *s, json_t *ready)
     json_decref(s->reported_ready);
     s->reported_ready = ready;
     pthread_mutex_unlock(&s->lock);
-}
-
-static mcx_status note_server(party *p, const char *name, json_t *record, void *servers)
-{
-    return json_object_set(servers, name, record) == 0 ? MCX_OK : FAIL_MEMORY(p->error);
-}
-
-mcx_status readiness_refresh(scheduler *s, party *p)
-{
-    json_auto_t *servers = json_object();
-    TRY(servers ? record_each(p, KIND_SERVER_STATUS, note_server, servers) : FAIL_MEMORY(p->error));
-    json_decref(s->servers);
-    s->servers = json_incref(servers);
-    s->servers_are_stale = false;
-    return MCX_OK;
 }
 
 static bool is_ready(const json_t *record, const char *group, json_int_t key_count)
@@ -50,14 +37,6 @@ static bool others_are_ready(const scheduler *s, const char *group, json_int_t k
     return true;
 }
 
-static mcx_status write_record(party *p, void *context)
-{
-    scheduler *const s = context;
-    s->servers_are_stale = true;
-    TRY(record_put(p, KIND_SERVER_STATUS, s->name, json_pack("{sO}", "ready", s->ready)));
-    return readiness_refresh(s, p);
-}
-
 /* A server that is alone need only say that it is there. */
 static mcx_status publish(scheduler *s)
 {
@@ -65,9 +44,7 @@ static mcx_status publish(scheduler *s)
     if (stored && (json_object_size(s->servers) == 1 ||
                    json_equal(json_object_get(stored, "ready"), s->ready)))
         return MCX_OK;
-    const mcx_status status = party_run_as(&s->thread.home, WRITING, BOOKKEEPING, write_record, s);
-    s->servers_are_stale |= status != MCX_OK;
-    return status;
+    return peers_publish(s);
 }
 
 static json_int_t number_at(const json_t *pair, size_t index)
@@ -139,20 +116,4 @@ void readiness_note_done(scheduler *s, const char *group)
     const json_t *const since = json_object_get(s->ready_since, group);
     if (since)
         json_integer_set(json_array_get(since, 1), DONE);
-}
-
-/* A server that let a whole overlap pass may have died. If it lives, it writes its record again. */
-mcx_status readiness_forget_silent(scheduler *s, const party *p, const char *group,
-                                   size_t key_count)
-{
-    const char *name;
-    const json_t *record;
-    json_object_foreach(s->servers, name, record)
-    {
-        if (strcmp(name, s->name) == 0 || is_ready(record, group, (json_int_t)key_count))
-            continue;
-        TRY(record_delete(p, KIND_SERVER_STATUS, name));
-        s->servers_are_stale = true;
-    }
-    return MCX_OK;
 }

@@ -56,7 +56,7 @@ static mcx_status revoke_and_record(const party *p, mcx_group *group,
     return group_save(p, group);
 }
 
-static mcx_status revoke_due(scheduler *s, const party *p, mcx_group *group, int64_t retain,
+static mcx_status revoke_due(const scheduler *s, const party *p, mcx_group *group, int64_t retain,
                              outcome *result)
 {
     const mcx_group_info info = group_info(group);
@@ -73,8 +73,7 @@ static mcx_status revoke_due(scheduler *s, const party *p, mcx_group *group, int
     const mcx_status status =
         live ? revoke_and_record(p, group, &terms, live) : FAIL_MEMORY(p->error);
     free(live);
-    TRY(status);
-    return has_run_out ? readiness_forget_silent(s, p, info.uri, info.key_count) : MCX_OK;
+    return status;
 }
 
 static mcx_status rotate(const party *p, mcx_group *group, int64_t interval, outcome *result)
@@ -109,7 +108,8 @@ static mcx_status rotate_and_plan(const scheduler *s, const party *p, mcx_group 
     return schedule_plan(p, group);
 }
 
-static mcx_status review_loaded(scheduler *s, const party *p, mcx_group *group, outcome *result)
+static mcx_status review_loaded(const scheduler *s, const party *p, mcx_group *group,
+                                outcome *result)
 {
     key_schedule schedule;
     TRY(schedule_in_force(p, group_info(group).uri, &schedule));
@@ -121,7 +121,7 @@ static mcx_status review_loaded(scheduler *s, const party *p, mcx_group *group, 
 
 /* One group's failure must not hold the others up, unless it is the store that fails. A refused
  * rekey has changed nothing. */
-static mcx_status review(scheduler *s, const party *p, const char *uri, outcome *result)
+static mcx_status review(const scheduler *s, const party *p, const char *uri, outcome *result)
 {
     mcx_group *group;
     mcx_status status = group_find(p, uri, &group);

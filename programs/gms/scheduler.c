@@ -1,11 +1,16 @@
 #include "gms/scheduler.h"
 
+#include "lib/daemon/pulse.h"
 #include "lib/home/schedule.h"
 #include "lib/sip/loop.h"
-#include "lib/store/subscription_table.h"
 
+#include <inttypes.h>
+#include <openssl/rand.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
+
+#define ROUND_INTERVAL (100 * MILLISECOND)
 
 static void note_change(void *context, const char *kind, const char *name)
 {
@@ -31,8 +36,6 @@ static mcx_status assert_defaults(party *p, void *context)
     key_schedule stored = {0};
     if (s->has_started)
         TRY(schedule_get_defaults(p, &stored));
-    else
-        TRY(subscription_table_delete_stale(p->db, s->name, p->now, p->error));
     return schedule_set_defaults(p, (key_schedule){shorter(s->defaults.rotate, stored.rotate),
                                                    shorter(s->defaults.retain, stored.retain)});
 }
@@ -48,8 +51,7 @@ static mcx_status count_groups(party *p, void *context)
 
 static mcx_status refresh(party *p, void *context)
 {
-    scheduler *const s = context;
-    return s->servers_are_stale ? readiness_refresh(s, p) : MCX_OK;
+    return peers_refresh(context, p);
 }
 
 static mcx_status catch_up(scheduler *s)
@@ -82,28 +84,53 @@ static bool succeeds(scheduler *s, mcx_status status)
     return status == MCX_OK;
 }
 
-/* A step that fails must not keep a revocation from being tried. Nor does the chore ever fail,
- * since a worker that fails waits longer and longer. Between two batches of a long run of reviews
- * come the confirmations and the overlaps. */
-static mcx_status chore(worker *self)
+/* A step that fails must not keep a revocation from being tried. Between two batches of a long run
+ * of reviews come the confirmations and the overlaps. */
+static void run_round(scheduler *s, pulse *own)
 {
-    scheduler *const s = self->context;
-    for (bool has_more = true; has_more && !self->host->stopping && succeeds(s, catch_up(s));) {
+    const service *const host = s->thread.host;
+    for (bool has_more = true; has_more && !host->stopping && succeeds(s, catch_up(s));) {
         (void)succeeds(s, store_defaults(s));
         (void)succeeds(s, bookkeeping_store(s));
         (void)succeeds(s, readiness_tend(s));
+        (void)succeeds(s, peers_tend(s));
         has_more = review_due_groups(s);
+        pulse_begin_round(own);
         if (has_more)
             party_let_others_write();
     }
-    return MCX_OK;
+}
+
+/* A SUBSCRIBE's answer waits for this thread. So unlike other workers it can be woken between
+ * rounds. */
+static void *work(void *context)
+{
+    scheduler *const s = context;
+    pulse own;
+    pulse_start(&own, "the scheduler's thread", PULSE_OF_WORKER);
+    for (int64_t next_round = 0; !s->thread.host->stopping;
+         bookkeeping_await_urgent(s, next_round)) {
+        pulse_begin_round(&own);
+        if (clock_microseconds() < next_round) {
+            (void)succeeds(s, bookkeeping_store(s));
+        } else {
+            run_round(s, &own);
+            next_round = clock_microseconds() + ROUND_INTERVAL;
+        }
+    }
+    pulse_stop(&own);
+    return NULL;
 }
 
 mcx_status scheduler_open(scheduler *s, service *host, const party_place *place, mcx_error *error)
 {
-    s->thread = (worker){host, "store_failed", chore, s};
+    s->thread = (worker){host, "store_failed"};
     s->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    s->has_urgent_entries = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     s->servers_are_stale = s->defaults_are_stale = s->count_is_stale = true;
+    s->commit_notice = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (s->commit_notice < 0)
+        return FAIL(error, E_ENVIRONMENT, "cannot start a thread: no descriptor is left");
     TRY(party_open(&s->thread.home, place, error));
     s->thread.home.listener = (party_listener){note_change, s};
     return MCX_OK;
@@ -113,30 +140,39 @@ mcx_status scheduler_start(scheduler *s, const host_port *address, mcx_error *er
 {
     char host[HOST_NAME_MAX + 1] = "";
     char place[ADDRESS_TEXT_SIZE];
+    uint64_t run;
+    if (RAND_bytes((uint8_t *)&run, sizeof run) != 1)
+        return FAIL(error, MCX_E_CRYPTO, "libcrypto gives no random numbers");
     (void)gethostname(host, sizeof host - 1);
     address_format(address, place);
-    (void)snprintf(s->name, sizeof s->name, "%s %s", host, place);
-    return worker_start(&s->thread, error);
+    (void)snprintf(s->name, sizeof s->name, "%s %s %016" PRIx64, host, place, run);
+    s->loop_served_at = clock_microseconds();
+    s->thread.home.error = &s->thread.error;
+    s->thread.running = pthread_create(&s->thread.thread, NULL, work, s) == 0;
+    return s->thread.running ? MCX_OK : FAIL(error, E_ENVIRONMENT, "cannot start a thread");
 }
 
 static mcx_status withdraw(party *p, void *context)
 {
-    const scheduler *const s = context;
-    TRY(subscription_table_delete_stale(p->db, s->name, p->now, p->error));
-    return record_delete(p, KIND_SERVER_STATUS, s->name);
+    return peers_withdraw(context, p);
 }
 
-void scheduler_close(scheduler *s)
+void scheduler_close(scheduler *s, bool store_is_away)
 {
     worker *const thread = &s->thread;
     const bool has_run = thread->running;
     worker_stop(thread);
-    if (has_run && (bookkeeping_store(s) != MCX_OK ||
-                    party_run_as(&thread->home, WRITING, BOOKKEEPING, withdraw, s) != MCX_OK))
+    if (has_run && !store_is_away &&
+        (bookkeeping_store(s) != MCX_OK ||
+         party_run_as(&thread->home, WRITING, BOOKKEEPING, withdraw, s) != MCX_OK))
         LOG(thread->host->log, thread->failure_event, {"reason", thread->error.text});
     worker_close(thread);
+    if (thread->host && s->commit_notice >= 0)
+        close(s->commit_notice);
     bookkeeping_free(s);
     json_decref(s->reported_ready);
+    json_decref(s->peer_report);
+    json_decref(s->peers);
     json_decref(s->ready);
     json_decref(s->servers);
     json_decref(s->ready_since);

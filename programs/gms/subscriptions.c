@@ -1,21 +1,95 @@
-/* Subscriptions: making, refreshing and ending them (RFC 6665 4.2.1, RFC 5875 4). */
+/* The subscriptions in memory: their indices, their groups, and their ending. */
 #include "gms/gms.h"
 
+#include <openssl/sha.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define ENTRIES_MAX 1024   /* in one subscription */
-#define PER_ACCOUNT_MAX 64 /* subscriptions; then the oldest gives way */
+#define PER_ACCOUNT_MAX 64       /* subscriptions; then one gives way */
+#define ENDING_MAX (32 * SECOND) /* past its expiry, for a subscription's last NOTIFY to leave */
 
-static void drop_groups(subscription *s)
+/* A digest of the dialog's ID (RFC 3261 12), so that any node can find the dialog's record. */
+int64_t subscription_number(const sip_request *request, const char *our_tag)
 {
-    for (size_t i = 0; i < s->group_count; i++) {
-        offers_free(&s->groups[i]);
-        LIST_REMOVE(&s->groups[i], of_source);
-        group_cache_release(&s->server->groups, s->groups[i].source);
-    }
-    free(s->groups);
-    mcx_body_contents_free(s->list);
+    const sip_t *const sip = request->sip;
+    const char *const parts[] = {sip->sip_call_id->i_id,
+                                 sip->sip_from->a_tag ? sip->sip_from->a_tag : "", our_tag};
+    uint8_t digests[COUNT_OF(parts)][SHA256_DIGEST_LENGTH] = {{0}};
+    uint8_t digest[SHA256_DIGEST_LENGTH] = {0};
+    uint64_t number = 0;
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        (void)SHA256((const uint8_t *)parts[i], strlen(parts[i]), digests[i]);
+    (void)SHA256((const uint8_t *)digests, sizeof digests, digest);
+    for (size_t i = 0; i < sizeof number; i++)
+        number = number << 8 | digest[i];
+    return (int64_t)(number >> 1);
+}
+
+subscription *subscription_find(const gms *g, int64_t number)
+{
+    return index_find(&g->by_name, name_subscription(number).text);
+}
+
+subscription *subscription_new(gms *g)
+{
+    subscription *const s = calloc(1, sizeof *s);
+    if (!s)
+        return NULL;
+    s->server = g;
+    s->name = s->name_text.text;
+    s->notify_max = g->options.notify_max;
+    s->dialog = (sip_dialog){admission_handle_refresh, answers_handle, s};
+    TAILQ_INSERT_TAIL(&g->subscriptions, s, of_server);
+    g->metrics[GMS_SUBSCRIPTIONS].value++;
+    return s;
+}
+
+static bool is_live(const subscription *s)
+{
+    return !s->is_dormant && !s->has_ended && s->failures == 0;
+}
+
+/* The oldest that does not answer gives way, or else the oldest. One whose SUBSCRIBE has yet to be
+ * answered stays. */
+void subscriptions_limit(const account *owner)
+{
+    subscription *loser = NULL;
+    for (subscription *each = TAILQ_FIRST(&owner->subscriptions);
+         each && owner->count > PER_ACCOUNT_MAX; each = TAILQ_NEXT(each, of_owner))
+        if (LIST_EMPTY(&each->awaited) && (!loser || (is_live(loser) && !is_live(each))))
+            loser = each;
+    if (!loser)
+        return;
+    if (!loser->has_ended && !loser->is_dormant)
+        backlog_log(loser, MEMBER_LOST, 0, "the user has too many subscriptions");
+    farewell_queue(loser, "rejected", false);
+    farewell_send(loser);
+    subscription_end(loser);
+}
+
+static account *open_account(gms *g, const char *uri)
+{
+    account *owner = index_find(&g->accounts, uri);
+    if (owner || !(owner = calloc(1, sizeof *owner + strlen(uri) + 1)))
+        return owner;
+    owner->uri = memcpy(owner->text, uri, strlen(uri));
+    TAILQ_INIT(&owner->subscriptions);
+    if (index_add(&g->accounts, owner))
+        return owner;
+    free(owner);
+    return NULL;
+}
+
+mcx_status subscription_enrol(subscription *s, int64_t number, const char *member, mcx_error *error)
+{
+    s->number = number;
+    s->name_text = name_subscription(number);
+    s->owner = index_add(&s->server->by_name, s) ? open_account(s->server, member) : NULL;
+    if (!s->owner)
+        return FAIL_MEMORY(error);
+    TAILQ_INSERT_TAIL(&s->owner->subscriptions, s, of_owner);
+    s->owner->count++;
+    return MCX_OK;
 }
 
 static void leave_account(subscription *s)
@@ -30,161 +104,39 @@ static void leave_account(subscription *s)
     free(owner);
 }
 
-void subscription_end(subscription *s, const char *reason)
+static void drop_groups(subscription *s)
 {
-    gms *const g = s->server;
-    if (reason && !s->has_ended && !s->dialog.outgoing) {
-        char headers[sizeof s->event + sizeof s->contact + 64];
-        mcx_error ignored;
-        (void)snprintf(headers, sizeof headers, "%s%sSubscription-State: terminated;reason=%s\r\n",
-                       s->event, s->contact, reason);
-        (void)dialog_send(&s->dialog, "NOTIFY", headers, NULL, &ignored);
+    for (size_t i = 0; i < s->group_count; i++) {
+        offers_free(&s->groups[i]);
+        LIST_REMOVE(&s->groups[i], of_source);
+        group_cache_release(&s->server->groups, s->groups[i].source);
     }
-    if (s->is_queued)
-        TAILQ_REMOVE(&g->queue, s, in_queue);
-    TAILQ_REMOVE(&g->subscriptions, s, of_server);
-    if (s->owner)
-        (void)bookkeeping_add(&g->scheduler, s->owner->uri,
-                              (book_entry){.subscription = s->number});
-    g->metrics[GMS_SUBSCRIPTIONS].value--;
-    leave_account(s);
-    dialog_end(&s->dialog);
-    if (s->answer != ANSWER_NONE)
-        TAILQ_REMOVE(&g->answered, s, among_answered);
-    drop_groups(s);
-    mcx_keyring_free(s->csk.ring);
-    free(s);
+    free(s->groups);
+    mcx_body_contents_free(s->list);
 }
 
-void subscription_recheck(subscription *s)
+mcx_status subscription_load_list(gms *g, const party *p, const mcx_body_contents *list)
 {
-    s->is_stale = true;
-    if (s->is_queued || s->dialog.outgoing || s->answer != ANSWER_NONE || s->has_ended)
-        return;
-    s->is_queued = true;
-    TAILQ_INSERT_TAIL(&s->server->queue, s, in_queue);
-    s->server->base.loop.has_queued = true;
+    for (size_t i = 0; list->entry_count <= SUBSCRIPTION_ENTRIES_MAX && i < list->entry_count; i++)
+        if (list->entries[i].group)
+            TRY(group_cache_load(&g->groups, p, list->entries[i].group));
+    return MCX_OK;
 }
 
-/* A row that memory has no room for only leaves `group show` a subscriber short. */
-void subscription_record(const subscription *s)
+/* Entries for other documents are passed over (RFC 5875 4.7). */
+mcx_status subscription_set_list(subscription *s, mcx_body_contents **list, mcx_error *error)
 {
-    gms *const g = s->server;
-    const mcx_time left = (s->expires - clock_microseconds() + SECOND - 1) / SECOND;
-    (void)bookkeeping_add(&g->scheduler, s->owner->uri,
-                          (book_entry){.device = s->device,
-                                       .subscription = s->number,
-                                       .expires = service_now(g->base.options.host) + left});
-}
-
-/* A subscription never outlasts the token that made it. */
-static void grant(subscription *s, sip_request *request)
-{
-    char headers[CONTACT_SIZE + 32];
-    const int64_t token_left = s->token_expires - service_now(s->server->base.options.host);
-    int64_t seconds = message_expires(request->sip, SUBSCRIPTION_SECONDS);
-    seconds = seconds < SUBSCRIPTION_SECONDS ? seconds : SUBSCRIPTION_SECONDS;
-    seconds = seconds < token_left ? seconds : token_left > 0 ? token_left : 0;
-    s->expires = clock_microseconds() + seconds * SECOND;
-    s->is_ending = seconds == 0;
-    s->was_refreshed = true;
-    subscription_record(s);
-    flow_keep(&s->dialog.flow, &request->flow);
-    endpoint_contact(&request->flow, &request->peer, s->contact);
-    (void)snprintf(headers, sizeof headers, "Expires: %u\r\n%s", (unsigned)seconds, s->contact);
-    request_accept(request, headers, NULL);
-    subscription_recheck(s);
-}
-
-static subscription *subscription_of(const sip_request *request)
-{
-    const sip_dialog *const dialog = dialog_of(request);
-    subscription *const s = dialog ? dialog->context : NULL;
-    return s && !s->is_ending ? s : NULL;
-}
-
-mcx_keyring *subscription_ring(const sip_request *request)
-{
-    const subscription *const s = subscription_of(request);
-    return s ? s->csk.ring : NULL;
-}
-
-static void handle(gms *g, sip_request *request)
-{
-    subscription *const s = subscription_of(request);
-    if (!request_has_event(request, EVENT_KEYS))
-        request_refuse(request, REFUSAL(489), "the event is not " EVENT_KEYS);
-    else if (request->is_in_dialog && !s)
-        request_refuse(request, REFUSAL(481), "the subscription has ended");
-    else if (s && !request->sip->sip_payload)
-        grant(s, request);
-    else
-        authoriser_submit(&g->authorisation, request);
-}
-
-void subscriptions_handle(void *context, sip_request *request)
-{
-    handle(context, request);
-}
-
-static void handle_in_dialog(void *context, sip_request *request)
-{
-    handle(((subscription *)context)->server, request);
-}
-
-static mcx_status refuse_length(applicant *a)
-{
-    return FAIL(&a->error, MCX_E_LIMIT, "a subscription has at most %d entries", ENTRIES_MAX);
-}
-
-/* Of the token's identities, the first that is in one of the groups. A CSK has already chosen. */
-static mcx_status find_member(const gms *g, applicant *a)
-{
-    size_t groups = 0;
-    const cached_group *doubtful = NULL;
-    if (a->list && a->list->entry_count > ENTRIES_MAX)
-        return refuse_length(a);
-    for (size_t i = 0; a->list && i < a->list->entry_count; i++) {
-        const char *const group = a->list->entries[i].group;
-        const cached_group *const source = group ? group_cache_find(&g->groups, group) : NULL;
-        groups += group != NULL;
-        if (source && cached_group_is_in_doubt(&g->groups, source))
-            doubtful = source;
-        for (size_t j = 0; source && j < a->grant.count; j++) {
-            const char *const user = a->key.key_id ? a->user : a->grant.identities[j];
-            if (cached_group_has(source, user)) {
-                a->user = user;
-                return MCX_OK;
-            }
-        }
-    }
-    if (groups == 0)
-        return applicant_refuse(a, REFUSAL(400),
-                                FAIL(&a->error, MCX_E_MALFORMED,
-                                     "no resource list names the GKTP document of a group"));
-    if (doubtful)
-        return applicant_refuse(a, REFUSAL(503),
-                                FAIL(&a->error, MCX_E_NOT_FOUND, "%s: %s", doubtful->uri,
-                                     doubtful->is_unreadable ? "the group cannot be read"
-                                                             : "the store has never held a group"));
-    return applicant_refuse(
-        a, REFUSAL_NO_MEMBER,
-        FAIL(&a->error, MCX_E_UNTRUSTED, "%s is in none of the groups", a->user));
-}
-
-/* Takes the list over. Entries for other documents are passed over (RFC 5875 4.7). */
-static mcx_status set_groups(subscription *s, applicant *a)
-{
-    if (a->list->entry_count > ENTRIES_MAX)
-        return refuse_length(a);
-    subscribed_group *const groups = calloc(a->list->entry_count + 1, sizeof *groups);
+    if ((*list)->entry_count > SUBSCRIPTION_ENTRIES_MAX)
+        return FAIL(error, MCX_E_LIMIT, "a subscription has at most %d entries",
+                    SUBSCRIPTION_ENTRIES_MAX);
+    subscribed_group *const groups = calloc((*list)->entry_count + 1, sizeof *groups);
     if (!groups)
-        return FAIL_MEMORY(&a->error);
+        return FAIL_MEMORY(error);
     drop_groups(s);
-    s->list = a->list;
+    s->list = *list;
     s->groups = groups;
-    s->group_count = 0;
-    a->list = NULL;
+    s->group_count = s->next_entry = 0;
+    *list = NULL;
     for (size_t i = 0; i < s->list->entry_count; i++) {
         const mcx_xcap_entry *const asked = &s->list->entries[i];
         if (!asked->group)
@@ -196,127 +148,128 @@ static mcx_status set_groups(subscription *s, applicant *a)
     return MCX_OK;
 }
 
-static mcx_status join_account(subscription *s, const char *uri, mcx_error *error)
+void subscription_free(subscription *s)
 {
-    account *owner = index_find(&s->server->accounts, uri);
-    if (!owner && (owner = calloc(1, sizeof *owner + strlen(uri) + 1))) {
-        owner->uri = memcpy(owner->text, uri, strlen(uri));
-        TAILQ_INIT(&owner->subscriptions);
-        if (!index_add(&s->server->accounts, owner)) {
-            free(owner);
-            owner = NULL;
-        }
-    }
-    if (!owner)
-        return FAIL_MEMORY(error);
-    s->owner = owner;
-    TAILQ_INSERT_TAIL(&owner->subscriptions, s, of_owner);
-    if (++owner->count > PER_ACCOUNT_MAX)
-        subscription_end(TAILQ_FIRST(&owner->subscriptions), "rejected");
-    return MCX_OK;
+    gms *const g = s->server;
+    commits_forget(s);
+    backlog_withdraw(s);
+    dialog_end(&s->dialog);
+    if (s->is_queued)
+        TAILQ_REMOVE(&g->queue, s, in_queue);
+    if (s->is_timed)
+        TAILQ_REMOVE(&g->timed, s, among_timed);
+    if (s->answer != ANSWER_NONE)
+        TAILQ_REMOVE(&g->answered, s, among_answered);
+    if (s->farewell == FAREWELL_QUEUED)
+        TAILQ_REMOVE(&g->leaving, s, among_leaving);
+    TAILQ_REMOVE(&g->subscriptions, s, of_server);
+    index_remove(&g->by_name, s);
+    g->metrics[GMS_SUBSCRIPTIONS].value -= !s->is_dormant;
+    leave_account(s);
+    drop_groups(s);
+    mcx_keyring_free(s->csk.ring);
+    free(s);
 }
 
-static mcx_status set_up(subscription *s, applicant *a)
+/* If memory runs out, the next server restores the subscription, and finds that it has ended. */
+void subscription_end(subscription *s)
 {
-    const char *const id = a->request->sip->sip_event->o_id;
-    if ((size_t)snprintf(s->event, sizeof s->event, "Event: " EVENT_KEYS "%s%s\r\n",
-                         id ? ";id=" : "", id ? id : "") >= sizeof s->event)
-        return FAIL(&a->error, MCX_E_LIMIT, "the event's id is too long");
-    TRY(set_groups(s, a));
-    TRY(dialog_accept(&s->dialog, a->request, &a->error));
-    return join_account(s, a->user, &a->error);
+    if (s->owner && !s->is_fetch)
+        (void)bookkeeping_add(&s->server->scheduler, s->owner->uri, NULL,
+                              (book_entry){BOOK_ENDING, .subscription = s->number});
+    subscription_free(s);
 }
 
-static mcx_status begin(gms *g, applicant *a, subscription **made)
+bool subscription_is_busy(const subscription *s)
 {
-    TRY(find_member(g, a));
-    subscription *const s = calloc(1, sizeof *s);
-    if (!s)
-        return FAIL_MEMORY(&a->error);
-    s->server = g;
-    s->number = ++g->last_subscription;
-    s->device = device_number(a->info->client_id);
-    s->dialog = (sip_dialog){handle_in_dialog, notifier_answered, s};
-    TAILQ_INSERT_TAIL(&g->subscriptions, s, of_server);
-    g->metrics[GMS_SUBSCRIPTIONS].value++;
-    const mcx_status status = set_up(s, a);
-    if (status == MCX_OK) {
-        *made = s;
-    } else {
-        a->request->tag = NULL;
-        subscription_end(s, NULL);
-    }
-    return status;
+    return s->dialog.outgoing || s->answer != ANSWER_NONE || s->postponed_until ||
+           !LIST_EMPTY(&s->awaited) || s->farewell != FAREWELL_NONE || s->has_ended ||
+           s->is_dormant;
 }
 
-static mcx_status renew(subscription *s, applicant *a)
+void subscription_recheck(subscription *s)
 {
-    if (!s)
-        return applicant_refuse(a, REFUSAL(481),
-                                FAIL(&a->error, MCX_E_NOT_FOUND, "the subscription has ended"));
-    if (!token_grants(&a->grant, s->owner->uri) ||
-        (a->key.key_id && strcmp(a->user, s->owner->uri) != 0))
-        return applicant_refuse(
-            a, REFUSAL_TOKEN,
-            FAIL(&a->error, MCX_E_UNTRUSTED, "the subscription is not %s's", a->user));
-    return a->list ? set_groups(s, a) : MCX_OK;
-}
-
-static mcx_status admit(void *context, applicant *a)
-{
-    subscription *s = subscription_of(a->request);
-    const mcx_status status = a->request->is_in_dialog ? renew(s, a) : begin(context, a, &s);
-    if (status != MCX_OK)
-        return a->refusal.status ? status : applicant_refuse(a, REFUSAL(400), status);
-    if (a->preview) {
-        mcx_keyring_free(s->csk.ring);
-        s->csk = a->key;
-        a->preview = NULL;
-    }
-    s->token_expires = a->grant.expires;
-    grant(s, a->request);
-    return MCX_OK;
-}
-
-typedef struct {
-    gms *server;
-    applicant_batch batch;
-} examination;
-
-/* The groups of those who have passed are loaded, so that admitting them needs no store. */
-static mcx_status load_groups(party *p, void *context)
-{
-    examination *const work = context;
-    gms *const g = work->server;
-    TRY(gms_refresh(p, g));
-    for (size_t i = 0; i < work->batch.count; i++) {
-        const applicant *const a = work->batch.items[i];
-        const mcx_body_contents *const list = a->refusal.status ? NULL : a->list;
-        for (size_t j = 0; list && list->entry_count <= ENTRIES_MAX && j < list->entry_count; j++)
-            if (list->entries[j].group)
-                TRY(group_cache_load(&g->groups, p, list->entries[j].group));
-    }
-    return MCX_OK;
-}
-
-/* Tokens and pairings take long, so they are checked before the transaction begins. */
-static mcx_status check_credentials(void *context)
-{
-    examination *const work = context;
-    party *const p = &work->server->base.home;
-    TRY(authoriser_examine(&work->server->authorisation, &work->batch, p));
-    return mcx_keyring_check(p->ring, p->error);
-}
-
-void subscriptions_admit(gms *g)
-{
-    examination work = {g};
-    if (!authoriser_take(&g->authorisation, &work.batch))
+    s->is_stale = true;
+    if (s->is_queued || subscription_is_busy(s))
         return;
-    mcx_status status = node_await(&g->base, check_credentials, &work);
-    if (status == MCX_OK)
-        status = gms_read(g, load_groups, &work);
-    if (authoriser_any_passed(&work.batch))
-        node_vouch(&g->base, g->base.home.now);
-    authoriser_finish(&work.batch, status == MCX_OK ? NULL : &g->base.error, admit, g);
+    s->is_queued = true;
+    TAILQ_INSERT_TAIL(&s->server->queue, s, in_queue);
+    s->server->base.loop.has_queued = true;
+}
+
+void subscription_set_dormant(subscription *s, bool is_dormant)
+{
+    s->server->metrics[GMS_SUBSCRIPTIONS].value += (int)s->is_dormant - (int)is_dormant;
+    s->is_dormant = is_dormant;
+    if (is_dormant)
+        backlog_withdraw(s);
+}
+
+/* A subscriber that cannot be dialled may yet connect again, and refresh. */
+bool subscription_lapse(subscription *s)
+{
+    if (!s->is_ending && s->expires <= clock_microseconds()) {
+        if (s->is_behind)
+            backlog_log(s, MEMBER_LOST, 0, "it has expired while the member was behind");
+        s->is_ending = true;
+        farewell_queue(s, "timeout", false);
+        return true;
+    }
+    if (s->is_dormant || flow_is_usable(&s->dialog.flow))
+        return false;
+    s->has_ended |= s->is_ending;
+    if (s->has_ended)
+        return true;
+    backlog_log(s, MEMBER_UNREACHABLE, 0,
+                "its connection has closed, and it has no route that may be dialled");
+    subscription_set_dormant(s, true);
+    (void)subscription_store(s, s->server->scheduler.name);
+    return true;
+}
+
+static bool serves_in_place_of(const subscription *other, const subscribed_group *entry)
+{
+    const subscription *const s = entry->of;
+    if (other->device != s->device || !is_live(other) || other->is_ending ||
+        (!s->is_dormant && strcmp(other->dialog.flow.route, s->dialog.flow.route) == 0))
+        return false;
+    for (size_t i = 0; i < other->group_count; i++)
+        if (other->groups[i].source == entry->source)
+            return true;
+    return false;
+}
+
+/* A device that has come back by another way has left its old subscription behind. */
+static bool is_superseded(const subscription *s)
+{
+    if (s->device == device_number(NULL) || (!s->is_dormant && !s->is_undialled))
+        return false;
+    for (size_t i = 0; i < s->group_count; i++) {
+        const subscription *other = TAILQ_FIRST(&s->owner->subscriptions);
+        while (other && (other == s || !serves_in_place_of(other, &s->groups[i])))
+            other = TAILQ_NEXT(other, of_owner);
+        if (!other)
+            return false;
+    }
+    return s->group_count > 0;
+}
+
+/* A farewell that has failed, or was recalled, leaves a subscription stale but in no queue. */
+static void tend(subscription *s)
+{
+    if (!subscription_lapse(s) && s->is_stale)
+        subscription_recheck(s);
+}
+
+void subscriptions_tend(gms *g)
+{
+    const int64_t now = clock_microseconds();
+    for (subscription *next, *s = TAILQ_FIRST(&g->subscriptions); s; s = next) {
+        next = TAILQ_NEXT(s, of_server);
+        if (s->has_ended ? !s->dialog.outgoing
+                         : (s->is_ending && s->expires + ENDING_MAX < now) || is_superseded(s))
+            subscription_end(s);
+        else if (!s->has_ended && s->farewell == FAREWELL_NONE && LIST_EMPTY(&s->awaited))
+            tend(s);
+    }
 }

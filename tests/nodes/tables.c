@@ -152,7 +152,10 @@ TEST(subscriptions_count_until_they_expire_or_their_server_withdraws_them)
     OK(subscription_table_delete(one, "west", 1, &failure));
     OK(subscription_table_each(one, member.text, 0, check_subscription, &words, &failure));
     expect_words(&words, "east west west ");
-    OK(subscription_table_delete_stale(one, "west", 0, &failure));
+    OK(subscription_table_page(one, "west", 0, 5, check_subscription, &words, &failure));
+    expect_words(&words, "west ");
+    for (int64_t i = 0; i < 3; i++)
+        OK(subscription_table_delete(one, "west", i, &failure));
     OK(subscription_table_each(one, member.text, 0, check_subscription, &words, &failure));
     expect_words(&words, "east ");
     store_rollback(one);

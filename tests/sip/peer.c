@@ -4,7 +4,7 @@
  *     peer sink            only prints
  *     peer conference      prints, and passes each datagram unchanged to the other senders
  *     peer tap HOST:PORT   passes one TCP connection on, and writes what the client sent to "sent"
- *     peer join            joins the first two TCP connections, so that a shell can play a server
+ *     peer join [ADDRESS]  joins the first two TCP connections, so that a shell can play a server
  *     peer routes          prints the routes of the GMS's HTTP server
  */
 #include "gms/gms.h"
@@ -70,9 +70,11 @@ static mcx_status serve_datagrams(void (*react)(int, size_t, const udp_address *
     return MCX_OK;
 }
 
-static mcx_status listen_for_sip(int *listener)
+static mcx_status listen_for_sip(const char *wanted, int *listener)
 {
     host_port address = {"127.0.0.1"};
+    if (wanted)
+        TRY(address_parse(wanted, &address, &error));
     TRY(address_bind(&address, SOCK_STREAM, listener, &error));
     announce("sip", &address);
     return MCX_OK;
@@ -104,7 +106,7 @@ static mcx_status tap(const char *target)
     int listener;
     TRY(address_parse(target, &server, &error));
     TRY(udp_resolve(&server, &onward, &error));
-    TRY(listen_for_sip(&listener));
+    TRY(listen_for_sip(NULL, &listener));
     const int client = next_connection(listener);
     const int descriptor = socket(AF_INET, SOCK_STREAM, 0);
     if (connect(descriptor, &onward.any, sizeof onward.v4) != 0)
@@ -113,10 +115,10 @@ static mcx_status tap(const char *target)
     return MCX_OK;
 }
 
-static mcx_status join(void)
+static mcx_status join(const char *address)
 {
     int listener;
-    TRY(listen_for_sip(&listener));
+    TRY(listen_for_sip(address, &listener));
     const int server = next_connection(listener);
     carry(next_connection(listener), server);
     return MCX_OK;
@@ -133,7 +135,7 @@ static mcx_status run(const char *mode, const char *argument)
     if (strcmp(mode, "tap") == 0 && argument)
         return tap(argument);
     if (strcmp(mode, "join") == 0)
-        return join();
+        return join(argument);
     return FAIL(&error, MCX_E_ARGUMENT, "there is no such mode");
 }
 

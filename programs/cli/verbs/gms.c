@@ -9,6 +9,9 @@ static const option_spec OPT_ROTATE[] = {
 static const option_spec OPT_RETAIN[] = {
     {"retain", "S", "revoke a key S seconds after it was replaced, for such groups too"}};
 
+static const option_spec OPT_MAX_NOTIFY[] = {
+    {"max-notify", "OCTETS", "the size of a whole NOTIFY, past which it is split; default 14000"}};
+
 static void release_gms(void *server)
 {
     gms_close(server);
@@ -22,10 +25,13 @@ static mcx_status serve(invocation *cli)
         .routes = GMS_ROUTES, .check_health = node_check_health, .threads = 1};
     uint64_t rotate = 0;
     uint64_t retain = 0;
+    uint64_t notify_max = NOTIFY_MAX_DEFAULT;
     TRY(option_address(cli, OPT_SIP, &options.sip));
     TRY(option_address(cli, OPT_LISTEN, &api.address));
     TRY(option_number(cli, OPT_ROTATE, 0, SCHEDULE_MAX, &rotate));
     TRY(option_number(cli, OPT_RETAIN, 0, SCHEDULE_MAX, &retain));
+    TRY(option_number(cli, OPT_MAX_NOTIFY, NOTIFY_MAX_LEAST, NOTIFY_MAX_MOST, &notify_max));
+    options.notify_max = (size_t)notify_max;
     options.schedule = (key_schedule){(int64_t)rotate, (int64_t)retain};
     if (given(cli, OPT_PARTNERS))
         TRY(read_partners(cli, &options.partners));
@@ -51,6 +57,7 @@ const command gms_commands[] = {
                  {OPT_JWKS, .required = true},
                  {OPT_ROTATE},
                  {OPT_RETAIN},
+                 {OPT_MAX_NOTIFY},
                  {OPT_PARTNERS},
                  {OPT_CLIENT_KMS, .repeatable = true},
                  RENEWAL_OPTIONS,

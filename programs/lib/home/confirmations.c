@@ -80,6 +80,13 @@ bool receipts_all_have(const member_receipts *receipts, size_t index)
     return receipts->device_count > 0;
 }
 
+bool receipts_device_holds(const member_receipts *receipts, uint64_t device, uint32_t key_id)
+{
+    return device != device_number(NULL) && receipts->device_count == 1 &&
+           receipts->devices->device == device &&
+           find_recent(receipts, key_id) < receipts->recent_count;
+}
+
 const bitset *receipts_of_device(const member_receipts *receipts, uint64_t device)
 {
     const size_t at = find_device(receipts, device);
@@ -272,6 +279,19 @@ mcx_status receipts_keep_stored(store *db, const char *group, const char *member
                                 mcx_error *error)
 {
     return sql_write(db, SQL(UPSERT, sql_text(group), sql_text(member), stored), error);
+}
+
+mcx_status receipts_drop_keys(store *db, const char *group, const char *member, mcx_error *error)
+{
+    const party p = {db, .error = error};
+    member_receipts receipts;
+    mcx_status status = receipts_get(&p, group, member, &receipts);
+    if (status == MCX_OK && receipts.recent_count > 0) {
+        receipts.recent_count = 0;
+        status = receipts_put(&p, group, member, &receipts);
+    }
+    receipts_free(&receipts);
+    return status;
 }
 
 mcx_status receipts_delete(const party *p, const char *group)

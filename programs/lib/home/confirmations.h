@@ -39,6 +39,10 @@ bool receipts_have(const member_receipts *receipts, receipt wanted, size_t index
 /* Whether the member has devices, and every one has confirmed the revocation at that index. */
 bool receipts_all_have(const member_receipts *receipts, size_t index);
 
+/* Whether that very device has confirmed the key. Keys are recorded for the member as a whole, so
+ * this is false if the member has other devices, or if the device gives no ID. */
+bool receipts_device_holds(const member_receipts *receipts, uint64_t device, uint32_t key_id);
+
 /* NULL for a device that has confirmed nothing. */
 const bitset *receipts_of_device(const member_receipts *receipts, uint64_t device);
 
@@ -64,6 +68,10 @@ void receipts_free(member_receipts *receipts);
 /* Enters a value as a store of format 1 held it. */
 MCX_CHECKED mcx_status receipts_keep_stored(store *db, const char *group, const char *member,
                                             sql_value stored, mcx_error *error);
+
+/* For a member that is removed, and so wipes the group's keys. Its revocations stay confirmed. */
+MCX_CHECKED mcx_status receipts_drop_keys(store *db, const char *group, const char *member,
+                                          mcx_error *error);
 
 /* Those of all members, past and present. */
 MCX_CHECKED mcx_status receipts_delete(const party *p, const char *group);

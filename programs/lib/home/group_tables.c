@@ -1,5 +1,6 @@
 #include "lib/home/group_tables.h"
 
+#include "lib/home/confirmations.h"
 #include "lib/store/feed.h"
 #include "lib/store/journal.h"
 #include "lib/store/sealed_values.h"
@@ -70,6 +71,8 @@ static mcx_status keep_or_remove_name(const char *name, void *context)
     const name_update *const update = context;
     wanted_name *const found =
         bsearch(&(wanted_name){name}, update->wanted, update->count, sizeof *found, compare_wanted);
+    if (!found && update->table == &member_table)
+        TRY(receipts_drop_keys(update->db, update->uri, name, update->error));
     if (!found)
         return write_name(update, update->table->remove, name);
     found->is_stored = true;

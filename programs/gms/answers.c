@@ -1,0 +1,280 @@
+/* What comes of a NOTIFY, and when the next is tried. */
+#include "gms/gms.h"
+
+#define TIMER_INTERVAL (50 * MILLISECOND)
+
+/* A core that restarts forgets the NOTIFYs under way, and a transaction takes 32 s to time out. So
+ * an unanswered NOTIFY is soon replaced. A subscriber that stays silent for long gets the whole
+ * transaction, in case it is only slow. */
+#define FIRST_PATIENCE (5 * SECOND)
+#define LATER_PATIENCE (8 * SECOND)
+#define FULL_PATIENCE (32 * SECOND)
+
+/* Between tries after a failure that may pass. The longer wait spares the core those radios that
+ * have been away for long. */
+#define RETRY_MAX (4 * SECOND)
+#define LATE_RETRY_MAX (30 * SECOND)
+#define LONG_FAILURE (180 * SECOND)
+#define RETRY_AFTER_MAX 60 /* seconds */
+
+/* Between offers of what was refused, or could not be made. */
+#define FIRST_OFFER_WAIT (5 * SECOND)
+#define OFFERS_AT_FIRST_WAIT 6
+#define OFFER_DOUBLINGS_MAX 6
+
+/* RFC 6665 4.2.2 also ends a subscription on 480 and on a timeout. Behind a core, those mean that a
+ * radio is out of coverage. That radio would never learn that it must subscribe again. */
+static notify_answer classify(int status, const sip_t *response)
+{
+    if (status < 300)
+        return ANSWER_CONFIRMED;
+    if (!response)
+        return status == 408 ? ANSWER_SILENCE : ANSWER_UNDIALLED;
+    if (status == 404 || status == 405 || status == 410 || status == 416 ||
+        (status >= 481 && status <= 485) || status == 489 || status == 501 || status == 604)
+        return ANSWER_LOST;
+    if (status == 413 || status == 513)
+        return ANSWER_TOO_LARGE;
+    /* 430 is of RFC 5626; kamailio answers 477 and 478 when it cannot reach the next hop. */
+    if (status == 408 || status == 430 || status == 477 || status == 478 || status == 480 ||
+        status == 486 || status == 487 || status == 491 || (status >= 500 && status <= 600) ||
+        answer_retry_after(response) > 0)
+        return ANSWER_POSTPONED;
+    return ANSWER_REFUSED;
+}
+
+static void note_answer(subscription *s, notify_answer answer, uint32_t retry_after)
+{
+    gms *const g = s->server;
+    if (s->answer == ANSWER_NONE)
+        TAILQ_INSERT_TAIL(&g->answered, s, among_answered);
+    s->answer = answer;
+    s->retry_after = retry_after;
+    s->has_ended |= answer == ANSWER_LOST;
+    g->base.loop.has_queued = true;
+}
+
+/* Of failures that may pass, only the first in a row is logged. */
+static void log_failure(const subscription *s, notify_answer answer, int status, const char *reason)
+{
+    if (answer == ANSWER_LOST)
+        backlog_log(s, MEMBER_LOST, status, reason);
+    else if (answer == ANSWER_REFUSED || s->failures == 0)
+        backlog_log(s, status ? MEMBER_REFUSED : MEMBER_UNANSWERED, status, reason);
+}
+
+void answers_handle(void *context, int status, const sip_t *response)
+{
+    subscription *const s = context;
+    const notify_answer answer = classify(status, response);
+    mcx_error cause;
+    if (s->farewell == FAREWELL_SENT) {
+        farewell_answered(s, answer == ANSWER_CONFIRMED || answer == ANSWER_LOST);
+        return;
+    }
+    note_answer(s, answer, answer_retry_after(response));
+    if (answer == ANSWER_CONFIRMED)
+        return;
+    describe_answer(status, response, &cause);
+    log_failure(s, answer, response ? status : 0, cause.text);
+}
+
+void answers_note_unsent(subscription *s, const mcx_error *cause)
+{
+    note_answer(s, ANSWER_SILENCE, 0);
+    log_failure(s, ANSWER_SILENCE, 0, cause->text);
+}
+
+void answers_abandon(subscription *s)
+{
+    if (!s->dialog.outgoing)
+        return;
+    dialog_abandon(&s->dialog);
+    note_answer(s, ANSWER_ABANDONED, 0);
+}
+
+static void set_timer(subscription *s, int64_t *timer, int64_t wait)
+{
+    *timer = clock_microseconds() + wait;
+    if (!s->is_timed)
+        TAILQ_INSERT_TAIL(&s->server->timed, s, among_timed);
+    s->is_timed = true;
+}
+
+static bool has_long_failed(const subscription *s)
+{
+    return s->failures > 0 && clock_microseconds() - s->failing_since > LONG_FAILURE;
+}
+
+void answers_await(subscription *s)
+{
+    set_timer(s, &s->answer_due,
+              s->failures == 0     ? FIRST_PATIENCE
+              : has_long_failed(s) ? FULL_PATIENCE
+                                   : LATER_PATIENCE);
+}
+
+/* The answer to a NOTIFY under way may be just behind the subscriber's request. */
+void answers_hurry(subscription *s)
+{
+    s->postponed_until = 0;
+    s->failures = s->offers = 0;
+    s->is_undialled = false;
+    if (s->answer_due > clock_microseconds() + SECOND)
+        set_timer(s, &s->answer_due, SECOND);
+}
+
+static bool awaits_offer(const subscribed_group *entry)
+{
+    for (const key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++)
+        if (slot_is_owed(slot) && (slot->is_held_back || slot->state == SLOT_EMPTY))
+            return true;
+    return entry->news_held_back || offers_hold_back_revocation(entry);
+}
+
+void answers_plan_offer(subscription *s)
+{
+    size_t i = 0;
+    while (i < s->group_count && !awaits_offer(&s->groups[i]))
+        i++;
+    const unsigned doublings =
+        s->offers > OFFERS_AT_FIRST_WAIT ? s->offers - OFFERS_AT_FIRST_WAIT : 0;
+    if (i < s->group_count && !s->next_offer)
+        set_timer(s, &s->next_offer,
+                  FIRST_OFFER_WAIT
+                      << (doublings < OFFER_DOUBLINGS_MAX ? doublings : OFFER_DOUBLINGS_MAX));
+    else if (i == s->group_count && !s->is_behind)
+        s->offers = 0;
+}
+
+/* Silence has been a wait already. */
+static void postpone(subscription *s, notify_answer answer)
+{
+    const int64_t asked =
+        SECOND * (s->retry_after < RETRY_AFTER_MAX ? s->retry_after : RETRY_AFTER_MAX);
+    const int64_t most =
+        answer == ANSWER_POSTPONED && has_long_failed(s) ? LATE_RETRY_MAX : RETRY_MAX;
+    const int64_t wait = back_off(answer == ANSWER_SILENCE ? 1 : s->failures, most);
+    if (s->failures++ == 0)
+        s->failing_since = clock_microseconds();
+    s->is_undialled = answer == ANSWER_UNDIALLED;
+    set_timer(s, &s->postponed_until, wait > asked ? wait : asked);
+}
+
+/* A confirmation that memory has no room for is made good by the next offer. */
+static bool store_confirmation(const subscription *s, const offered_key *key)
+{
+    return bookkeeping_add(
+               &s->server->scheduler, s->owner->uri, NULL,
+               (book_entry){BOOK_CONFIRMATION, .device = s->device, .group = key->source->uri,
+                            .confirmed = {key->key_id, key->revoked}, .position = key->position}) !=
+           0;
+}
+
+static void settle_entry(subscribed_group *entry, notify_answer answer)
+{
+    const bool is_confirmed = answer == ANSWER_CONFIRMED;
+    const bool is_refused = answer == ANSWER_REFUSED;
+    for (key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++) {
+        if (slot->in_flight && !slot->confirmed && (is_confirmed || is_refused))
+            offers_note_answer(entry, slot,
+                               is_confirmed && store_confirmation(entry->of, &slot->key));
+        slot->in_flight = false;
+    }
+    if (is_confirmed || is_refused) {
+        entry->goes_alone = is_refused;
+        entry->news_held_back = is_refused && (entry->news_held_back || entry->news_in_flight);
+    } else {
+        entry->has_news |= entry->news_in_flight;
+    }
+    entry->in_flight = entry->news_in_flight = false;
+}
+
+static void count_answer(const subscription *s, notify_answer answer)
+{
+    const size_t counter = answer == ANSWER_CONFIRMED
+                               ? (s->has_sent_keyless ? GMS_KEYLESS : GMS_CONFIRMED)
+                           : answer == ANSWER_LOST    ? GMS_LOST
+                           : answer >= ANSWER_SILENCE ? GMS_UNANSWERED
+                                                      : GMS_REFUSED;
+    s->server->metrics[counter].value++;
+}
+
+static void take_answer(subscription *s, notify_answer answer)
+{
+    const bool has_arrived = answer == ANSWER_CONFIRMED || answer == ANSWER_REFUSED;
+    count_answer(s, answer);
+    for (size_t i = 0; i < s->group_count; i++)
+        if (s->groups[i].in_flight)
+            settle_entry(&s->groups[i], answer);
+    s->answer_due = 0;
+    s->has_ended |= s->is_fetch && answer != ANSWER_CONFIRMED;
+    if (s->has_ended) {
+        s->is_ending = true;
+        backlog_withdraw(s);
+        return;
+    }
+    if (answer == ANSWER_TOO_LARGE)
+        s->notify_max =
+            s->notify_size / 2 > NOTIFY_MAX_LEAST ? s->notify_size / 2 : NOTIFY_MAX_LEAST;
+    if (has_arrived) {
+        s->failures = 0;
+        s->is_undialled = s->needs_notify = false;
+    } else if (answer != ANSWER_ABANDONED) {
+        postpone(s, answer);
+    }
+    backlog_update(s);
+    answers_plan_offer(s);
+    subscription_update_store(s);
+    if (s->is_stale || s->has_more || s->needs_notify || subscription_has_due_entries(s))
+        subscription_recheck(s);
+}
+
+void answers_take(gms *g)
+{
+    for (subscription *s; (s = TAILQ_FIRST(&g->answered));) {
+        const notify_answer answer = s->answer;
+        TAILQ_REMOVE(&g->answered, s, among_answered);
+        s->answer = ANSWER_NONE;
+        take_answer(s, answer);
+    }
+}
+
+static bool has_come(int64_t *timer, int64_t now)
+{
+    if (*timer == 0 || *timer > now)
+        return false;
+    *timer = 0;
+    return true;
+}
+
+static void run_timers(subscription *s, int64_t now)
+{
+    if (has_come(&s->answer_due, now) && s->dialog.outgoing && s->farewell != FAREWELL_SENT) {
+        dialog_abandon(&s->dialog);
+        note_answer(s, ANSWER_SILENCE, 0);
+        log_failure(s, ANSWER_SILENCE, 0, "it does not answer");
+    }
+    if (has_come(&s->postponed_until, now))
+        subscription_recheck(s);
+    if (has_come(&s->next_offer, now)) {
+        s->offers++;
+        for (size_t i = 0; i < s->group_count; i++)
+            offers_retry_held_back(&s->groups[i]);
+        subscription_recheck(s);
+    }
+}
+
+void answers_tend(gms *g)
+{
+    const int64_t now = clock_microseconds();
+    if (!is_due(&g->next_timers, TIMER_INTERVAL))
+        return;
+    for (subscription *next, *s = TAILQ_FIRST(&g->timed); s; s = next) {
+        next = TAILQ_NEXT(s, among_timed);
+        run_timers(s, now);
+        s->is_timed = s->answer_due || s->postponed_until || s->next_offer;
+        if (!s->is_timed)
+            TAILQ_REMOVE(&g->timed, s, among_timed);
+    }
+}

@@ -46,7 +46,7 @@ static void on_error(void *context, error_report *report)
                    report->line, (int)strcspn(message, "\n"), message);
 }
 
-/* This is all that tells of an attribute left out of a canonical form for lack of memory. */
+/* Version 2.9 reports some lack of memory only by printing. */
 static void on_print(void *context, const char *format, ...)
 {
     trap *const caught = context;
@@ -359,6 +359,9 @@ mcx_status xml_canonicalise(xmlNode *node, int mode, mcx_buffer *text, mcx_error
     trap_set(&caught, error);
     xmlOutputBuffer *const sink = xmlOutputBufferCreateIO(on_output, NULL, &out, NULL);
     bool done = sink && xmlC14NExecute(node->doc, is_within, node, mode, NULL, 0, sink) >= 0;
+    /* For lack of memory, version 2.15 leaves out attributes and namespaces and reports nothing. A
+     * signature would then not cover them. */
+    done = done && errno != ENOMEM;
     done = sink && xmlOutputBufferClose(sink) >= 0 && done;
     return finish_output(&caught, done, &out, text);
 }

@@ -19,7 +19,7 @@ define build
 @cmake --build $(2) -j $(JOBS) --target $(4)
 endef
 
-.PHONY: all demo test sanitize tsan coverage lint model ctime cross fuzz bench load install deb clean
+.PHONY: all demo test sanitize tsan coverage lint model ctime cross newest fuzz bench load install deb clean
 
 all:
 	$(call build,build,$(BUILD),,mcxsec mcxsec_shared mcxsec_manual)
@@ -68,6 +68,9 @@ cross:
 	@scripts/install-packages cross
 	@for target in arm64 armhf; do scripts/cross $(BUILD)-$$target $$target || exit; done
 
+newest:
+	@scripts/newest $(BUILD)-newest $(VERSIONS)
+
 fuzz:
 	$(call build,test,$(BUILD)-fuzz,-DMCXSEC_TESTS=ON -DMCXSEC_SANITIZE=ON -DMCXSEC_FUZZ=ON \
 		-DCMAKE_C_COMPILER=clang,fuzzers)
@@ -90,4 +93,4 @@ deb:
 	@cpack --config $(BUILD)-deb/CPackConfig.cmake -B $(abspath $(BUILD))
 
 clean:
-	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize tsan coverage fuzz deb arm64 armhf)
+	rm -rf $(BUILD) $(addprefix $(BUILD)-,sanitize tsan coverage fuzz deb arm64 armhf newest)

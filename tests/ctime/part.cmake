@@ -1,6 +1,6 @@
 # Constant time is a property of the compiled code, so these build the library anew with each
 # compiler, with the flags that it ships with. A sanitized build has nothing to add.
-if(MCXSEC_SANITIZE)
+if(MCXSEC_SANITIZE OR NOT MCXSEC_CTIME)
   return()
 endif()
 

@@ -45,6 +45,7 @@ add_unit(agent "agent" "client agent")
 install(FILES systemd/sysusers.conf RENAME mcxsec.conf DESTINATION lib/sysusers.d)
 install(FILES systemd/tmpfiles.conf RENAME mcxsec.conf DESTINATION lib/tmpfiles.d)
 install(DIRECTORY kamailio DESTINATION ${data}/mcxsec)
+install(FILES prometheus/mcxsec.rules.yml DESTINATION ${data}/mcxsec/prometheus)
 
 install(FILES ../README.md TYPE DOC)
 install(DIRECTORY ../docs ../examples TYPE DOC PATTERN CMakeLists.txt EXCLUDE)

@@ -109,6 +109,7 @@ same "$(ls root)" usr
 find root ! -type l ! -perm 644 ! -perm 755 | none "these have another mode"
 quietly root/usr/bin/mcxsec --home packaged kms init --uri "$KMS"
 diff -r "$MCXSEC_SOURCE/packaging/kamailio" root/usr/share/mcxsec/kamailio
+diff "$MCXSEC_SOURCE/packaging/prometheus/mcxsec.rules.yml" root/usr/share/mcxsec/prometheus
 dpkg-deb -f deb/*.deb Depends >depends
 # A library that is loaded on first use has its soname among the program's strings.
 grep -aoE 'lib[a-z]+\.so\.[0-9.]+' root/usr/bin/mcxsec | grep -v '^libpcap.so.1$' | sort -u >sonames

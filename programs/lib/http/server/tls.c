@@ -113,11 +113,10 @@ int https_offer_no_certificate(gnutls_session_t tls, const gnutls_datum_t *autho
 
 static void log_refusal(const https_session *session, const char *reason)
 {
-    char text[ADDRESS_TEXT_SIZE];
     const host_port peer = address_of(
         mhd.get_connection_info(session->link, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr);
-    address_format(&peer, text);
-    LOG(session->server->host->log, "tls_refused", {"peer", text}, {"reason", reason});
+    LOG_LIMITED(session->server->host->log, "handshake_failed", {"peer", peer.host},
+                {"reason", reason});
 }
 
 /* libmicrohttpd sends no alert when a handshake fails, so the client is told here. */

@@ -4,6 +4,7 @@
 #include "lib/base/files.h"
 #include "lib/home/prune.h"
 
+#include <arpa/inet.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -11,6 +12,8 @@
 #define CLIENT_KMS_MAX 8 /* each may cost a refused upload two more tries */
 
 const option_spec OPT_SIP[] = {{"sip", "HOST:PORT", "where to serve SIP; port 0 picks one"}};
+const option_spec OPT_SIP_CORE[] = {
+    {"sip-core", "ADDRESS", "an IP address of a SIP core that has several; may be repeated"}};
 const option_spec OPT_KMS_URL[] = {
     {"kms-url", "URL", "the KMS to get and renew our identity keys from; needs --token-file"}};
 
@@ -51,6 +54,23 @@ static mcx_status read_client_kms(invocation *cli, const char *const **uris)
         list[i] = named.items[i];
     }
     *uris = list;
+    return MCX_OK;
+}
+
+mcx_status read_sip_cores(invocation *cli, const char *const **cores)
+{
+    const word_list named = values_of(cli, OPT_SIP_CORE);
+    const char **const list = own(cli, (named.count + 1) * sizeof *list, NULL);
+    if (!list)
+        return MCX_E_MEMORY;
+    for (size_t i = 0; i < named.count; i++) {
+        struct in6_addr address;
+        list[i] = named.items[i];
+        if (inet_pton(AF_INET, list[i], &address) != 1 &&
+            inet_pton(AF_INET6, list[i], &address) != 1)
+            return MISUSE(cli, "--sip-core takes an IP address with no port, not \"%s\"", list[i]);
+    }
+    *cores = list;
     return MCX_OK;
 }
 

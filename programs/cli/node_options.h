@@ -5,8 +5,8 @@
 #include "cli/enrolling.h"
 #include "lib/sip_daemon/node.h"
 
-extern const option_spec OPT_SIP[], OPT_KMS_URL[], OPT_KEEP_PERIODS[], OPT_KEEP_HISTORY[],
-    OPT_CLIENT_KMS[];
+extern const option_spec OPT_SIP[], OPT_SIP_CORE[], OPT_KMS_URL[], OPT_KEEP_PERIODS[],
+    OPT_KEEP_HISTORY[], OPT_CLIENT_KMS[];
 
 /* clang-format off */
 #define RENEWAL_OPTIONS \
@@ -16,6 +16,9 @@ extern const option_spec OPT_SIP[], OPT_KMS_URL[], OPT_KEEP_PERIODS[], OPT_KEEP_
 /* From --keep-periods and --keep-history. */
 MCX_CHECKED mcx_status read_past_periods(invocation *cli, uint32_t *past_periods);
 MCX_CHECKED mcx_status read_history_days(invocation *cli, uint32_t *days);
+
+/* From --sip-core, as a list that ends with NULL. */
+MCX_CHECKED mcx_status read_sip_cores(invocation *cli, const char *const **cores);
 
 /* Also starts the service. `limits` has the command's defaults. */
 MCX_CHECKED mcx_status read_node_options(invocation *cli, service_options *limits,

@@ -1,6 +1,5 @@
 #include "signalling/sender.h"
 
-#include <sofia-sip/hostdomain.h>
 #include <sofia-sip/sip_extra.h>
 #include <string.h>
 
@@ -17,21 +16,9 @@ static sender_kind kind_of(const sip_request *request, bool is_third_party)
     return is_relayed || sip->sip_record_route || sip->sip_path ? SENDER_PROXY : SENDER_RADIO;
 }
 
-/* Any request may name a core of --sip-core as its route. */
-static bool owns_route(const sip_request *request)
-{
-    const char *const source = request->peer.host;
-    sip_hop hop;
-    for (const char *const *core = request->flow.endpoint->cores; core && *core; core++)
-        if (host_cmp(*core, source) == 0)
-            return true;
-    return hop_parse(request->flow.route, &hop) && host_cmp(hop.address.host, source) == 0;
-}
-
 sip_sender sender_of(const sip_request *request, bool is_third_party)
 {
-    sip_sender from = {kind_of(request, is_third_party), request->flow.connection != NULL,
-                       owns_route(request)};
+    sip_sender from = {kind_of(request, is_third_party), request->flow.connection != NULL};
     address_format(&request->peer, from.source);
     memcpy(from.route, request->flow.route, sizeof from.route);
     return from;
@@ -41,8 +28,7 @@ sip_sender sender_of(const sip_request *request, bool is_third_party)
  * share a host, so a route identifies only a core or a proxy. */
 bool sender_is_same_hop(const sip_sender *earlier, const sip_sender *later)
 {
-    const bool has_same_route =
-        later->owns_route && *earlier->route && strcmp(earlier->route, later->route) == 0;
+    const bool has_same_route = *earlier->route && strcmp(earlier->route, later->route) == 0;
     if (!*earlier->source)
         return has_same_route && (later->kind != SENDER_RADIO || !later->uses_connection);
     if (earlier->uses_connection == later->uses_connection &&

@@ -15,7 +15,6 @@ typedef enum {
 typedef struct {
     sender_kind kind;
     bool uses_connection;
-    bool owns_route; /* it came from the route's host, or from a listed core; this is not stored */
     char source[ADDRESS_TEXT_SIZE]; /* host and port; empty in a binding of release 0.1.0 */
     char route[ROUTE_SIZE];         /* the way back without the connection; may be empty */
 } sip_sender;

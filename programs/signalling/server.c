@@ -51,6 +51,7 @@ mcx_status server_open(server *s, const node_options *base, const server_options
         .loop = &s->base.loop,
         .handle = registrar_handle,
         .context = s,
+        .cores = options->sip_cores,
         .allow = "Allow: PUBLISH, REGISTER, OPTIONS\r\nAllow-Events: " EVENT_SETTINGS "\r\n"
                  "Accept: " ACCEPTED_TYPES "\r\n",
     };

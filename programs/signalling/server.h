@@ -71,6 +71,7 @@ typedef struct client {
 
 typedef struct {
     host_port sip;
+    const char *const *sip_cores;
     bool needs_protection;
     size_t clients_max; /* of one user */
     mcx_time csk_lifetime;

@@ -250,6 +250,10 @@ TEST(one_radios_bad_request_does_not_close_the_trunk)
     HAS(hear(trunk), "SIP/2.0 400");
     ask(trunk, "SUBSCRIBE", 3, "Require: eventlist\r\n");
     HAS(hear(trunk), "Unsupported: eventlist");
+    ask(trunk, "OPTIONS", 3, "Call-ID: another\r\n");
+    HAS(hear(trunk), "SIP/2.0 400");
+    ask(trunk, "OPTIONS", 3, "Expires: <null>\r\n");
+    HAS(hear(trunk), "SIP/2.0 200");
     say(trunk, "SUBSCRIBE sip:a SIP/2.0\r\nVia: SIP/2.0/TCP a;branch=z9hG4bKl\r\nl: 5000\r\n\r\n");
     HAS(hear(trunk), "SIP/2.0 413");
     for (size_t i = 0; i < 500; i++)
@@ -263,7 +267,7 @@ TEST(one_radios_bad_request_does_not_close_the_trunk)
 
 static void expect_route(sip_transport transport, const char *headers, const char *expected)
 {
-    static const char *const cores[] = {"192.0.2.2", NULL};
+    static const char *const cores[] = {"192.0.2.1", "192.0.2.2", NULL};
     const sip_hop source = {transport, {"192.0.2.1", 40000}};
     char text[512];
     char route[ROUTE_SIZE] = "";

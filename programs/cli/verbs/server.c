@@ -76,6 +76,7 @@ static mcx_status read_options(invocation *cli, server_options *options)
     uint64_t csk_lifetime = DAY;
     uint64_t musik_lifetime = DAY;
     TRY(option_address(cli, OPT_SIP, &options->sip));
+    TRY(read_sip_cores(cli, &options->sip_cores));
     TRY(option_number(cli, OPT_MAX_CLIENTS, 1, CLIENTS_MAX, &clients));
     TRY(option_number(cli, OPT_CSK_LIFETIME, LIFETIME_MIN, SCHEDULE_MAX, &csk_lifetime));
     TRY(option_number(cli, OPT_MUSIK_LIFETIME, LIFETIME_MIN, SCHEDULE_MAX, &musik_lifetime));
@@ -124,6 +125,7 @@ const command server_commands[] = {
      "over "
      "TCP and UDP.",
      .options = {{OPT_SIP, .required = true},
+                 {OPT_SIP_CORE, .repeatable = true},
                  {OPT_JWKS, .required = true},
                  {OPT_LISTEN, "where to serve health and metrics"},
                  {OPT_REQUIRE_PROTECTION},

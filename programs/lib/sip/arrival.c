@@ -128,7 +128,8 @@ void request_arrive(sip_endpoint *endpoint, sip_message *message, sip_connection
         request_answer_again(request, incoming_answer(transaction));
     else if (message->defect.status)
         request_refuse(request, REFUSAL(message->defect.status), message->defect.reason);
-    else if (endpoint->serves && !rate_admits(endpoint->loop->host->rate, &source->any))
+    else if (endpoint->serves && !find_core(endpoint->cores, request->peer.host) &&
+             !rate_admits(endpoint->loop->host->rate, &source->any))
         request_refuse(request, REFUSAL(503), "too many requests from that address");
     else
         dispatch(request);

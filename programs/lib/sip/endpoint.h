@@ -23,7 +23,7 @@ struct sip_endpoint {
     sip_handler *handle_stray;
     void *context;
     const char *allow;        /* the methods that it takes */
-    const char *const *cores; /* see hop_of_request() */
+    const char *const *cores; /* see find_core() */
 
     bool is_open;
     bool serves;

@@ -12,6 +12,7 @@
 #define TRANSPORT ";transport="
 #define TRANSPORT_LENGTH 3
 #define ADDRESS ";maddr="
+#define MAPPED "::ffff:"
 #define NO_HOST ".invalid" /* RFC 6761 6.4: a client that knows no address of its own */
 
 const char *transport_name(sip_transport transport)
@@ -62,6 +63,25 @@ static bool is_real_name(const char *host)
            (length < strlen(NO_HOST) || strcasecmp(host + length - strlen(NO_HOST), NO_HOST) != 0);
 }
 
+/* A socket that listens on "::" shows an IPv4 peer as "::ffff:192.0.2.1". */
+static const char *unmapped(const char *host)
+{
+    const bool is_mapped = strncmp(host, MAPPED, strlen(MAPPED)) == 0 && strchr(host, '.');
+    return is_mapped ? host + strlen(MAPPED) : host;
+}
+
+static bool is_same_host(const char *a, const char *b)
+{
+    return host_cmp(unmapped(a), unmapped(b)) == 0;
+}
+
+const char *find_core(const char *const *cores, const char *host)
+{
+    while (cores && *cores && !is_same_host(host, *cores))
+        cores++;
+    return cores ? *cores : NULL;
+}
+
 /* `hop` starts as the source, and is left alone if the host and port cannot be used. */
 static bool move_to(sip_hop *hop, const char *host, const char *port, const char *const *cores)
 {
@@ -70,14 +90,15 @@ static bool move_to(sip_hop *hop, const char *host, const char *port, const char
                                                              : SIP_PORT;
     if (!host || number == 0 || number > UINT16_MAX)
         return false;
-    while (cores && *cores && host_cmp(host, *cores) != 0)
-        cores++;
-    if (cores && *cores)
-        (void)snprintf(hop->address.host, sizeof hop->address.host, "%s", *cores);
+    const char *const core = find_core(cores, hop->address.host) ? find_core(cores, host) : NULL;
+    if (core)
+        (void)snprintf(hop->address.host, sizeof hop->address.host, "%s", core);
     else if (is_real_name(host))
         (void)snprintf(hop->name, sizeof hop->name, "%s", hop->transport == SIP_TLS ? host : "");
-    else if (host_cmp(host, hop->address.host) != 0)
+    else if (!is_same_host(host, hop->address.host))
         return false;
+    else if (hop->transport == SIP_TLS && unmapped(hop->address.host) != hop->address.host)
+        (void)snprintf(hop->name, sizeof hop->name, "%s", unmapped(hop->address.host));
     hop->address.port = (uint16_t)number;
     return true;
 }

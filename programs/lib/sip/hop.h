@@ -2,8 +2,9 @@
  * it has none (RFC 3261 12.2.1.1, 18).
  *
  * A request names that place itself, and must not turn us against a third party. So a hop is always
- * at the address that the request came from, or at an address of the SIP core. A host name is not
- * looked up: it stands for the sender's address, and is the name that its certificate must have. */
+ * at the address that the request came from, unless both are addresses of the SIP core. A host name
+ * is not looked up: it stands for the sender's address, and is the name that its certificate must
+ * have. */
 #ifndef MCXSEC_LIB_SIP_HOP_H
 #define MCXSEC_LIB_SIP_HOP_H
 
@@ -31,8 +32,12 @@ const char *transport_name(sip_transport transport);
 void hop_format(const sip_hop *hop, char route[ROUTE_SIZE]);
 MCX_CHECKED bool hop_parse(const char *route, sip_hop *hop);
 
-/* The way back to the sender of a request. `source` is where the request came from. `cores` lists
- * numeric addresses and ends with NULL, or is NULL. False if only the connection leads back. */
+/* `cores` lists the SIP core's numeric addresses and ends with NULL, or is NULL. Gives the entry
+ * for that host, or NULL. */
+const char *find_core(const char *const *cores, const char *host);
+
+/* The way back to the sender of a request. `source` is where the request came from. False if only
+ * the connection leads back. */
 MCX_CHECKED bool hop_of_request(const sip_t *sip, const sip_hop *source, const char *const *cores,
                                 sip_hop *hop);
 

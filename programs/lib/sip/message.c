@@ -67,16 +67,13 @@ static bool has_first_line(const msg_t *parsed)
     return sip_object(parsed)->sip_request || sip_object(parsed)->sip_status;
 }
 
-/* The list of errors also has the second of any header that may come only once, in its own type. */
-static bool has_bad_length(const sip_t *sip)
+/* NULL for a line that names no header. The list of errors also has the second of any header that
+ * may come only once, in that header's own type. */
+static const msg_href_t *header_at_fault(const sip_error_t *error)
 {
-    for (const sip_error_t *each = sip->sip_error; each; each = each->er_next) {
-        const msg_hclass_t *const type = each->er_common->h_class;
-        const char *const name = type == sip_error_class ? each->er_name : type->hc_name;
-        if (name && (strcasecmp(name, "Content-Length") == 0 || strcasecmp(name, "l") == 0))
-            return true;
-    }
-    return false;
+    const msg_hclass_t *const type = error->er_common->h_class;
+    const char *const name = type == sip_error_class ? error->er_name : type->hc_name;
+    return name && *name ? msg_find_hclass(grammar, name, NULL) : NULL;
 }
 
 static void note_defect(sip_message *message, int status, const char *reason)
@@ -90,13 +87,20 @@ static void note_defect(sip_message *message, int status, const char *reason)
 static void find_defects(sip_message *message, size_t limit)
 {
     const sip_t *const sip = message->sip;
-    message->hides_its_end = has_bad_length(sip) || !sip->sip_separator;
+    bool has_bad_header = false;
+    message->hides_its_end = !sip->sip_separator;
+    for (const sip_error_t *each = sip->sip_error; each; each = each->er_next) {
+        const msg_href_t *const header = header_at_fault(each);
+        if (!header || header->hr_class == sip_expires_class) /* it has a default: RFC 3261 20.19 */
+            continue;
+        message->hides_its_end |= header->hr_class == sip_content_length_class;
+        has_bad_header |= (header->hr_flags & HEADERS_READ) != 0;
+    }
     if (message->size > limit)
         note_defect(message, 413, "the message is too large");
     if (sip->sip_request && strcasecmp(sip->sip_request->rq_version, "SIP/2.0") != 0)
         note_defect(message, 505, "the version is not SIP/2.0");
-    if (message->hides_its_end ||
-        (sip->sip_request && (msg_extract_errors(message->parsed) & HEADERS_READ)))
+    if (message->hides_its_end || (sip->sip_request && has_bad_header))
         note_defect(message, 400, "a header is malformed, or is given twice");
     if (sip_sanity_check(sip) != 0)
         note_defect(message, 400, "Via, From, To, Call-ID or CSeq is missing, or does not fit");

@@ -154,10 +154,10 @@ static void write_warning(const sip_endpoint *endpoint, const char *text, wire_t
 static void write_advice(const sip_request *request, int status, wire_text *headers)
 {
     const sip_require_t *const required = request->sip->sip_require;
-    if (status == 405 || status == 489)
-        wire_add(headers, "%s", request->flow.endpoint->allow);
-    else if (status == 415 && request->sip->sip_content_encoding)
+    if (status == 415 && request->sip->sip_content_encoding)
         wire_add(headers, "Accept-Encoding: identity\r\n");
+    else if (status == 405 || status == 415 || status == 489)
+        wire_add(headers, "%s", request->flow.endpoint->allow);
     else if (status == 420)
         wire_add_headers(headers, "Unsupported", required);
     else if (status == 500 || status == 503)

@@ -29,10 +29,11 @@ void fuzz_set_up(void)
 /* Whatever a request says, its route leads only to where it came from. */
 static void check_route(const sip_t *sip, sip_transport transport)
 {
+    static const char *const cores[] = {"192.0.2.7", NULL};
     const sip_hop source = {transport, {SOURCE, 40000}};
     char route[ROUTE_SIZE];
     sip_hop hop;
-    if (!hop_of_request(sip, &source, NULL, &hop))
+    if (!hop_of_request(sip, &source, cores, &hop))
         return;
     hop_format(&hop, route);
     INSIST(hop_parse(route, &hop) && strcmp(hop.address.host, SOURCE) == 0);

@@ -9,6 +9,7 @@ meet_agent() {
 }
 
 # The wire ends by itself with the agent's connection.
+# shellcheck disable=SC2154 # pids is of processes.bash
 agent_has_left() {
     ends_well alice
     wait "${pids[wire]}" || true

@@ -8,6 +8,7 @@
 # shellcheck source=tests/harness/scripted_server.bash
 . "$MCXSEC_SOURCE/tests/harness/scripted_server.bash"
 use_real_clock
+need curl
 declare -A transports=([bob]=udp [carol]=tcp [dave]=tls)
 enrol gms server alice "${!transports[@]}"
 tokens alice "${!transports[@]}"
@@ -41,6 +42,7 @@ eventually logged member '"type":"gmk"' 5
 eventually holds carol "$(new_key gms group rekey sip:300@example.org)" active
 lacks overrun core.log
 stop member
+eventually measures "$(address gms http)" gms_subscriptions 0
 
 asked OPTIONS
 answer 503

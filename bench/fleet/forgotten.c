@@ -2,7 +2,7 @@
 #include "fleet.h"
 
 #include "meter.h"
-#include "postgres.h"
+#include "support/postgres.h"
 
 #include <stdio.h>
 

@@ -1,7 +1,7 @@
 #include "format_1.h"
 
-#include "postgres.h"
 #include "stores.h"
+#include "support/postgres.h"
 
 #include "lib/home/groups.h"
 #include "lib/home/ring_migration.h"

@@ -35,7 +35,7 @@ void gms_start(running_gms *gms, const home *place, int64_t rotation)
 void gms_stop(running_gms *gms)
 {
     http_client_free(gms->client);
-    stop_server();
+    stop_servers();
     if (gms->sip.count > 0)
         crowd_leave(&gms->sip);
 }
@@ -43,8 +43,9 @@ void gms_stop(running_gms *gms)
 void gms_subscribe(running_gms *gms)
 {
     (void)snprintf(gms->subscriber.uri, sizeof gms->subscriber.uri, "%s", member_uri(0, 0).text);
-    gms->subscriber.token = (const char *)subscriber_token.data;
-    gms->sip = (crowd){&gms->subscriber, 1, SIP_TCP};
+    (void)snprintf(gms->subscriber.token, sizeof gms->subscriber.token, "%s",
+                   (const char *)subscriber_token.data);
+    gms->sip = (crowd){&gms->subscriber, 1, OVER_TCP};
     crowd_connect(&gms->sip, gms->urls[SIP]);
     crowd_subscribe(&gms->sip, &gms->subscriber);
     crowd_serve(&gms->sip, &gms->sip.notified, 1);

@@ -7,8 +7,8 @@
 
 #include "format_1.h"
 #include "gms.h"
-#include "postgres.h"
 #include "report.h"
+#include "support/postgres.h"
 
 #include <pthread.h>
 #include <signal.h>

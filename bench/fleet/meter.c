@@ -1,6 +1,6 @@
 #include "meter.h"
 
-#include "postgres.h"
+#include "support/postgres.h"
 
 #include "lib/base/clock.h"
 

@@ -35,7 +35,7 @@ static void probe(running_gms *gms, int64_t *unnotified_since, longest_waits *lo
     const int64_t began = clock_microseconds();
     if (!*unnotified_since)
         *unnotified_since = began;
-    crowd_send_options(sip, &gms->subscriber);
+    crowd_send_options(sip, &gms->subscriber, GMS_URI);
     crowd_refresh(sip, &gms->subscriber);
     crowd_serve(sip, &sip->accepted, sip->accepted + 2);
     keep_longer(&longest->answers, began);

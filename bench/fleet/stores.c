@@ -1,7 +1,7 @@
 #include "stores.h"
 
-#include "postgres.h"
 #include "support/crowd.h"
+#include "support/postgres.h"
 
 #include "lib/base/clock.h"
 #include "lib/home/change.h"

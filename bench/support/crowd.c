@@ -1,9 +1,11 @@
 #include "support/crowd.h"
 
+#include "lib/base/clock.h"
 #include "lib/base/files.h"
 #include "lib/base/udp.h"
 #include "lib/sip/wire.h"
 
+#include <errno.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,12 +17,15 @@
 #define PATIENCE_MILLISECONDS 60000
 #define EVENT_HEADER "Event: " EVENT_KEYS "\r\n"
 
+const char *const transport_names[TRANSPORTS] = {
+    [OVER_TLS] = "TLS", [OVER_TCP] = "TCP", [OVER_UDP] = "UDP"};
+
 static void connect_member(const crowd *all, member *one, const udp_address *server)
 {
-    const bool stream = all->transport != SIP_UDP;
+    const bool stream = all->transport != OVER_UDP;
     struct epoll_event wanted = {EPOLLIN, {.ptr = one}};
     one->socket = socket(AF_INET, (stream ? SOCK_STREAM : SOCK_DGRAM) | SOCK_CLOEXEC, 0);
-    one->used = one->last_notify = 0;
+    one->used = 0;
     one->tls = all->tls ? SSL_new(all->tls) : NULL;
     bench_need(one->socket >= 0 && connect(one->socket, &server->any, sizeof server->v4) == 0 &&
                    epoll_ctl(all->poller, EPOLL_CTL_ADD, one->socket, &wanted) == 0,
@@ -40,7 +45,7 @@ void crowd_connect(crowd *all, const char *url)
     need(address_parse(strchr(url, ':') + 1, &name, &error), &error);
     need(udp_resolve(&name, &server, &error), &error);
     all->poller = epoll_create1(EPOLL_CLOEXEC);
-    if (all->transport == SIP_TLS) {
+    if (all->transport == OVER_TLS) {
         all->tls = SSL_CTX_new(TLS_client_method());
         bench_need(all->tls && SSL_CTX_load_verify_file(all->tls, CERTIFICATE_FILE),
                    CERTIFICATE_FILE);
@@ -61,10 +66,12 @@ void crowd_leave(crowd *all)
     close(all->poller);
 }
 
+/* A datagram socket reports that an earlier datagram found the port closed, and sends nothing. */
 static void transmit(const member *one, const char *text, int size)
 {
     bench_need(one->tls ? SSL_write(one->tls, text, size) == size
-                        : file_write_all(one->socket, (const uint8_t *)text, (size_t)size),
+                        : file_write_all(one->socket, (const uint8_t *)text, (size_t)size) ||
+                              errno == ECONNREFUSED,
                "sending");
 }
 
@@ -73,21 +80,22 @@ typedef struct {
     const char *headers;
     const char *body;
     bool is_in_dialog;
+    const char *target; /* NULL means the GMS */
 } request;
 
 static void send_request(const crowd *all, member *one, request what)
 {
-    static const char *const names[] = {[SIP_TLS] = "TLS", [SIP_TCP] = "TCP", [SIP_UDP] = "UDP"};
     char text[INPUT_MAX];
     const unsigned serial = ++one->requests;
     transmit(one, text,
              snprintf(text, sizeof text,
-                      "%s " GMS_URI " SIP/2.0\r\n"
+                      "%s %s SIP/2.0\r\n"
                       "Via: SIP/2.0/%s radio.invalid;rport;branch=z9hG4bK%d.%u\r\n"
                       "Max-Forwards: 70\r\nFrom: <%s>;tag=1\r\nTo:%s\r\n"
                       "Call-ID: %d.%u\r\nCSeq: %u %s\r\nContact: <sip:radio.invalid>\r\n"
                       "%sContent-Length: %zu\r\n\r\n%s",
-                      what.method, names[all->transport], one->socket, serial, one->uri,
+                      what.method, what.target ? what.target : GMS_URI,
+                      transport_names[all->transport], one->socket, serial, one->uri,
                       what.is_in_dialog ? one->to : " <" GMS_URI ">", one->socket,
                       what.is_in_dialog ? one->dialog : serial, serial, what.method, what.headers,
                       strlen(what.body), what.body));
@@ -111,6 +119,8 @@ void crowd_subscribe(const crowd *all, member *one)
         all, one,
         (request){"SUBSCRIBE", EVENT_HEADER "Content-Type: multipart/mixed;boundary=b\r\n", body});
     one->dialog = one->requests;
+    one->last_notify = 0;
+    *one->last_branch = '\0';
 }
 
 void crowd_refresh(const crowd *all, member *one)
@@ -118,9 +128,9 @@ void crowd_refresh(const crowd *all, member *one)
     send_request(all, one, (request){"SUBSCRIBE", EVENT_HEADER, "", .is_in_dialog = true});
 }
 
-void crowd_send_options(const crowd *all, member *one)
+void crowd_send_options(const crowd *all, member *one, const char *target)
 {
-    send_request(all, one, (request){"OPTIONS", "", ""});
+    send_request(all, one, (request){"OPTIONS", "", "", .target = target});
 }
 
 /* `name` has the line end before it. */
@@ -136,23 +146,70 @@ static unsigned long number(const member *one, const char *name)
     return strtoul(header(one, name) + strlen(name), NULL, 10);
 }
 
-static void confirm(crowd *all, member *one, const char *body, size_t size)
+static bool is_copied_to_answer(const char *line)
 {
-    static const char *const copied[] = {
-        "\r\nVia:", "\r\nFrom:", "\r\nTo:", "\r\nCall-ID:", "\r\nCSeq:"};
-    char answer[2 * INPUT_MAX];
-    char *next = stpcpy(answer, "SIP/2.0 200 OK");
-    for (size_t i = 0; i < COUNT_OF(copied); i++) {
-        const char *const line = header(one, copied[i]);
-        next = mempcpy(next, line, 2 + strcspn(line + 2, "\r"));
+    static const char *const names[] = {
+        "Via:", "From:", "To:", "Call-ID:", "CSeq:", "Record-Route:"};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (strncmp(line, names[i], strlen(names[i])) == 0)
+            return true;
+    return false;
+}
+
+/* `gap` is the line end before the request's empty line. */
+static void answer(const member *one, const char *gap, unsigned status)
+{
+    char text[2 * INPUT_MAX];
+    char *next = text + snprintf(text, sizeof text, "SIP/2.0 %u Answer", status);
+    for (const char *end = strstr(one->input, "\r\n"); end < gap; end = strstr(end + 2, "\r\n"))
+        if (is_copied_to_answer(end + 2))
+            next = mempcpy(next, end, 2 + strcspn(end + 2, "\r"));
+    transmit(one, text, (int)(stpcpy(next, "\r\nContent-Length: 0\r\n\r\n") - text));
+}
+
+/* The last Via is the sender's. Its branch stays the same even if a proxy restarts. */
+static void copy_branch(const member *one, const char *gap, char *branch, size_t room)
+{
+    const char *via = header(one, "\r\nVia:");
+    for (const char *next; (next = strstr(via + 2, "\r\nVia:")) && next < gap;)
+        via = next;
+    const char *const start = strstr(via, "branch=");
+    bench_need(start != NULL, "finding a branch");
+    (void)snprintf(branch, room, "%.*s", (int)strcspn(start, ";\r"), start);
+}
+
+static unsigned take_notify(crowd *all, member *one, const char *gap, size_t size)
+{
+    char branch[sizeof one->last_branch];
+    const unsigned long sequence = number(one, "\r\nCSeq:");
+    copy_branch(one, gap, branch, sizeof branch);
+    if (strcmp(branch, one->last_branch) == 0)
+        return one->last_status;
+    if (*one->last_branch && sequence <= one->last_notify) {
+        all->out_of_order++;
+        return 500;
     }
-    transmit(one, answer, (int)(stpcpy(next, "\r\nContent-Length: 0\r\n\r\n") - answer));
     const char *const from = header(one, "\r\nFrom:") + strlen("\r\nFrom:");
     (void)snprintf(one->to, sizeof one->to, "%.*s", (int)strcspn(from, "\r"), from);
-    const unsigned long sequence = number(one, "\r\nCSeq:");
-    all->notified += sequence != one->last_notify;
+    *(char *)mempcpy(one->notification, gap + 4, size) = '\0';
+    const unsigned status = all->decide ? all->decide(all->context, one) : 200;
+    if (status == NO_ANSWER)
+        return status;
+    all->notified += status == 200;
     one->last_notify = sequence;
-    *(char *)mempcpy(one->notification, body, size) = '\0';
+    one->last_status = status;
+    memcpy(one->last_branch, branch, sizeof branch);
+    return status;
+}
+
+/* A server that has stored an earlier run's subscriptions may still send their NOTIFYs. */
+static void answer_notify(crowd *all, member *one, const char *gap, size_t size)
+{
+    char call[64];
+    (void)snprintf(call, sizeof call, "\r\nCall-ID: %d.%u\r\n", one->socket, one->dialog);
+    const unsigned status = strstr(one->input, call) ? take_notify(all, one, gap, size) : 481;
+    if (status != NO_ANSWER)
+        answer(one, gap, status);
 }
 
 /* False unless a whole message was there. */
@@ -164,7 +221,7 @@ static bool take_message(crowd *all, member *one)
     if (whole > one->used)
         return false;
     if (strncmp(one->input, "NOTIFY ", 7) == 0)
-        confirm(all, one, gap + 4, size);
+        answer_notify(all, one, gap, size);
     else if (strncmp(one->input, "SIP/2.0 403 ", 12) == 0)
         all->refused++;
     else if (strncmp(one->input, "SIP/2.0 200 ", 12) == 0)
@@ -181,10 +238,11 @@ static void receive(crowd *all, member *one)
     do {
         char *const end = one->input + one->used;
         const size_t room = INPUT_MAX - 1 - one->used;
-        const int size =
-            one->tls ? SSL_read(one->tls, end, (int)room) : (int)read(one->socket, end, room);
+        const int size = one->tls ? SSL_read(one->tls, end, (int)room)
+                                  : (int)recv(one->socket, end, room, MSG_DONTWAIT);
         if (size <= 0) {
-            bench_need(one->tls && SSL_get_error(one->tls, size) == SSL_ERROR_WANT_READ,
+            bench_need(one->tls ? SSL_get_error(one->tls, size) == SSL_ERROR_WANT_READ
+                                : size < 0 && (errno == EAGAIN || errno == ECONNREFUSED),
                        "receiving");
             return;
         }
@@ -208,6 +266,20 @@ void crowd_serve(crowd *all, const size_t *counter, size_t target)
 {
     while (*counter < target)
         bench_need(crowd_attend(all, PATIENCE_MILLISECONDS), "waiting for the server");
+}
+
+void crowd_wait(crowd *all, int64_t until)
+{
+    for (int64_t left; (left = until - clock_microseconds()) > 0;)
+        (void)crowd_attend(all, (int)(left / 1000) + 1);
+}
+
+void crowd_run(crowd *all, const char *const *words, const char *output)
+{
+    const pid_t command = start_process(words, -1, create_file(output));
+    while (!has_ended(command))
+        (void)crowd_attend(all, 2);
+    (void)finish_process(command, output);
 }
 
 const char *member_message(const member *one)

@@ -37,9 +37,14 @@ void make_domain(const char *program)
 }
 
 /* The second key set lets a run go on past the end of a key period. */
-void enrol(const home *place, const char *uri)
+void issue_keys(const char *uri)
 {
     run_process(IN(&kms, "kms", "issue", uri, "--periods", "2"), "keys.xml");
+}
+
+void enrol(const home *place, const char *uri)
+{
+    issue_keys(uri);
     run_process(IN(place, "import", "cert.xml", "keys.xml"), "imported");
     run_process(IN(place, "trust", "gms", GMS_URI), "trusted");
 }

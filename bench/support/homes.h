@@ -18,6 +18,9 @@ const char *const *command_in(const home *place, const char *const *words);
 /* Comes before the calls of this header. Makes the KMS, and notes the program's path. */
 void make_domain(const char *program);
 
+/* Writes key sets to "keys.xml". The KMS's certificate is in "cert.xml". */
+void issue_keys(const char *uri);
+
 /* Gives the home a key set for `uri`, and has it trust the GMS. */
 void enrol(const home *place, const char *uri);
 

@@ -70,6 +70,13 @@ pid_t start_process(const char *const *words, int input, int output)
     return child;
 }
 
+bool has_ended(pid_t child)
+{
+    siginfo_t about = {0};
+    NEED(waitid(P_PID, (id_t)child, &about, WEXITED | WNOHANG | WNOWAIT) == 0);
+    return about.si_pid == child;
+}
+
 struct rusage finish_process(pid_t child, const char *what)
 {
     int status = 0;

@@ -27,6 +27,9 @@ int create_file(const char *path);
 /* Takes the descriptors over; -1 stands for our own. Standard error goes to the file "errors". */
 pid_t start_process(const char *const *words, int input, int output);
 
+/* Does not wait, and leaves the process to be finished. */
+bool has_ended(pid_t child);
+
 /* The process must succeed. */
 struct rusage finish_process(pid_t child, const char *what);
 

@@ -11,7 +11,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static pid_t server;
+#define SERVERS_MAX 4
+
+static pid_t servers[SERVERS_MAX]; /* 0 in a place that is free */
 
 void need(mcx_status status, const mcx_error *error)
 {
@@ -24,18 +26,37 @@ double seconds_since(int64_t began)
     return (double)(clock_microseconds() - began) / MICROSECONDS;
 }
 
-void stop_server(void)
+static pid_t *find_place(pid_t server)
 {
-    if (server > 0 && kill(server, SIGTERM) == 0)
-        waitpid(server, NULL, 0);
-    server = 0;
+    size_t i = 0;
+    while (servers[i] != server)
+        NEED(++i < SERVERS_MAX);
+    return &servers[i];
+}
+
+void stop_servers(void)
+{
+    for (size_t i = 0; i < SERVERS_MAX; i++) {
+        if (servers[i] > 0 && kill(servers[i], SIGTERM) == 0)
+            waitpid(servers[i], NULL, 0);
+        servers[i] = 0;
+    }
+}
+
+void crash_server(pid_t server)
+{
+    int status = 0;
+    *find_place(server) = 0;
+    bench_need(kill(server, SIGKILL) == 0 && waitpid(server, &status, 0) == server &&
+                   WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL,
+               "killing a server, which had already ended");
 }
 
 void make_certificate(void)
 {
     run_process(WORDS("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
                       "ec_paramgen_curve:P-256", "-nodes", "-keyout", KEY_FILE, "-subj",
-                      "/CN=bench", "-addext", "subjectAltName=IP:127.0.0.1"),
+                      "/CN=bench", "-addext", "subjectAltName=IP:127.0.0.1,IP:127.0.0.2"),
                 CERTIFICATE_FILE);
 }
 
@@ -60,8 +81,9 @@ pid_t start_server(const char *const *words, char (*urls)[URL_ROOM], size_t coun
 {
     int ends[2];
     bench_need(pipe2(ends, O_CLOEXEC) == 0, "pipe");
-    server = start_process(words, -1, ends[1]);
-    NEED(atexit(stop_server) == 0);
+    pid_t *const place = find_place(0);
+    const pid_t server = *place = start_process(words, -1, ends[1]);
+    NEED(atexit(stop_servers) == 0);
     FILE *const output = fdopen(ends[0], "r");
     for (size_t i = 0; i < count; i++)
         bench_need(output && fscanf(output, " listening on %255s", urls[i]) == 1,

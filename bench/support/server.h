@@ -1,4 +1,4 @@
-/* What the benchmarks of servers share: credentials, and one server at a time. */
+/* What the benchmarks of servers share: credentials, and starting and stopping servers. */
 #ifndef MCXSEC_BENCH_SUPPORT_SERVER_H
 #define MCXSEC_BENCH_SUPPORT_SERVER_H
 
@@ -17,7 +17,7 @@ void need(mcx_status status, const mcx_error *error);
 /* `began` is from clock_microseconds(). */
 double seconds_since(int64_t began);
 
-/* For 127.0.0.1. */
+/* For 127.0.0.1, and for 127.0.0.2, where a SIP core has its trunk. */
 void make_certificate(void);
 
 /* The first call also writes the key that checks them, as jwks.json. */
@@ -25,7 +25,10 @@ mcx_buffer make_token(const char *uri, unsigned purposes);
 
 /* Waits until it has announced that many addresses. It is stopped at exit, if not before. */
 pid_t start_server(const char *const *words, char (*urls)[URL_ROOM], size_t count);
-void stop_server(void);
+void stop_servers(void);
+
+/* With SIGKILL. */
+void crash_server(pid_t server);
 
 http_client *new_client(void);
 

@@ -18,8 +18,27 @@ plan_core() {
     [ -e core.pem ] || certificate core IP:127.0.0.1,IP:127.0.0.2
     [ -e node.pem ] || certificate node IP:127.0.0.1
     TRUNK_SECURITY=(--insecure)
-    # shellcheck disable=SC2034 # for the test
-    [ "$TRUNK" != tls ] || TRUNK_SECURITY=(--tls-cert node.pem --tls-key node.key --ca ca.pem)
+    [ "$TRUNK" != tls ] ||
+        TRUNK_SECURITY=(--tls-cert node.pem --tls-key node.key --ca ca.pem --client-ca ca.pem)
+}
+
+# gms_behind_core, and server_behind_core OPTION...: each waits until the server listens.
+gms_behind_core() {
+    start gms gms gms serve --sip "${GMS_NODES[0]}" --listen 127.0.0.1:0 --jwks jwks.json \
+        "${TRUNK_SECURITY[@]}"
+    url gms sip >/dev/null
+}
+
+server_behind_core() {
+    start server server server serve --sip "$SERVER_NODE" --jwks jwks.json "${TRUNK_SECURITY[@]}" "$@"
+    url server sip >/dev/null
+}
+
+# radio NAME TRANSPORT OPTION...: an agent that has the core as its GMS.
+radio() {
+    local security=(--insecure)
+    [ "$2" != tls ] || security=(--ca ca.pem)
+    start "$1" "$1" agent "${security[@]}" --token-file "${1%%-*}.token" --gms "$(core_address "$2")" "${@:3}"
 }
 
 # core_address TRANSPORT: where a radio reaches the core, as the agent takes it. With udp and tcp the
@@ -68,7 +87,7 @@ is_registered() {
     core_command ul.lookup location "s:$1" | grep Address: >/dev/null
 }
 
-# switch_trunk cut|mend: see kamailio_faults.cfg.
+# switch_trunk cut|mend|refuse|accept: see kamailio_faults.cfg.
 switch_trunk() {
     local core
     printf '%s\r\n' "OPTIONS sip:$1@127.0.0.1 SIP/2.0" "Via: SIP/2.0/TCP 127.0.0.1;branch=z9hG4bK$SRANDOM" \

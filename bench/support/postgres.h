@@ -1,7 +1,7 @@
 /* A PostgreSQL server of the benchmark's own, in the scratch folder and on a Unix socket there. Its
  * commits are durable, as by default. It ends with this process, however this process ends. */
-#ifndef MCXSEC_BENCH_FLEET_POSTGRES_H
-#define MCXSEC_BENCH_FLEET_POSTGRES_H
+#ifndef MCXSEC_BENCH_SUPPORT_POSTGRES_H
+#define MCXSEC_BENCH_SUPPORT_POSTGRES_H
 
 #include <stdbool.h>
 

@@ -1,4 +1,4 @@
-#include "postgres.h"
+#include "support/postgres.h"
 
 #include "support/homes.h"
 

@@ -10,9 +10,8 @@ enrol gms server
 tokens alice
 make_group gms "$GROUP" alice >/dev/null
 plan_core tcp 2
-serve_gms "${GMS_NODES[0]}"
-serve_signalling server "$SERVER_NODE" --musik
-for name in gms server; do url "$name" sip >/dev/null; done
+gms_behind_core
+server_behind_core --musik
 start_core
 export FROM=$ALICE
 

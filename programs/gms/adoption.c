@@ -133,6 +133,8 @@ static bool take_over_page(gms *g)
     for (size_t i = 0; is_read && i < found.count; i++)
         work->taken_count += adopt(g, &found.items[i]) != NULL;
     free_page(&found);
+    if (work->taken_count > 0)
+        g->started = clock_microseconds();
     if (is_read && !found.is_last)
         return true;
     if (work->taken_count > 0)

@@ -73,16 +73,25 @@ void answers_handle(void *context, int status, const sip_t *response)
         return;
     }
     note_answer(s, answer, answer_retry_after(response));
-    if (answer == ANSWER_CONFIRMED)
+    if (answer == ANSWER_CONFIRMED) {
+        s->server->last_confirmed = (confirmation_times){s->sent_at, clock_microseconds()};
         return;
+    }
     describe_answer(status, response, &cause);
     log_failure(s, answer, response ? status : 0, cause.text);
 }
 
+/* A failure that is not the system's, as with a CSK that has expired, would only come again. */
 void answers_note_unsent(subscription *s, const mcx_error *cause)
 {
-    note_answer(s, ANSWER_SILENCE, 0);
-    log_failure(s, ANSWER_SILENCE, 0, cause->text);
+    note_answer(s, ANSWER_UNDIALLED, 0);
+    if (mcx_status_class(cause->status) == MCX_CLASS_SYSTEM) {
+        log_failure(s, ANSWER_UNDIALLED, 0, cause->text);
+        return;
+    }
+    backlog_log(s, MEMBER_LOST, 0, cause->text);
+    s->is_ending = true;
+    farewell_queue(s, "deactivated", false);
 }
 
 void answers_abandon(subscription *s)
@@ -108,6 +117,7 @@ static bool has_long_failed(const subscription *s)
 
 void answers_await(subscription *s)
 {
+    s->sent_at = clock_microseconds();
     set_timer(s, &s->answer_due,
               s->failures == 0     ? FIRST_PATIENCE
               : has_long_failed(s) ? FULL_PATIENCE
@@ -248,9 +258,18 @@ static bool has_come(int64_t *timer, int64_t now)
     return true;
 }
 
+/* While NOTIFYs that left before this one are still being confirmed, the way is slow, not broken.
+ * Sending more would only slow it further. */
+static bool is_in_a_queue(const subscription *s, int64_t now)
+{
+    const confirmation_times *const last = &s->server->last_confirmed;
+    return last->sent <= s->sent_at && now - last->answered < SECOND;
+}
+
 static void run_timers(subscription *s, int64_t now)
 {
-    if (has_come(&s->answer_due, now) && s->dialog.outgoing && s->farewell != FAREWELL_SENT) {
+    if (s->answer_due && !is_in_a_queue(s, now) && has_come(&s->answer_due, now) &&
+        s->dialog.outgoing && s->farewell != FAREWELL_SENT) {
         dialog_abandon(&s->dialog);
         note_answer(s, ANSWER_SILENCE, 0);
         log_failure(s, ANSWER_SILENCE, 0, "it does not answer");

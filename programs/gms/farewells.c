@@ -73,11 +73,15 @@ void farewells_dismiss_all(gms *g)
 
 void farewells_recall(gms *g)
 {
-    for (subscription *next, *s = TAILQ_FIRST(&g->leaving); s; s = next) {
-        next = TAILQ_NEXT(s, among_leaving);
-        if (!s->stays_unless_told)
+    subscription *s;
+    TAILQ_FOREACH(s, &g->subscriptions, of_server)
+    {
+        if (s->farewell == FAREWELL_NONE || !s->stays_unless_told)
             continue;
-        TAILQ_REMOVE(&g->leaving, s, among_leaving);
+        if (s->farewell == FAREWELL_QUEUED)
+            TAILQ_REMOVE(&g->leaving, s, among_leaving);
+        else
+            dialog_abandon(&s->dialog);
         s->farewell = FAREWELL_NONE;
     }
 }

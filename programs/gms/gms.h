@@ -58,6 +58,11 @@ typedef enum {
     MEMBER_EVENTS
 } member_event;
 
+typedef struct {
+    int64_t sent;
+    int64_t answered;
+} confirmation_times;
+
 /* See adoption.c. */
 typedef struct {
     json_t *peers;                /* the last of peers_take_report() */
@@ -100,8 +105,9 @@ struct gms {
     int64_t member_lines[MEMBER_EVENTS]; /* that were to be logged lately */
     int64_t next_member_lines;
     size_t farewells_answered;
+    confirmation_times last_confirmed; /* of a NOTIFY */
     int64_t next_timers;
-    int64_t started;
+    int64_t started; /* or last took another server's subscriptions over */
     int64_t next_upkeep;
     int64_t next_overlap_look;
     bool has_reported_overlaps;
@@ -255,7 +261,7 @@ void farewell_answered(subscription *s, bool is_told);
 /* Sends those that there is room for. */
 void farewells_send(gms *g);
 
-/* The first asks all subscribers to come back. The second takes back what is not yet sent. */
+/* The first asks all subscribers to come back. The second gives up on those not yet told. */
 void farewells_dismiss_all(gms *g);
 void farewells_recall(gms *g);
 

@@ -3,7 +3,7 @@
 #include "gms/gms.h"
 
 #define LOOK_INTERVAL (100 * MILLISECOND)
-#define RECONNECTION (5 * SECOND) /* after our start, for the subscribers that we had before */
+#define RECONNECTION (5 * SECOND) /* for the subscribers that must come back by themselves */
 
 /* Another vendor's radio starts to use a key that it has confirmed only at the activation time. */
 static bool has_started(const subscribed_group *entry, const offered_key *key, mcx_time now)

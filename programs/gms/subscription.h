@@ -124,6 +124,7 @@ struct subscription {
     LIST_HEAD(, awaited_write) awaited;
 
     /* See answers.c. */
+    int64_t sent_at;         /* of the last NOTIFY */
     int64_t answer_due;      /* after which the NOTIFY under way counts as having vanished */
     int64_t postponed_until; /* before which nothing is sent */
     int64_t next_offer;      /* of what was refused, or could not be made */

@@ -4,6 +4,7 @@
  */
 #include "gms/gms.h"
 
+#define HICCUP_MAX SECOND        /* of the store, which SUBSCRIBEs that already wait sit out */
 #define WRITING_MAX (4 * SECOND) /* for which a SUBSCRIBE waits to be stored */
 #define GRACE (5 * SECOND)       /* which is more than a takeover needs: see peers.c */
 
@@ -38,13 +39,15 @@ void watchdog_tend(void *server)
     gms *const g = server;
     const char *const objection = watchdog_objection(g);
     const int64_t now = clock_microseconds();
-    if (objection && !g->base.options.host->stopping) {
+    if (g->base.store_fails && !g->store_away_since)
+        g->store_away_since = now;
+    const bool is_brief = g->base.store_fails && now - g->store_away_since < HICCUP_MAX;
+    if (objection && !is_brief && !g->base.options.host->stopping) {
         adoption_turn_away(g, objection);
         admission_turn_away(g, objection);
         commits_turn_away(g, now, objection);
     }
     if (g->base.store_fails) {
-        g->store_away_since = g->store_away_since ? g->store_away_since : now;
         dismiss_if_due(g, now);
     } else {
         if (g->next_dismissal)

@@ -93,6 +93,9 @@ is_quiet
 key=$(new_key gms group rekey "${groups[1]}")
 gather 6000 1 bob
 same "$(keys_of bob)" "$key"
+as gms group rekey "${groups[0]}" --activate "$(date -u -d '+1 day' +%FT%TZ)" >/dev/null 2>note
+gather 6000 1 bob
+eventually is 1 '.keys[-1].confirmed' gms group show "${groups[0]}"
 behind gms "${groups[0]}" alice bob || die "a key that was never sent counts as confirmed"
 exec 3>&-
 stop gms

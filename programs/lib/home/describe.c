@@ -119,6 +119,7 @@ mcx_status group_keys_to_json(const party *p, const mcx_group *group, size_t fir
 typedef struct {
     receipt wanted;
     size_t index; /* in the group */
+    bool is_live; /* in use, or waiting */
     json_int_t count;
 } tally;
 
@@ -139,7 +140,9 @@ static bool is_up_to_date(const survey *s, const char *member, const member_rece
     bool has_newest = false;
     for (const tally *each = s->tallies; each < s->tallies + s->count; each++) {
         const bool is_newest = each->wanted.key_id == s->newest;
-        if (!is_newest && !each->wanted.revoked)
+        /* A list that is full may have lost the confirmation of any key but the newest. */
+        const bool is_needed = each->is_live && receipts->recent_count < RECEIPTS_MAX;
+        if (!is_newest && !is_needed && !each->wanted.revoked)
             continue;
         if (receipts_have(receipts, each->wanted, each->index))
             has_newest |= is_newest;
@@ -181,6 +184,15 @@ static mcx_status survey_member(const char *member, const member_receipts *recei
     return failed ? FAIL_MEMORY(s->p->error) : MCX_OK;
 }
 
+static bool is_live(const survey *s, const mcx_key_info *key)
+{
+    uint32_t in_use;
+    return key->status == MCX_KEY_PENDING ||
+           (key->status == MCX_KEY_ACTIVE &&
+            mcx_group_current_key(s->group, s->p->ring, key->type, s->p->now, &in_use) &&
+            in_use == key->id);
+}
+
 /* To tell who is behind, the keys that are past need not be loaded. */
 static void list_keys(survey *s)
 {
@@ -192,8 +204,9 @@ static void list_keys(survey *s)
             s->with_details ? known != MCX_GROUP_KEY_PRUNED : known == MCX_GROUP_KEY_PRESENT;
         if (needs_look ? mcx_key_describe(s->p->ring, key_id, s->p->now, &key, NULL) == MCX_OK
                        : known == MCX_GROUP_KEY_REVOKED)
-            s->tallies[s->count++] =
-                (tally){{key_id, !needs_look || key.status == MCX_KEY_REVOKED}, i};
+            s->tallies[s->count++] = (tally){{key_id, !needs_look || key.status == MCX_KEY_REVOKED},
+                                             i,
+                                             known == MCX_GROUP_KEY_PRESENT && is_live(s, &key)};
     }
 }
 

@@ -74,6 +74,16 @@ static void note_change(void *context, const char *kind, const char *name)
     ((agent *)context)->store_is_replaced |= !kind;
 }
 
+/* For /healthz. NULL once each server that is in use has accepted the agent. */
+static const char *find_trouble(const agent *a)
+{
+    if (a->options.gms.is_used && !a->metrics[AGENT_SUBSCRIBED].value)
+        return "the agent is not subscribed at its GMS";
+    if (a->options.server.is_used && !a->metrics[AGENT_AUTHORISED].value)
+        return "the agent is not authorised at its signalling server";
+    return NULL;
+}
+
 mcx_status agent_open(agent *a, const node_options *base, const agent_options *options)
 {
     a->options = *options;
@@ -81,6 +91,7 @@ mcx_status agent_open(agent *a, const node_options *base, const agent_options *o
     service_add_metrics(base->host, a->metrics, AGENT_METRICS);
     service_add_metrics(base->host, sip_metrics, SIP_METRICS);
     TRY(node_open(&a->base, base));
+    a->base.trouble = find_trouble(a);
     a->base.home.listener = (party_listener){note_change, a};
     return node_transact(&a->base, WRITING, BY_SCHEDULE("agent"), settle, a);
 }
@@ -147,6 +158,7 @@ static bool turn(void *context)
     a->metrics[AGENT_SUBSCRIBED].value = subscriber_is_complete(&a->groups);
     a->metrics[AGENT_AUTHORISED].value = a->publication.established;
     a->metrics[AGENT_REGISTERED].value = a->registration.established;
+    a->base.trouble = find_trouble(a);
     return false;
 }
 

@@ -146,7 +146,10 @@ mcx_status start_metrics(invocation *cli, node *n)
 {
     http_server_options options = {.context = n, .check_health = node_check_health, .threads = 1};
     TRY(option_address(cli, OPT_LISTEN, &options.address));
-    return given(cli, OPT_LISTEN) ? start_http(cli, n->options.host, &options, &n->http) : MCX_OK;
+    if (!given(cli, OPT_LISTEN))
+        return MCX_OK;
+    TRY(node_result(cli, n, node_watch_health(n)));
+    return start_http(cli, n->options.host, &options, &n->http);
 }
 
 mcx_status read_media_options(invocation *cli, mcx_media_options *options)

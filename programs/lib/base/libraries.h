@@ -36,9 +36,11 @@
     F(MHD_, lookup_connection_value) F(MHD_, lookup_connection_value_n) \
     F(MHD_, queue_response) \
     F(MHD_, quiesce_daemon) \
+    F(MHD_, resume_connection) \
     F(MHD_, run) \
     F(MHD_, start_daemon) \
-    F(MHD_, stop_daemon)
+    F(MHD_, stop_daemon) \
+    F(MHD_, suspend_connection)
 
 #define GNUTLS_FUNCTIONS(F) \
     F(gnutls_, alert_send) \

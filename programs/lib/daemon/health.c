@@ -60,7 +60,9 @@ static mcx_status run_check(const health_monitor *monitor, size_t number, mcx_er
         return health_check_expiry("the TLS certificate", service_certificate_expiry(host),
                                    clock_date(0), error);
     case CHECK_ISSUER:
-        return MCX_OK;
+        return !host->tokens.issuer || issuer_has_keys(host->tokens.issuer)
+                   ? MCX_OK
+                   : FAIL(error, MCX_E_NO_KEY, "there is no issuer's key to check tokens with");
     default:
         break;
     }
@@ -135,6 +137,8 @@ static void *keep_looking(void *context)
         pulse_begin_round(&own);
         if (look % LOOKS_A_SECOND == 0) {
             log_report_gaps(options->host->log);
+            if (options->host->tokens.issuer)
+                issuer_follow_file(options->host->tokens.issuer);
             if (options->each_second)
                 options->each_second(options->context);
         }

@@ -260,15 +260,14 @@ mcx_status node_serve(node *n, loop_turn *turn, void *context)
 
 mcx_status node_run(node *n, loop_turn *turn, void *context)
 {
-    if (n->http)
-        TRY(node_watch_health(n));
     TRY(worker_start(&n->renewal, &n->error));
     return node_serve(n, turn, context);
 }
 
 void node_close(node *n)
 {
-    health_stop(atomic_exchange(&n->health, NULL));
+    health_stop(n->health);
+    n->health = NULL;
     worker_close(&n->renewal);
     loop_close(&n->loop);
     party_close(&n->home);

@@ -66,8 +66,8 @@ typedef struct {
     void (*while_waiting)(void *context);
     /* Why the node's owner cannot do its work, or NULL. It fails the health, and is told to all. */
     const char *_Atomic trouble;
-    store_watch watch; /* of every party that is opened with `options.place` */
-    health_monitor *_Atomic health;
+    store_watch watch;      /* of every party that is opened with `options.place` */
+    health_monitor *health; /* NULL if the node has nobody to tell */
     expiries expiries;
     pulse loop_pulse;
     loop_turn *turn;
@@ -96,11 +96,12 @@ MCX_CHECKED mcx_status node_transact(node *n, party_access access, journal_autho
  * `at_once`. It logs a failure. */
 void node_follow(node *n, bool at_once, party_step *step, void *context);
 
-/* Starts watching, unless that has begun. node_open() does so for a server, and node_run() for any
- * other node that has `http`. The rest have nobody to tell. */
+/* Starts watching, unless that has begun. node_open() does so for a server. Any other node needs
+ * it only before it starts `http`. */
 MCX_CHECKED mcx_status node_watch_health(node *n);
 
-/* For /healthz and OPTIONS, in any thread. `context` is a node, or a struct that starts with one. */
+/* For /healthz and OPTIONS, in any thread. `context` is a node, or a struct that starts with one.
+ */
 MCX_CHECKED mcx_status node_check_health(void *context, mcx_error *error);
 
 /* Logs the error, as LOG_LIMITED() does. It is safe in any thread. */

@@ -52,17 +52,13 @@ mcx_status node_watch_health(node *n)
     TRY(party_run(&n->home, READING, find_own_kms, n));
     expiries_read_ring(&n->expiries, &n->home, n->options.place.settings.identity,
                        service_now(host));
-    health_monitor *monitor;
-    TRY(health_start(&options, &monitor, &n->error));
+    TRY(health_start(&options, &n->health, &n->error));
     service_add_metrics(host, n->expiries.metrics, EXPIRY_METRICS);
-    n->health = monitor;
     return MCX_OK;
 }
 
 mcx_status node_check_health(void *context, mcx_error *error)
 {
     const node *const n = context;
-    health_monitor *const monitor = n->health;
-    return monitor ? health_verdict(monitor, error)
-                   : FAIL(error, E_ENVIRONMENT, "the server is starting");
+    return n->health ? health_verdict(n->health, error) : MCX_OK;
 }

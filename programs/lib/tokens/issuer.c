@@ -185,8 +185,7 @@ static mcx_status verify(token_issuer *issuer, const jws_signature *signature, m
     return status;
 }
 
-mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature, bool may_wait,
-                         mcx_error *error)
+void issuer_follow_file(token_issuer *issuer)
 {
     if (issuer->options.location && !issuer->client) {
         pthread_mutex_lock(&issuer->lock);
@@ -194,6 +193,20 @@ mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature, b
             reload(issuer);
         pthread_mutex_unlock(&issuer->lock);
     }
+}
+
+bool issuer_has_keys(token_issuer *issuer)
+{
+    pthread_rwlock_rdlock(&issuer->keys_lock);
+    const bool has_keys = jwks_count(issuer->keys) > 0;
+    pthread_rwlock_unlock(&issuer->keys_lock);
+    return has_keys;
+}
+
+mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature, bool may_wait,
+                         mcx_error *error)
+{
+    issuer_follow_file(issuer);
     const mcx_status status = verify(issuer, signature, error);
     if (status != MCX_E_NO_KEY || !issuer->client)
         return status;

@@ -24,6 +24,12 @@ MCX_CHECKED mcx_status issuer_open(const issuer_options *options, event_log *log
                                    token_issuer **issuer, mcx_error *error);
 void issuer_close(token_issuer *issuer);
 
+/* Reads a file again if it has changed, though no token has come. */
+void issuer_follow_file(token_issuer *issuer);
+
+/* False once the issuer has withdrawn its last key. It reads only memory. */
+bool issuer_has_keys(token_issuer *issuer);
+
 /* E_ENVIRONMENT means that the key is unknown and a fetch is still under way. If it
  * `may_wait`, the call first gives that fetch a quarter of a second. */
 MCX_CHECKED mcx_status issuer_verify(token_issuer *issuer, const jws_signature *signature,

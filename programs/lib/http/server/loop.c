@@ -5,6 +5,7 @@
 
 #include <poll.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -20,11 +21,23 @@
 struct http_loop {
     struct MHD_Daemon *daemon;
     const _Atomic int64_t *under_way;
-    int stop_event; /* -1 without a thread */
+    int wake_event; /* -1 without a thread */
+    atomic_bool is_stopping;
     pthread_t thread;
 };
 
 static _Thread_local bool progressed;
+static _Thread_local http_loop *loop_of_thread;
+
+http_loop *http_loop_of_thread(void)
+{
+    return loop_of_thread;
+}
+
+void http_loop_wake(http_loop *loop)
+{
+    (void)eventfd_write(loop->wake_event, 1);
+}
 
 void http_loop_note_progress(void)
 {
@@ -61,21 +74,24 @@ static void drain(http_loop *loop)
 static void *run_thread(void *context)
 {
     http_loop *const loop = context;
-    struct pollfd watched[] = {{loop->stop_event, POLLIN}, {http_loop_descriptor(loop), POLLIN}};
-    while (!watched[0].revents)
-        (void)poll(watched, COUNT_OF(watched), http_loop_turn(loop));
+    struct pollfd watched[] = {{loop->wake_event, POLLIN}, {http_loop_descriptor(loop), POLLIN}};
+    eventfd_t count;
+    loop_of_thread = loop;
+    while (!loop->is_stopping)
+        if (poll(watched, COUNT_OF(watched), http_loop_turn(loop)) > 0 && watched[0].revents)
+            (void)eventfd_read(loop->wake_event, &count);
     drain(loop);
     return NULL;
 }
 
 static bool start_thread(http_loop *loop)
 {
-    loop->stop_event = eventfd(0, EFD_CLOEXEC);
-    if (loop->stop_event < 0)
+    loop->wake_event = eventfd(0, EFD_CLOEXEC);
+    if (loop->wake_event < 0)
         return false;
     if (pthread_create(&loop->thread, NULL, run_thread, loop) == 0)
         return true;
-    close(loop->stop_event);
+    close(loop->wake_event);
     return false;
 }
 
@@ -95,18 +111,23 @@ mcx_status http_loop_new(struct MHD_Daemon *daemon, const _Atomic int64_t *under
 
 void http_loop_ask_to_stop(http_loop *loop)
 {
-    if (loop->stop_event >= 0)
-        (void)eventfd_write(loop->stop_event, 1);
+    loop->is_stopping = true;
+    if (loop->wake_event >= 0)
+        http_loop_wake(loop);
+}
+
+void http_loop_finish(http_loop *loop)
+{
+    if (loop->wake_event >= 0)
+        pthread_join(loop->thread, NULL);
+    else
+        drain(loop);
 }
 
 void http_loop_free(http_loop *loop)
 {
-    if (loop->stop_event >= 0) {
-        pthread_join(loop->thread, NULL);
-        close(loop->stop_event);
-    } else {
-        drain(loop);
-    }
+    if (loop->wake_event >= 0)
+        close(loop->wake_event);
     mhd.stop_daemon(loop->daemon);
     free(loop);
 }

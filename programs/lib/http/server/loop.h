@@ -22,9 +22,14 @@ int http_loop_descriptor(const http_loop *loop);
 
 /* For the daemon's callbacks. */
 void http_loop_note_progress(void);
+http_loop *http_loop_of_thread(void); /* NULL for a loop without a thread */
 
-/* First the one, then the other, which gives the requests under way two seconds. */
+/* From any thread: has a loop with a thread take a turn. */
+void http_loop_wake(http_loop *loop);
+
+/* In this order. The second gives the requests under way two seconds. */
 void http_loop_ask_to_stop(http_loop *loop);
+void http_loop_finish(http_loop *loop);
 void http_loop_free(http_loop *loop);
 
 #endif

@@ -3,6 +3,7 @@
 #include "lib/base/files.h"
 #include "lib/base/libraries.h"
 #include "lib/http/server/connections.h"
+#include "lib/http/server/handler_threads.h"
 #include "lib/http/server/loop.h"
 #include "lib/http/server/tls.h"
 #include "lib/tls/rules.h"
@@ -40,6 +41,7 @@ struct http_server {
     http_server_options options;
     http_loop **loops; /* one for each thread, or one without */
     size_t loop_count;
+    handler_threads *handlers; /* NULL without threads, or without routes */
     connection_list connections;
     https_server *https; /* NULL without TLS */
     char url[sizeof "https://" + ADDRESS_TEXT_SIZE];
@@ -80,9 +82,9 @@ static void answer_health(void *context, http_request *request)
     mcx_error error;
     const bool well = !server->options.check_health ||
                       server->options.check_health(server->options.context, &error) == MCX_OK;
-    const char *const text = well ? "ok\n" : "failing: see the log\n";
+    char text[sizeof "failing: \n" + sizeof error.text] = "ok\n";
     if (!well)
-        LOG(server->host->log, "unhealthy", {"reason", error.text});
+        (void)snprintf(text, sizeof text, "failing: %s\n", error.text);
     http_answer(request, well ? MHD_HTTP_OK : MHD_HTTP_SERVICE_UNAVAILABLE, "text/plain", text,
                 strlen(text));
 }
@@ -104,16 +106,25 @@ static void answer_metrics(void *context, http_request *request)
     free(text);
 }
 
-static void dispatch(http_server *server, http_request *request)
+static const http_route OWN_ROUTES[] = {{"GET", "/healthz", answer_health},
+                                        {"HEAD", "/healthz", answer_health},
+                                        {"GET", "/metrics", answer_metrics},
+                                        {0}};
+
+static bool has_own_route(http_request *request)
 {
-    static const http_route own_routes[] = {{"GET", "/healthz", answer_health},
-                                            {"HEAD", "/healthz", answer_health},
-                                            {"GET", "/metrics", answer_metrics},
-                                            {0}};
+    route_search search;
+    return http_find_route(OWN_ROUTES, request, &search) != NULL;
+}
+
+static void dispatch(void *dispatcher, http_request *request)
+{
+    http_server *const server = dispatcher;
     route_search search;
     void *context = server;
     const int64_t start = clock_microseconds();
-    const http_route *route = http_find_route(own_routes, request, &search);
+    request->now = service_now(server->host);
+    const http_route *route = http_find_route(OWN_ROUTES, request, &search);
     if (!route && search.status == MHD_HTTP_NOT_FOUND && server->options.routes) {
         context = server->options.context;
         route = http_find_route(server->options.routes, request, &search);
@@ -201,7 +212,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *link, co
         *size = 0;
         return taken ? MHD_YES : MHD_NO;
     }
-    request->now = service_now(server->host);
+    if (!request->status && server->handlers && !has_own_route(request))
+        return handler_threads_take(server->handlers, request) ? MHD_YES : MHD_NO;
     if (!request->status)
         dispatch(server, request);
     return send_answer(server, request);
@@ -273,8 +285,8 @@ static struct MHD_Daemon *start_daemon(http_server *server, int listener)
     const service *const host = server->host;
     /* The library's own limit only backs ours up. Without TLS, the options end early. */
     return mhd.start_daemon(
-        MHD_USE_EPOLL | (server->https ? MHD_USE_TLS : 0), 0, NULL, NULL, on_request, server,
-        MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_CONNECTION_LIMIT,
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (server->https ? MHD_USE_TLS : 0), 0, NULL, NULL,
+        on_request, server, MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_CONNECTION_LIMIT,
         host->options.connections_max + 16, MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY,
         MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_NOTIFY_CONNECTION,
         on_connection, server, MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
@@ -312,6 +324,9 @@ static mcx_status start(http_server *server, mcx_error *error)
     memcpy(server->metrics, METRICS, sizeof METRICS);
     connections_init(&server->connections, host->options.connections_max,
                      host->options.idle_seconds);
+    if (server->options.threads && server->options.routes)
+        TRY(handler_threads_start(server->options.threads, dispatch, server, &server->handlers,
+                                  error));
     TRY(address_bind(&server->options.address, SOCK_STREAM, &listener, error));
     address_format(&server->options.address, address);
     (void)snprintf(server->url, sizeof server->url, "%s://%s", server->https ? "https" : "http",
@@ -342,6 +357,9 @@ void http_server_stop(http_server *server)
         return;
     for (size_t i = 0; i < server->loop_count; i++)
         http_loop_ask_to_stop(server->loops[i]);
+    for (size_t i = 0; i < server->loop_count; i++)
+        http_loop_finish(server->loops[i]);
+    handler_threads_stop(server->handlers);
     for (size_t i = 0; i < server->loop_count; i++)
         http_loop_free(server->loops[i]);
     free(server->loops);

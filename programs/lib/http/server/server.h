@@ -13,9 +13,10 @@ typedef struct {
     void *context;            /* for the routes, and the two below */
     /* Answers what reaches no route, or is past a limit. NULL means http_answer_error(). */
     void (*refuse)(void *context, http_request *request, unsigned status, const char *reason);
-    /* For /healthz. May be NULL. */
+    /* For /healthz, which tells anyone a failure's text. It must not wait. May be NULL. */
     mcx_status (*check_health)(void *context, mcx_error *error);
-    /* Handlers run in that many threads; with 0, only inside http_server_run(). */
+    /* Handlers run in that many threads, and as many others serve the connections. With 0,
+     * everything runs inside http_server_run(). */
     unsigned threads;
 } http_server_options;
 

@@ -113,7 +113,9 @@ mcx_status read_node_options(invocation *cli, service_options *limits, node_opti
     if (given(cli, OPT_KMS_URL))
         TRY(read_enrolment_options(cli, value_of(cli, OPT_KMS_URL), &options->enrolment));
     TRY(home_place(cli, &options->place));
-    return start_service(cli, limits, &options->host);
+    TRY(start_service(cli, limits, &options->host));
+    options->enrolment.client.tls = options->host->tls;
+    return MCX_OK;
 }
 
 mcx_status read_upstream(invocation *cli, const char *text, sip_upstream *server)

@@ -45,7 +45,7 @@ static void rebuild_url(const kms_call *call, char url[URL_MAX + 1])
         used = (size_t)snprintf(url, MCX_URI_MAX + 1, "%s", base);
     else if (host && address_is_authority(host))
         used = (size_t)snprintf(url, MCX_URI_MAX + 1, "%s://%s",
-                                request->host->tls_key.data ? "https" : "http", host);
+                                service_serves_tls(request->host) ? "https" : "http", host);
     if (*request->path != '/')
         url[used++] = '/';
     for (const char *c = request->path; *c && used + 3 <= URL_MAX; c++) {

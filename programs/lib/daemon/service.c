@@ -1,6 +1,5 @@
 #include "lib/daemon/service.h"
 
-#include "lib/base/files.h"
 #include "lib/base/wiping.h"
 
 #include <errno.h>
@@ -54,8 +53,6 @@ static mcx_status start(service *host, mcx_error *error)
     const tls_files files = {options->tls_certificate_file, options->tls_key_file, options->ca_file,
                              options->client_ca_file};
     TRY(tls_policy_new(&files, &host->tls, error));
-    if (service_serves_tls(host) && !bytes_append(&host->tls_key, "", 0))
-        return FAIL_MEMORY(error);
     TRY(log_open(options->log_file, options->stand_in, &host->log, error));
     TRY(rate_new(options->rate, &host->rate, error));
     fit_connections(host);
@@ -87,7 +84,6 @@ void service_free(service *host)
     rate_free(host->rate);
     log_close(host->log);
     tls_policy_free(host->tls);
-    bytes_release(&host->tls_key);
     if (host->signals >= 0)
         close(host->signals);
     free(host);

@@ -34,9 +34,8 @@ typedef struct {
     event_log *log;
     rate_limit *rate;
     token_policy tokens;
-    tls_policy *tls;    /* never NULL */
-    mcx_buffer tls_key; /* empty; its data is NULL unless service_serves_tls() */
-    int signals;        /* readable when service_wait() has something to do */
+    tls_policy *tls; /* never NULL */
+    int signals;     /* readable when service_wait() has something to do */
     atomic_bool stopping;
     struct {
         const metric *items;

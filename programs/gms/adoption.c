@@ -171,16 +171,17 @@ static bool serve_strays(gms *g)
 {
     adoption *const work = &g->adopting;
     sip_request *requests[PAGE];
-    page found = {g, .count = work->stray_count < PAGE ? work->stray_count : PAGE};
-    for (size_t i = 0; i < found.count; i++) {
+    const size_t count = work->stray_count < PAGE ? work->stray_count : PAGE;
+    page found = {g, .count = count};
+    for (size_t i = 0; i < count; i++) {
         requests[i] = work->strays[i];
         found.items[i].number = subscription_number(requests[i], requests[i]->sip->sip_to->a_tag);
     }
-    work->stray_count -= found.count;
+    work->stray_count -= count;
     for (size_t i = 0; i < work->stray_count; i++)
-        work->strays[i] = work->strays[found.count + i];
+        work->strays[i] = work->strays[count + i];
     const bool is_read = gms_read(g, read_states, &found) == MCX_OK;
-    for (size_t i = 0; i < found.count; i++) {
+    for (size_t i = 0; i < count; i++) {
         if (is_read)
             serve_stray(g, requests[i], &found.items[i]);
         else

@@ -4,9 +4,10 @@
 #define TIMER_INTERVAL (50 * MILLISECOND)
 
 /* A core that restarts forgets the NOTIFYs under way, and a transaction takes 32 s to time out. So
- * an unanswered NOTIFY is soon replaced. A subscriber that stays silent for long gets the whole
- * transaction, in case it is only slow. */
+ * an unanswered NOTIFY is soon replaced. A subscriber that stays silent gets longer, in case it is
+ * only slow, and in the end the whole transaction. */
 #define FIRST_PATIENCE (5 * SECOND)
+#define BRIEF_FAILURE (60 * SECOND)
 #define LATER_PATIENCE (8 * SECOND)
 #define FULL_PATIENCE (32 * SECOND)
 
@@ -110,18 +111,18 @@ static void set_timer(subscription *s, int64_t *timer, int64_t wait)
     s->is_timed = true;
 }
 
-static bool has_long_failed(const subscription *s)
+static bool has_failed_for(const subscription *s, int64_t duration)
 {
-    return s->failures > 0 && clock_microseconds() - s->failing_since > LONG_FAILURE;
+    return s->failures > 0 && clock_microseconds() - s->failing_since > duration;
 }
 
 void answers_await(subscription *s)
 {
     s->sent_at = clock_microseconds();
     set_timer(s, &s->answer_due,
-              s->failures == 0     ? FIRST_PATIENCE
-              : has_long_failed(s) ? FULL_PATIENCE
-                                   : LATER_PATIENCE);
+              has_failed_for(s, LONG_FAILURE)    ? FULL_PATIENCE
+              : has_failed_for(s, BRIEF_FAILURE) ? LATER_PATIENCE
+                                                 : FIRST_PATIENCE);
 }
 
 /* The answer to a NOTIFY under way may be just behind the subscriber's request. */
@@ -163,8 +164,8 @@ static void postpone(subscription *s, notify_answer answer)
     const int64_t asked =
         SECOND * (s->retry_after < RETRY_AFTER_MAX ? s->retry_after : RETRY_AFTER_MAX);
     const int64_t most =
-        answer == ANSWER_POSTPONED && has_long_failed(s) ? LATE_RETRY_MAX : RETRY_MAX;
-    const int64_t wait = back_off(answer == ANSWER_SILENCE ? 1 : s->failures, most);
+        answer == ANSWER_POSTPONED && has_failed_for(s, LONG_FAILURE) ? LATE_RETRY_MAX : RETRY_MAX;
+    const int64_t wait = back_off(answer == ANSWER_SILENCE ? 0 : s->failures, most);
     if (s->failures++ == 0)
         s->failing_since = clock_microseconds();
     s->is_undialled = answer == ANSWER_UNDIALLED;

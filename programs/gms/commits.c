@@ -121,9 +121,12 @@ void commits_tend(gms *g)
     let_go(g, &lost);
     free(lost.items);
     check_handed_over(g);
-    for (awaited_write *first; (first = TAILQ_FIRST(&g->awaited)) && first->ticket <= stored;) {
-        const awaited_write write = *first;
-        release(g, first);
+    for (awaited_write *next, *each = TAILQ_FIRST(&g->awaited); each && each->ticket <= stored;
+         each = next) {
+        const awaited_write write = *each;
+        next =
+            TAILQ_NEXT(each, of_server); /* the limit ends no subscription that awaits a writing */
+        release(g, each);
         write.of->is_ours = true;
         if (write.request)
             commits_accept(write.of, write.request, write.seconds);

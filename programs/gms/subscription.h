@@ -101,6 +101,10 @@ struct subscription {
     int64_t expires;
     TAILQ_ENTRY(subscription) of_server, of_owner;
 
+    size_t next_entry;  /* where the next NOTIFY starts, so that each entry gets its turn */
+    size_t notify_max;  /* octets */
+    size_t notify_size; /* of the last one */
+    TAILQ_ENTRY(subscription) in_queue;
     bool was_refreshed; /* since it was last taken from the queue */
     bool wants_all;     /* fresh messages for every entry */
     bool needs_notify;  /* even if there is nothing to list */
@@ -112,10 +116,6 @@ struct subscription {
     bool is_queued;
     bool has_more;         /* revocations that must wait for a later NOTIFY */
     bool has_sent_keyless; /* the NOTIFY under way lists nothing, or only keys that were not made */
-    size_t next_entry;     /* where the next NOTIFY starts, so that each entry gets its turn */
-    size_t notify_max;     /* octets */
-    size_t notify_size;    /* of the last one */
-    TAILQ_ENTRY(subscription) in_queue;
 
     /* See stored_subscriptions.c. */
     bool is_settled;       /* as last stored */
@@ -124,6 +124,7 @@ struct subscription {
     LIST_HEAD(, awaited_write) awaited;
 
     /* See answers.c. */
+    TAILQ_ENTRY(subscription) among_timed;
     int64_t sent_at;         /* of the last NOTIFY */
     int64_t answer_due;      /* after which the NOTIFY under way counts as having vanished */
     int64_t postponed_until; /* before which nothing is sent */
@@ -133,7 +134,6 @@ struct subscription {
     unsigned offers;   /* in a row, after which something was still refused or not made */
     bool is_undialled; /* the last failure was that of a connection */
     bool is_timed;
-    TAILQ_ENTRY(subscription) among_timed;
 
     /* See backlog.c. */
     bool is_behind;
@@ -142,17 +142,17 @@ struct subscription {
 
     /* The handlers'. */
     sip_dialog dialog;
-    bool has_ended;       /* its last NOTIFY is out, or the subscriber is lost; it is soon freed */
-    notify_answer answer; /* to its NOTIFY, until the turn has taken note */
-    uint32_t retry_after; /* seconds, in that answer */
+    TAILQ_ENTRY(subscription) among_answered, among_leaving;
+    const char *farewell_reason;
+    bool has_ended; /* its last NOTIFY is out, or the subscriber is lost; it is soon freed */
+    bool stays_unless_told; /* if the farewell fails, the subscription goes on */
+    notify_answer answer;   /* to its NOTIFY, until the turn has taken note */
+    uint32_t retry_after;   /* seconds, in that answer */
     enum {
         FAREWELL_NONE,
         FAREWELL_QUEUED,
         FAREWELL_SENT
     } farewell;
-    const char *farewell_reason;
-    bool stays_unless_told; /* if the farewell fails, the subscription goes on */
-    TAILQ_ENTRY(subscription) among_answered, among_leaving;
 };
 
 TAILQ_HEAD(subscription_list, subscription);

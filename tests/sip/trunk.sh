@@ -22,4 +22,8 @@ dial "$(address gms sip)"
 cat many >&3
 eventually measures "$http" gms_subscriptions "$total"
 same "$(timeout "$PATIENCE" grep -ac -m "$total" 'NOTIFY sip:' <&3)" "$total"
-stop gms
+
+# All are told that the server stops, although none has answered its NOTIFY.
+kill -TERM "${pids[gms]}"
+same "$(timeout "$PATIENCE" grep -ac -m "$total" 'terminated;reason=deactivated' <&3)" "$total"
+ends_well gms

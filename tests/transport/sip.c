@@ -265,6 +265,42 @@ TEST(one_radios_bad_request_does_not_close_the_trunk)
     close(trunk);
 }
 
+/* The body is a request, which must never be taken for one. */
+static void send_enclosed(int trunk, const char *odd, size_t odd_size, bool is_before_length)
+{
+    static const char inner[] =
+        "SUBSCRIBE sip:a SIP/2.0\r\nv: SIP/2.0/TCP a;branch=z9hG4bKi\r\n"
+        "f: <sip:a>;tag=1\r\nt: <sip:b>\r\ni: inner\r\nCSeq: 1 SUBSCRIBE\r\n"
+        "l: 0\r\n\r\n";
+    char length[64];
+    (void)snprintf(length, sizeof length, "content-length \t:\r\n 0%zu\r\n", strlen(inner));
+    say(trunk, "OPTIONS sip:a SIP/2.0\r\nv: SIP/2.0/TCP a;branch=z9hG4bKo\r\nf: <sip:a>;tag=1\r\n"
+               "t: <sip:b>\r\ni: outer\r\nCSeq: 1 OPTIONS\r\n");
+    say(trunk, is_before_length ? "" : length);
+    assert_int_equal(send(trunk, odd, odd_size, 0), odd_size);
+    say(trunk, is_before_length ? length : "");
+    say(trunk, is_before_length ? "\r\n" : "");
+    say(trunk, inner);
+    HAS(hear(trunk), "SIP/2.0 400");
+    ask(trunk, "OPTIONS", 1, "");
+    HAS(hear(trunk), "SIP/2.0 200");
+    assert_int_equal(handled, 0);
+}
+
+TEST(no_octet_in_a_header_moves_the_end_of_a_message)
+{
+    static const char returns[] = "Subject: a\r\rb\r\n";
+    static const char zero[] = "Subject: \"a\\\0b\"\r\n";
+    const int trunk = dial(SOCK_STREAM);
+    send_enclosed(trunk, returns, sizeof returns - 1, true);
+    send_enclosed(trunk, zero, sizeof zero - 1, true);
+    send_enclosed(trunk, "\r", 1, false);
+    ask(trunk, "OPTIONS", 2, "l: 7\r\n");
+    HAS(hear(trunk), "SIP/2.0 400");
+    assert_string_equal(hear(trunk), "");
+    close(trunk);
+}
+
 static void expect_route(sip_transport transport, const char *headers, const char *expected)
 {
     static const char *const cores[] = {"192.0.2.1", "192.0.2.2", NULL};
@@ -316,6 +352,7 @@ int main(void)
         CASE(a_restored_dialog_goes_on_above_every_number_that_was_used),
         CASE(a_strict_router_gets_the_request_addressed_to_itself),
         CASE(one_radios_bad_request_does_not_close_the_trunk),
+        CASE(no_octet_in_a_header_moves_the_end_of_a_message),
         CASE(a_route_leads_only_to_the_sender_or_to_the_core),
     };
     if (service_start(&options, &host, &error) != MCX_OK ||

@@ -43,8 +43,16 @@ static void make_grammar(void)
         grammar->mc_extract_body = end_at_empty_line;
 }
 
+static void note_defect(sip_message *message, int status, const char *reason)
+{
+    if (message->defect.status)
+        return;
+    message->defect.status = status;
+    message->defect.reason = reason;
+}
+
 /* Parses `start` followed by `rest`. NULL if memory runs out. */
-static msg_t *parse(const char *start, const uint8_t *rest, size_t rest_size)
+static msg_t *parse(sip_message *message, const char *start, const uint8_t *rest, size_t rest_size)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, make_grammar);
@@ -57,6 +65,8 @@ static msg_t *parse(const char *start, const uint8_t *rest, size_t rest_size)
     }
     memcpy(mempcpy(copy, start, strlen(start)), rest, rest_size);
     copy[size] = '\0';
+    if (head_replace_stray_ends(copy, size))
+        note_defect(message, 400, "a header holds a NUL, or a CR with no LF");
     msg_buf_commit(parsed, size, true);
     (void)msg_extract(parsed);
     return parsed;
@@ -76,31 +86,22 @@ static const msg_href_t *header_at_fault(const sip_error_t *error)
     return name && *name ? msg_find_hclass(grammar, name, NULL) : NULL;
 }
 
-static void note_defect(sip_message *message, int status, const char *reason)
-{
-    if (message->defect.status)
-        return;
-    message->defect.status = status;
-    message->defect.reason = reason;
-}
-
 static void find_defects(sip_message *message, size_t limit)
 {
     const sip_t *const sip = message->sip;
     bool has_bad_header = false;
-    message->hides_its_end = !sip->sip_separator;
+    message->hides_its_end = message->length.state == LENGTH_UNREADABLE;
     for (const sip_error_t *each = sip->sip_error; each; each = each->er_next) {
         const msg_href_t *const header = header_at_fault(each);
         if (!header || header->hr_class == sip_expires_class) /* it has a default: RFC 3261 20.19 */
             continue;
-        message->hides_its_end |= header->hr_class == sip_content_length_class;
         has_bad_header |= (header->hr_flags & HEADERS_READ) != 0;
     }
     if (message->size > limit)
         note_defect(message, 413, "the message is too large");
     if (sip->sip_request && strcasecmp(sip->sip_request->rq_version, "SIP/2.0") != 0)
         note_defect(message, 505, "the version is not SIP/2.0");
-    if (message->hides_its_end || (sip->sip_request && has_bad_header))
+    if (message->hides_its_end || !sip->sip_separator || (sip->sip_request && has_bad_header))
         note_defect(message, 400, "a header is malformed, or is given twice");
     if (sip_sanity_check(sip) != 0)
         note_defect(message, 400, "Via, From, To, Call-ID or CSeq is missing, or does not fit");
@@ -113,11 +114,11 @@ static sip_message *read_head(const uint8_t *head, size_t size, size_t limit)
     sip_message *const message = calloc(1, sizeof *message);
     if (!message)
         return NULL;
-    message->parsed = parse("", head, size);
+    message->parsed = parse(message, "", head, size);
     if (message->parsed && !has_first_line(message->parsed)) {
         const uint8_t *const line_end = memchr(head, '\n', size);
         msg_destroy(message->parsed);
-        message->parsed = parse(STAND_IN_LINE, line_end, size - (size_t)(line_end - head));
+        message->parsed = parse(message, STAND_IN_LINE, line_end, size - (size_t)(line_end - head));
         note_defect(message, 400, "the first line is malformed");
     }
     if (!message->parsed || !has_first_line(message->parsed)) {
@@ -125,8 +126,9 @@ static sip_message *read_head(const uint8_t *head, size_t size, size_t limit)
         return NULL;
     }
     message->sip = sip_object(message->parsed);
-    const sip_content_length_t *const length = message->sip->sip_content_length;
-    message->size = size + (length ? length->l_length : 0);
+    message->length = head_content_length(head, size);
+    message->size =
+        message->length.octets < SIZE_MAX - size ? size + message->length.octets : SIZE_MAX;
     find_defects(message, limit);
     return message;
 }
@@ -154,19 +156,6 @@ void message_free(sip_message *message)
     free(message);
 }
 
-/* With the empty line, whose ends may be bare LFs. 0 if the head has not ended. */
-static size_t head_size(const uint8_t *data, size_t size, size_t searched)
-{
-    const uint8_t *const end = data + (size < SIP_HEAD_MAX ? size : SIP_HEAD_MAX);
-    for (const uint8_t *next = data + searched;
-         next < end && (next = memchr(next, '\n', (size_t)(end - next))); next++) {
-        const uint8_t *const line_start = next - (next > data && next[-1] == '\r');
-        if (line_start > data && line_start[-1] == '\n')
-            return (size_t)(next + 1 - data);
-    }
-    return 0;
-}
-
 static size_t count_line_ends(const uint8_t *data, size_t size)
 {
     size_t count = 0;
@@ -185,7 +174,7 @@ sip_message *message_of_datagram(const uint8_t *data, size_t size, size_t limit)
     sip_message *const message = head ? read_head(data, head, limit) : NULL;
     if (!message)
         return NULL;
-    if (!message->sip->sip_content_length)
+    if (message->length.state == LENGTH_ABSENT)
         message->size = size;
     if (message->size > limit)
         note_defect(message, 413, "the message is too large");
@@ -195,6 +184,13 @@ sip_message *message_of_datagram(const uint8_t *data, size_t size, size_t limit)
         return message;
     message_free(message);
     return NULL;
+}
+
+/* RFC 3261 18.3 demands a Content-Length, but simple probes leave it out. No proxy does. */
+static bool is_plainly_bodiless(const sip_message *message)
+{
+    const sip_t *const sip = message->sip;
+    return !message->defect.status && !sip->sip_content_type && !sip->sip_via->v_next;
 }
 
 static read_result begin_message(message_reader *reader)
@@ -212,8 +208,8 @@ static read_result begin_message(message_reader *reader)
     sip_message *const message = read_head(input->data, head, reader->limit);
     if (!message)
         return READ_NO_MEMORY;
-    if (!message->sip->sip_content_length && message->sip->sip_content_type) {
-        note_defect(message, 400, "over a connection, a body needs a Content-Length");
+    if (message->length.state == LENGTH_ABSENT && !is_plainly_bodiless(message)) {
+        note_defect(message, 400, "over a connection, a message needs a Content-Length");
         message->hides_its_end = true;
     }
     reader->unfinished = message;
@@ -231,8 +227,7 @@ read_result message_read(message_reader *reader, sip_message **message)
     if (begun != READ_MESSAGE)
         return begun;
     sip_message *const next = reader->unfinished;
-    const sip_content_length_t *const length = next->sip->sip_content_length;
-    const size_t body_size = length ? length->l_length : 0;
+    const size_t body_size = next->length.octets;
     if (next->defect.status) {
         reader->unwanted = body_size;
     } else {

@@ -4,14 +4,14 @@
 #define MCXSEC_LIB_SIP_MESSAGE_H
 
 #include "lib/base/byte_queue.h"
+#include "lib/sip/head.h"
 #include <sofia-sip/sip.h>
-
-#define SIP_HEAD_MAX ((size_t)64 << 10) /* octets in the first line and the headers */
 
 typedef struct {
     msg_t *parsed;
     sip_t *sip;
     size_t size; /* as the head declares it */
+    content_length length;
     /* The answer that a request must get because of its form. `status` is 0 if it is sound. */
     struct {
         int status;

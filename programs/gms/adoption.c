@@ -161,9 +161,7 @@ static void serve_stray(gms *g, sip_request *request, stored_subscription *found
         request_refuse(request, REFUSAL(481), "there is no such dialog");
         return;
     }
-    /* A refresh has no Record-Route, so the way to the core is the one that was stored. */
-    if (s->dialog.texts[DIALOG_ROUTE_SET] && *s->dialog.flow.route && request->flow.connection)
-        memcpy(request->flow.route, s->dialog.flow.route, sizeof request->flow.route);
+    dialog_lend_route(&s->dialog, request);
     admission_handle_refresh(s, request);
 }
 

@@ -197,6 +197,7 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
         .handle = admission_handle,
         .handle_stray = admission_handle_stray,
         .context = g,
+        .cores = options->sip_cores,
         .allow = "Allow: SUBSCRIBE, OPTIONS\r\nAllow-Events: " EVENT_KEYS "\r\n",
     };
     return endpoint_listen(&g->endpoint, &options->sip, &g->base.error);

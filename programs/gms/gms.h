@@ -27,6 +27,7 @@
 
 typedef struct {
     host_port sip;
+    const char *const *sip_cores;
     size_t notify_max;
     key_schedule schedule; /* for groups that have no setting of their own */
     partner_list partners;

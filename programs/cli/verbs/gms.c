@@ -27,6 +27,7 @@ static mcx_status serve(invocation *cli)
     uint64_t retain = 0;
     uint64_t notify_max = NOTIFY_MAX_DEFAULT;
     TRY(option_address(cli, OPT_SIP, &options.sip));
+    TRY(read_sip_cores(cli, &options.sip_cores));
     TRY(option_address(cli, OPT_LISTEN, &api.address));
     TRY(option_number(cli, OPT_ROTATE, 0, SCHEDULE_MAX, &rotate));
     TRY(option_number(cli, OPT_RETAIN, 0, SCHEDULE_MAX, &retain));
@@ -53,6 +54,7 @@ const command gms_commands[] = {
      "keys, or --kms-url must say where to get them.\n\nSIP goes over TLS, or with --insecure and "
      "no certificate over TCP and UDP.",
      .options = {{OPT_SIP, .required = true},
+                 {OPT_SIP_CORE, .repeatable = true},
                  {OPT_LISTEN, "where to serve the API, health and metrics", .required = true},
                  {OPT_JWKS, .required = true},
                  {OPT_ROTATE},

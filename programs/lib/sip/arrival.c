@@ -61,17 +61,16 @@ static bool passes_inspection(sip_request *request, const sip_dialog *dialog)
     return false;
 }
 
-/* A dialog's route set never changes (RFC 3261 12.2), and later requests need not repeat it. */
 static void find_route(sip_request *request, const sip_dialog *dialog)
 {
     sip_flow *const flow = &request->flow;
     const sip_endpoint *const endpoint = flow->endpoint;
     const sip_hop source = {flow->connection ? endpoint->transport : SIP_UDP, request->peer};
     sip_hop hop;
-    if (dialog && dialog->texts[DIALOG_ROUTE_SET] && *dialog->flow.route && flow->connection)
-        memcpy(flow->route, dialog->flow.route, sizeof flow->route);
-    else if (hop_of_request(request->sip, &source, endpoint->cores, &hop))
+    if (hop_of_request(request->sip, &source, endpoint->cores, &hop))
         hop_format(&hop, flow->route);
+    if (dialog)
+        dialog_lend_route(dialog, request);
 }
 
 static void dispatch(sip_request *request)

@@ -153,6 +153,12 @@ sip_dialog *dialog_of(const sip_request *request)
     return !theirs || (given && strcasecmp(theirs, given) == 0) ? entry->dialog : NULL;
 }
 
+void dialog_lend_route(const sip_dialog *dialog, sip_request *request)
+{
+    if (dialog->texts[DIALOG_ROUTE_SET] && *dialog->flow.route && request->flow.connection)
+        memcpy(request->flow.route, dialog->flow.route, sizeof request->flow.route);
+}
+
 /* After a failure the dialog stays as it was, and the peer's next message is learnt from. */
 void dialog_establish(sip_dialog *dialog, const sip_t *sip)
 {

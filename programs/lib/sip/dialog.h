@@ -47,6 +47,10 @@ MCX_CHECKED mcx_status dialog_accept(sip_dialog *dialog, sip_request *request, m
 /* The dialog that a request came in, or NULL if there was none or it has since ended. */
 sip_dialog *dialog_of(const sip_request *request);
 
+/* Gives a request that came in the dialog the dialog's route. A route set never changes (RFC 3261
+ * 12.2), and later requests need not repeat it. */
+void dialog_lend_route(const sip_dialog *dialog, sip_request *request);
+
 /* Learns the peer's tag and route from its first 2xx or NOTIFY. */
 void dialog_establish(sip_dialog *dialog, const sip_t *sip);
 

@@ -37,14 +37,6 @@ static mcx_status settle_peer(const party *p, const agent_peer *peer, mcx_role r
     return mcx_keyring_trust(p->ring, &(mcx_trust){sizeof trust, role, peer->uri}, p->error);
 }
 
-void format_uuid(const uint8_t octets[UUID_OCTETS], char urn[UUID_URN_SIZE])
-{
-    char hex[MCX_HEX_SIZE(UUID_OCTETS)];
-    mcx_hex_encode(octets, UUID_OCTETS, hex);
-    (void)snprintf(urn, UUID_URN_SIZE, "urn:uuid:%.8s-%.4s-4%.3s-%c%.3s-%.12s", hex, hex + 8,
-                   hex + 13, "89ab"[octets[8] >> 6], hex + 17, hex + 20);
-}
-
 /* The ID is kept, so that a server knows the device again. */
 static mcx_status settle_client_id(const party *p, char id[UUID_URN_SIZE])
 {

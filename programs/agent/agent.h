@@ -2,11 +2,9 @@
 #ifndef MCXSEC_AGENT_AGENT_H
 #define MCXSEC_AGENT_AGENT_H
 
+#include "lib/sip/instance.h"
 #include "lib/sip/subscriber.h"
 #include "lib/sip_daemon/node.h"
-
-#define UUID_OCTETS 16
-#define UUID_URN_SIZE sizeof "urn:uuid:00000000-0000-4000-8000-000000000000"
 
 /* A server to talk to. */
 typedef struct {
@@ -40,12 +38,12 @@ typedef struct {
     char server_uri[MCX_URI_MAX + 1];
     char server_kms[MCX_URI_MAX + 1]; /* the same URI under another KMS is someone else */
     char client_id[UUID_URN_SIZE];
-    char instance_id[UUID_URN_SIZE]; /* goes in clear, and does not give the client ID away */
+    char instance_id[UUID_URN_SIZE];
     subscriber groups;
     sip_link signalling;
     sip_relation registration;
     sip_relation publication;
-    char entity_tag[128];   /* of the publication; empty if the server has given none */
+    char entity_tag[128];   /* the last that the server gave, or empty; it outlasts the token */
     uint32_t csk;           /* that the last PUBLISH went under */
     bool csk_is_refused;    /* by the server, and is still to be wiped */
     bool store_is_replaced; /* since the last turn, as by a restore */
@@ -57,9 +55,6 @@ typedef struct {
 MCX_CHECKED mcx_status agent_open(agent *a, const node_options *base, const agent_options *options);
 MCX_CHECKED mcx_status agent_run(agent *a);
 void agent_close(agent *a);
-
-/* As a URN, with the version and variant of a random UUID (RFC 4122 4.4). */
-void format_uuid(const uint8_t octets[UUID_OCTETS], char urn[UUID_URN_SIZE]);
 
 /* key_changes.c */
 

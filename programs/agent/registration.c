@@ -2,7 +2,6 @@
  * REGISTER carries neither the token nor the client ID: the PUBLISH has those, under the CSK. */
 #include "agent/agent.h"
 
-#include <openssl/sha.h>
 #include <sofia-sip/msg_header.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +16,7 @@ static void write_headers(const agent *a, uint32_t seconds, char headers[REGISTE
     char contact[CONTACT_SIZE];
     endpoint_contact(&a->registration.dialog.flow, NULL, contact);
     (void)snprintf(
-        headers, REGISTER_HEADERS_SIZE, "%.*s;+sip.instance=\"<%s>\";%s;%s\r\nExpires: %u\r\n",
+        headers, REGISTER_HEADERS_SIZE, "%.*s;" INSTANCE_TAG "=\"<%s>\";%s;%s\r\nExpires: %u\r\n",
         (int)strcspn(contact, "\r"), contact, a->instance_id, MCPTT_TAG, ICSI_TAG, seconds);
 }
 
@@ -37,7 +36,7 @@ static uint32_t granted_seconds(const agent *a, const sip_t *response)
         response->sip_expires ? response->sip_expires->ex_delta : a->registration.seconds;
     unsigned long shortest = response->sip_contact ? UINT32_MAX : unlisted;
     for (const sip_contact_t *each = response->sip_contact; each; each = each->m_next) {
-        const char *const instance = msg_params_find(each->m_params, "+sip.instance");
+        const char *const instance = msg_params_find(each->m_params, INSTANCE_TAG);
         const unsigned long seconds =
             each->m_expires ? strtoul(each->m_expires, NULL, 10) : unlisted;
         const bool is_ours = instance && strcasestr(instance, a->instance_id);
@@ -73,9 +72,6 @@ static const relation_kind REGISTRATION = {send_register, on_answer, .is_registr
  * there the registration is renewed as often as a ping is sent. */
 void registration_start(agent *a)
 {
-    uint8_t digest[SHA256_DIGEST_LENGTH];
-    SHA256((const uint8_t *)a->client_id, strlen(a->client_id), digest);
-    format_uuid(digest, a->instance_id);
     a->registration =
         (sip_relation){&REGISTRATION, a, REGISTRATION_SECONDS,
                        a->options.server.upstream.transport == SIP_UDP ? LINK_PING_INTERVAL

@@ -65,12 +65,12 @@ static mcx_status compose(party *p, void *context)
     return bodies_protect(&draft->bodies, &(xml_key){p->ring, key.id, p->now}, p->error);
 }
 
-static void write_headers(const agent *a, uint32_t seconds, char headers[PUBLISH_HEADERS_SIZE])
+static void write_headers(const char *tag, uint32_t seconds, char headers[PUBLISH_HEADERS_SIZE])
 {
-    const bool has_tag = *a->entity_tag;
+    const bool has_tag = *tag;
     (void)snprintf(headers, PUBLISH_HEADERS_SIZE,
                    "Event: " EVENT_SETTINGS "\r\nExpires: %u\r\n" CLIENT_HEADERS "%s%s%s", seconds,
-                   has_tag ? "SIP-If-Match: " : "", a->entity_tag, has_tag ? "\r\n" : "");
+                   has_tag ? "SIP-If-Match: " : "", tag, has_tag ? "\r\n" : "");
 }
 
 /* A renewal brings the token as it now is, so it modifies the publication (RFC 3903 4.4). */
@@ -79,9 +79,7 @@ static mcx_status publish(void *context, mcx_error *error)
     agent *const a = context;
     publish_draft draft = {a};
     char headers[PUBLISH_HEADERS_SIZE];
-    if (!a->publication.established)
-        *a->entity_tag = '\0';
-    write_headers(a, a->publication.seconds, headers);
+    write_headers(a->publication.established ? a->entity_tag : "", a->publication.seconds, headers);
     mcx_status status = node_transact(&a->base, WRITING, BY_SCHEDULE("key send"), compose, &draft);
     a->csk = draft.csk;
     if (status == MCX_OK)
@@ -116,7 +114,8 @@ static void on_answer(void *context, int status, const sip_t *response)
             {"key_id", name_key(a->csk).text});
         node_vouch(&a->base, service_now(a->base.options.host)); /* it found our CSK fresh */
         relation_grant(r, message_expires(response, r->seconds));
-    } else if (status == 412 && *a->entity_tag) { /* the server has forgotten it (RFC 3903 5) */
+    } else if (status == 412 && r->established && *a->entity_tag) {
+        /* The server has forgotten the publication (RFC 3903 5). */
         *a->entity_tag = '\0';
         r->is_stale = true;
     } else {
@@ -131,6 +130,7 @@ static const relation_kind PUBLICATION = {publish, on_answer};
 
 void signalling_start(agent *a, const link_options *options)
 {
+    instance_of_client(a->client_id, a->instance_id);
     link_init(&a->signalling, options, signalling_download, a);
     if (a->options.registers)
         registration_start(a);
@@ -148,14 +148,27 @@ void signalling_tend(agent *a)
     link_tend(&a->signalling);
 }
 
+/* The server keeps a binding when the token has expired or the connection has closed, and the last
+ * entity tag still ends it. A PUBLISH that is under way may bring a newer tag. */
+static void end_publication(agent *a)
+{
+    char headers[PUBLISH_HEADERS_SIZE];
+    mcx_error error;
+    link_await_answer(&a->publication);
+    if (!*a->entity_tag)
+        return;
+    write_headers(a->entity_tag, 0, headers);
+    if (link_withdraw_and_wait(&a->publication, "PUBLISH", headers, &error) != MCX_OK)
+        LOG(a->base.options.host->log, "log_off_failed", {"server", a->server_uri},
+            {"reason", error.text});
+}
+
 /* A core passes requests on only from a client that is registered, so the registration goes last.
  */
 void signalling_log_off(agent *a)
 {
-    char headers[PUBLISH_HEADERS_SIZE];
-    write_headers(a, 0, headers);
-    if (*a->entity_tag && link_withdraw(&a->publication, "PUBLISH", headers)) {
-        link_drain(&a->signalling);
+    if (*a->identity && a->options.server.is_used) {
+        end_publication(a);
         drop_csks(a);
     }
     registration_end(a);
@@ -211,12 +224,22 @@ static mcx_status store_keys(agent *a, download *d)
     return status;
 }
 
+/* A core may fork a download to all devices of the user, and each of them could open it. A 480
+ * (RFC 3841 7.2.4) yields to the right device's 200, and the server soon tries again after one. */
+static bool is_for_another_device(const agent *a, const sip_request *request)
+{
+    return instance_is_passed_over(request->sip, a->instance_id) &&
+           instance_is_passed_over(request->sip, a->client_id);
+}
+
 void signalling_download(void *context, sip_request *request)
 {
     agent *const a = context;
     download d = {a};
     if (!a->options.server.is_used)
         request_refuse(request, REFUSAL(403), "we take keys from no server");
+    else if (is_for_another_device(a, request))
+        request_refuse(request, REFUSAL(480), "the download is for another device of this user");
     else if (message_parts(request->sip, &d.parts, &a->base.error) != MCX_OK)
         request_fail(request, REFUSAL(400), &a->base.error);
     else if (store_keys(a, &d) != MCX_OK)

@@ -91,11 +91,14 @@ void decision_extend(const decision *d, binding *b)
         if (*asked->radio_call.digest) {
             b->radio_call = asked->radio_call;
             COPY_TEXT(b->contact, asked->contact);
+            COPY_TEXT(b->instance, asked->instance);
         }
         if (!b->published_until)
             COPY_TEXT(b->handle,
                       *b->radio_call.digest ? b->radio_call.digest : b->core_call.digest);
     } else {
+        if (*asked->instance || (!asked->has_tag && !b->registered_until))
+            COPY_TEXT(b->instance, asked->instance);
         b->published_until = until;
         b->publishing_call = asked->radio_call;
         COPY_TEXT(b->handle, d->result->tag);

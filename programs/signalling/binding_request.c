@@ -120,6 +120,7 @@ static void read_radios_register(const sip_t *sip, binding_request *asked)
     asked->radio_call = call_of(asked->identity, sip);
     asked->seconds = seconds_for(sip, contact, REGISTRATION_SECONDS);
     asked->aim = !contact ? AIM_LIST : has_wildcard(sip) ? AIM_END_ALL : aim_for(asked->seconds);
+    instance_of_contact(contact, asked->instance);
     if (contact && (size_t)url_e(asked->contact, sizeof asked->contact, contact->m_url) >=
                        sizeof asked->contact)
         *asked->contact = '\0';
@@ -170,6 +171,7 @@ static void read_publish(const sip_t *sip, binding_request *asked)
     asked->radio_call = call_of(asked->identity, sip);
     asked->seconds = seconds_for(sip, NULL, AUTHORISATION_SECONDS);
     asked->aim = aim_for(asked->seconds);
+    instance_of_contact(sip->sip_contact, asked->instance);
     asked->has_tag = sip->sip_if_match != NULL;
     if (asked->has_tag && strlen(sip->sip_if_match->g_string) < sizeof asked->tag)
         COPY_TEXT(asked->tag, sip->sip_if_match->g_string);

@@ -27,6 +27,7 @@ typedef struct {
     bool registers;
     bool is_third_party;
     char contact[MCX_URI_MAX + 1]; /* the radio's, in a REGISTER; may be empty */
+    char instance[INSTANCE_SIZE];  /* of the radio, if its Contact states one */
     bool has_tag;
     char tag[HANDLE_SIZE]; /* empty if the request's is too long to be one of ours */
 } binding_request;

@@ -109,6 +109,7 @@ static void read_binding(const char *user, const char *device, const json_t *fie
     COPY_TEXT(b->identity, json_text_at(fields, "identity"));
     COPY_TEXT(b->handle, json_text_at(fields, "handle"));
     COPY_TEXT(b->contact, json_text_at(fields, "contact"));
+    COPY_TEXT(b->instance, json_text_at(fields, "instance"));
     COPY_TEXT(b->node, json_text_at(fields, "node"));
     COPY_TEXT(b->run, json_text_at(fields, "run"));
     read_sender(fields, &b->sender);
@@ -130,6 +131,7 @@ static json_t *write_binding(const binding *b)
         {"radio_call", write_call(&b->radio_call), UNLESS_NULL},
         {"core_call", write_call(&b->core_call), UNLESS_NULL},
         {"contact", json_printable(b->contact)},
+        {"instance", json_string(b->instance)},
         {"settings", write_settings(b)},
         {"sender", json_integer(b->sender.kind)},
         {"connection", json_boolean(b->sender.uses_connection)},

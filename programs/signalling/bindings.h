@@ -4,6 +4,7 @@
 #define MCXSEC_SIGNALLING_BINDINGS_H
 
 #include "lib/home/confirmations.h"
+#include "lib/sip/instance.h"
 #include "signalling/roster.h"
 #include "signalling/sender.h"
 
@@ -34,6 +35,7 @@ typedef struct {
     char device[MCX_URI_MAX + 1];   /* what its CSKs are bound to: the identity and the client ID */
     char identity[MCX_URI_MAX + 1]; /* the public one */
     char contact[MCX_URI_MAX + 1];  /* that the radio has registered, or empty */
+    char instance[INSTANCE_SIZE];   /* that a Contact of the radio's has stated, or empty */
     /* The publication's entity tag, or else the digest of the registration's call. Whoever knows
      * either may refresh or end the binding. */
     char handle[HANDLE_SIZE];

@@ -3,10 +3,12 @@
 #include "signalling/review.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define WAIT_FOR_ROOM (100 * MILLISECOND) /* at a next hop that is slow to read or to answer */
 #define PATIENCE (8 * SECOND)             /* for an answer; SIP itself would wait 32 s */
 #define STATUS_TIMEOUT 408
+#define HEADERS_SIZE (sizeof DOWNLOAD_HEADERS + INSTANCE_SIZE + 64)
 
 void download_answered(void *context, int status, const sip_t *response)
 {
@@ -66,11 +68,27 @@ static void begin_task(task *t, client *c)
     *t = (task){c, can_send_to(c), c->refused};
 }
 
+/* Names the device among those of its public identity (RFC 3841 7.2.4). An instance ID that the
+ * radio has stated is required, which rules out only the contacts that have another. Otherwise the
+ * ID is the one that an agent would have. For another vendor's radio that ID is wrong, so it is a
+ * mere preference, which rules out no contact and still makes the user's agents refuse the key. */
+static void write_headers(const binding *b, char headers[HEADERS_SIZE])
+{
+    const char *const suffix = b->device + strnlen(b->device, strlen(b->identity));
+    char derived[UUID_URN_SIZE];
+    instance_of_client(suffix + strnlen(suffix, strlen(CLIENT_ID_MARK)), derived);
+    (void)snprintf(headers, HEADERS_SIZE, "%sAccept-Contact: *;" INSTANCE_TAG "=\"<%s>\"%s\r\n",
+                   DOWNLOAD_HEADERS, *b->instance ? b->instance : derived,
+                   *b->instance ? ";require" : "");
+}
+
 static mcx_status send_key(const task *t, mcx_error *error)
 {
     client *const c = t->to;
+    char headers[HEADERS_SIZE];
+    write_headers(&t->bound, headers);
     TRY(dialog_start(&c->download, &c->flow, t->sender, c->identity, error));
-    TRY(dialog_send(&c->download, "MESSAGE", DOWNLOAD_HEADERS, &t->bodies, error));
+    TRY(dialog_send(&c->download, "MESSAGE", headers, &t->bodies, error));
     c->state = DOWNLOAD_AWAITS_ANSWER;
     if (retry_is_eager(c))
         deadline_set(&c->owner->retries, &c->next_try, clock_microseconds() + PATIENCE);

@@ -46,6 +46,8 @@ static void on_answer(void *context, int status, const sip_t *response)
     sip_relation *const r = context;
     sip_link *const link = r->link;
     const bool was_ping = r->is_pinging;
+    if (link->is_leaving)
+        r->last_status = status;
     if (link->failed || link->is_leaving || (!r->is_asking && !was_ping))
         return;
     if (!response) {
@@ -333,16 +335,22 @@ void link_tend(sip_link *link)
         link_close(link);
 }
 
+static mcx_status send_last_request(sip_relation *r, const char *method, const char *headers,
+                                    mcx_error *error)
+{
+    dialog_abandon(&r->dialog);
+    r->link->is_leaving = true;
+    r->established = r->is_asking = r->is_pinging = false;
+    return dialog_send(&r->dialog, method, headers, NULL, error);
+}
+
 bool link_withdraw(sip_relation *r, const char *method, const char *headers)
 {
     mcx_error ignored;
     const bool may_be_held = r->established || (r->is_asking && r->kind->is_registration);
     if (!may_be_held || r->link->failed || check_connection(r->link, &ignored) != MCX_OK)
         return false;
-    r->link->is_leaving = true;
-    dialog_abandon(&r->dialog);
-    r->established = r->is_asking = r->is_pinging = false;
-    return dialog_send(&r->dialog, method, headers, NULL, &ignored) == MCX_OK;
+    return send_last_request(r, method, headers, &ignored) == MCX_OK;
 }
 
 void link_drain(sip_link *link)
@@ -350,6 +358,31 @@ void link_drain(sip_link *link)
     const int64_t until = clock_microseconds() + DRAIN_PATIENCE;
     while (link->is_leaving && endpoint_drain(&link->endpoint, until))
         continue;
+}
+
+void link_await_answer(sip_relation *r)
+{
+    const int64_t until = clock_microseconds() + DRAIN_PATIENCE;
+    while (r->is_asking && endpoint_drain(&r->link->endpoint, until))
+        continue;
+}
+
+mcx_status link_withdraw_and_wait(sip_relation *r, const char *method, const char *headers,
+                                  mcx_error *error)
+{
+    sip_link *const link = r->link;
+    if (link->failed || check_connection(link, error) != MCX_OK)
+        link_close(link);
+    if (r->is_over)
+        end_dialog(r);
+    TRY(open_dialog(link, r, error));
+    TRY(send_last_request(r, method, headers, error));
+    link_drain(link);
+    if (r->last_status >= 200 && r->last_status < 300)
+        return MCX_OK;
+    TRY(check_connection(link, error));
+    return r->last_status ? FAIL(error, E_ENVIRONMENT, "the answer was %d", r->last_status)
+                          : FAIL(error, E_ENVIRONMENT, "no answer came in time");
 }
 
 mcx_status link_add_info(const sip_link *link, sip_bodies *bodies, mcx_error *error)

@@ -84,6 +84,14 @@ bool link_withdraw(sip_relation *r, const char *method, const char *headers);
 /* Waits a moment for the answers to those requests. It is for when the loop has stopped. */
 void link_drain(sip_link *link);
 
+/* For stopping: waits a moment for the answer to the relation's request, if one is under way. */
+void link_await_answer(sip_relation *r);
+
+/* For stopping, where the server may hold a relation that is no longer established: connects anew
+ * if need be, sends the request that ends the relation, and waits a moment for its acceptance. */
+MCX_CHECKED mcx_status link_withdraw_and_wait(sip_relation *r, const char *method,
+                                              const char *headers, mcx_error *error);
+
 /* Adds the mcptt-info body, with the token as it now is. */
 MCX_CHECKED mcx_status link_add_info(const sip_link *link, sip_bodies *bodies, mcx_error *error);
 

@@ -40,6 +40,7 @@ typedef struct {
     bool is_stale;      /* it should ask now, whatever `next_request` says */
     bool was_refused;   /* by the last answer, and not just for the moment */
     bool was_too_brief; /* the last answer was a 423 */
+    int last_status;    /* of an answer that came while the link was leaving, or 0 */
     unsigned failures;  /* in a row */
     unsigned short_lives;
     int64_t asked_at;

@@ -111,10 +111,10 @@ static bool run_once(const options *chosen, const run_plan *plan, member *member
     const bool is_late = !chosen->is_test && result.seconds_until_shown > TARGET_SECONDS;
     for (size_t i = 0; i < run.arrival_count; i++)
         refused += !run.arrivals[i].is_accepted;
-    printf("%6" PRIu64 " %-10s %-5s %5zu %8zu %8zu %9zu %7.2f %7.2f  %s\n", plan->seed,
+    printf("%6" PRIu64 " %-10s %-5s %5zu %8zu %8zu %9zu %7.2f %7.2f %7.2f  %s\n", plan->seed,
            plan->is_on_postgres ? "PostgreSQL" : "SQLite", transport_names[plan->trunk],
-           run.key_count, run.arrival_count, refused, run.out_of_order, result.seconds_until_held,
-           result.seconds_until_shown,
+           run.key_count, run.arrival_count, refused, run.out_of_order, result.seconds_until_keyed,
+           result.seconds_until_held, result.seconds_until_shown,
            result.failures ? "FAILED"
            : is_late       ? "MISSED"
                            : "right");
@@ -156,11 +156,12 @@ int main(int argc, char **argv)
         return skip(&chosen, "kamailio or its TLS module");
     make_certificate();
     member *const members = make_subscribers(chosen.subscribers);
-    printf("%zu subscribers behind kamailio; seconds from the last fault until all held the right "
-           "keys,\nand until 'group show' said so (target: %.0f)\n",
+    printf("%zu subscribers behind kamailio; seconds from the last fault until all had the newest "
+           "key,\n"
+           "until all held the revocations too, and until 'group show' said so (target: %.0f)\n",
            chosen.subscribers, TARGET_SECONDS);
-    printf("%6s %-10s %-5s %5s %8s %8s %9s %7s %7s\n", "seed", "store", "trunk", "keys", "NOTIFYs",
-           "refused", "overtaken", "held", "shown");
+    printf("%6s %-10s %-5s %5s %8s %8s %9s %7s %7s %7s\n", "seed", "store", "trunk", "keys",
+           "NOTIFYs", "refused", "overtaken", "keyed", "held", "shown");
     bool have_passed = !is_chosen(chosen.store, "sqlite") || run_on_store(&chosen, false, members);
     int status = EXIT_SUCCESS;
     if (is_chosen(chosen.store, "postgres")) {

@@ -9,6 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define NEVER INT64_MAX
+
 typedef enum {
     LACKS_KEY,
     LACKS_REVOCATION,
@@ -40,8 +42,8 @@ typedef struct {
     const holding *holdings;
     size_t counts[FAILURE_KINDS];
     const char *first[FAILURE_KINDS];
-    int64_t all_held; /* when the last subscriber got the last thing that it needed */
-    bool is_anything_missing;
+    int64_t all_keyed; /* when the last member got the newest key, or NEVER */
+    int64_t all_held;  /* the same for all that a subscriber needs */
 } findings;
 
 static void fail_if(findings *found, bool has_failed, failure_kind kind, size_t subscriber)
@@ -50,12 +52,15 @@ static void fail_if(findings *found, bool has_failed, failure_kind kind, size_t 
         found->first[kind] = found->run->members[subscriber].uri;
 }
 
+static int64_t later(int64_t so_far, int64_t arrived)
+{
+    return !arrived ? NEVER : arrived > so_far ? arrived : so_far;
+}
+
 static void require(findings *found, int64_t arrived, failure_kind kind, size_t subscriber)
 {
     fail_if(found, !arrived, kind, subscriber);
-    found->is_anything_missing |= !arrived;
-    if (arrived > found->all_held)
-        found->all_held = arrived;
+    found->all_held = later(found->all_held, arrived);
 }
 
 static void judge_holding(findings *found, size_t subscriber)
@@ -71,6 +76,7 @@ static void judge_holding(findings *found, size_t subscriber)
         return;
     }
     require(found, held->got_key[run->key_count - 1], LACKS_KEY, subscriber);
+    found->all_keyed = later(found->all_keyed, held->got_key[run->key_count - 1]);
     fail_if(found, held->left != 0, LOST_LIVE_KEY, subscriber);
     for (size_t key = 0; key < run->key_count; key++)
         if (key >= run->first_live)
@@ -148,6 +154,8 @@ static void judge_showing(findings *found, const showing *shown, bool is_last)
 
 static double seconds_after_faults(const record *run, int64_t at)
 {
+    if (at == NEVER)
+        return INFINITY;
     return at > run->last_fault_ended ? (double)(at - run->last_fault_ended) / MICROSECONDS : 0;
 }
 
@@ -159,9 +167,9 @@ verdict judge(const record *run, size_t open_every)
         judge_holding(&found, i);
     for (size_t i = 0; i < run->showing_count; i++)
         judge_showing(&found, &run->showings[i], i + 1 == run->showing_count);
-    verdict result = {
-        0, found.is_anything_missing ? (double)INFINITY : seconds_after_faults(run, found.all_held),
-        seconds_after_faults(run, run->showings[run->showing_count - 1].at)};
+    verdict result = {0, seconds_after_faults(run, found.all_keyed),
+                      seconds_after_faults(run, found.all_held),
+                      seconds_after_faults(run, run->showings[run->showing_count - 1].at)};
     for (failure_kind kind = 0; kind < FAILURE_KINDS; kind++) {
         result.failures += found.counts[kind];
         if (found.counts[kind] > 0)

@@ -8,7 +8,8 @@
 typedef struct {
     size_t failures;
     /* From the end of the last fault. */
-    double seconds_until_held;
+    double seconds_until_keyed; /* all held the newest key */
+    double seconds_until_held;  /* and the revocations */
     double seconds_until_shown;
 } verdict;
 

@@ -30,5 +30,5 @@ done
     for node in $5; do echo "2 sip:$node;transport=$transport"; done
 } >"$folder/dispatcher.list"
 
-PATH=$PATH:/usr/sbin exec setpriv --pdeathsig TERM setsid kamailio -DD -E --atexit=no -m 256 \
+PATH=$PATH:/usr/sbin exec setpriv --pdeathsig TERM setsid kamailio -DD -E --atexit=no -m 512 \
     -Y "$folder" -w "$folder" -f "$folder/kamailio_faults.cfg"

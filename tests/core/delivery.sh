@@ -53,6 +53,16 @@ both_receive "$first" revoked
 change_keys
 keys_arrive
 
+# Neither end of the trunk talks to a client that shows no certificate.
+if [ "$transport" = tls ]; then
+    for end in "127.0.0.2:$((CORE_PORT + 2))" "${GMS_NODES[0]}" "$SERVER_NODE"; do
+        compose OPTIONS "" /dev/null >request
+        timeout "$PATIENCE" openssl s_client -quiet -connect "$end" <request >reply 2>&1 || true
+        lacks SIP/2.0 reply
+        has "certificate required" reply
+    done
+fi
+
 switch_trunk cut
 [ "$transport" = udp ] || eventually logged core "closed a trunk" 2
 change_keys

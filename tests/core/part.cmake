@@ -3,7 +3,7 @@ foreach(transport udp tcp) # core_delivery itself uses TLS
 endforeach()
 
 # The short form of the fault run in bench/faults.
-set(fault_run bench_faults ${PROJECT_BINARY_DIR}/mcxsec --test --verbose --rounds 1 --open-every 100)
+set(fault_run bench_faults ${PROJECT_BINARY_DIR}/mcxsec --test --verbose --rounds 1 --open-every 250)
 if(MCXSEC_SANITIZE)
   list(APPEND fault_run --subscribers 200)
 endif()

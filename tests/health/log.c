@@ -98,6 +98,59 @@ static void an_event_that_repeats_hides_no_other(void **state)
     free(limit);
 }
 
+static bool admits_refusal(log_limit *limit, const char *user, const char *peer, int64_t status,
+                           const char *reason)
+{
+    int64_t left_out;
+    const log_field fields[] = {
+        {"user", user}, {"peer", peer}, {"status", .number = status}, {"reason", reason}};
+    return log_limit_admits(limit, "refused", fields, COUNT_OF(fields), START, &left_out);
+}
+
+static void another_port_makes_no_other_line(void **state)
+{
+    static const char *const hosts[] = {"192.0.2.1", "192.0.2.2", "[2001:db8::1]", "[2001:db8::2]"};
+    log_limit *const limit = log_limit_new();
+    (void)state;
+    for (size_t i = 0; i < COUNT_OF(hosts); i++) {
+        for (int port = 1; port < 20; port++) {
+            char peer[64];
+            (void)snprintf(peer, sizeof peer, "%s:%d", hosts[i], port);
+            assert_int_equal(admits_refusal(limit, NULL, peer, 403, "no token"), port <= 5);
+        }
+    }
+    free(limit);
+}
+
+/* Gives how many of a thousand reasons are written, each with other words after that start. */
+static int vary_reason(log_limit *limit, const char *peer, int64_t status, const char *start)
+{
+    int written = 0;
+    for (int i = 0; i < 1000; i++) {
+        char words[64];
+        char reason[128];
+        other_words(words, i);
+        (void)snprintf(reason, sizeof reason, "%s%s", start, words);
+        written += admits_refusal(limit, NULL, peer, status, reason);
+    }
+    return written;
+}
+
+static void the_text_of_a_peer_hides_no_other_refusal(void **state)
+{
+    log_limit *const limit = log_limit_new();
+    (void)state;
+    assert_int_equal(vary_reason(limit, "192.0.2.1", 401, "the algorithm is \"x "), 100);
+    assert_int_equal(vary_reason(limit, "192.0.2.1", 401, "the body is malformed: "), 100);
+    assert_true(admits_refusal(limit, NULL, "192.0.2.1", 401, "the token has expired"));
+    assert_int_equal(vary_reason(limit, "192.0.2.1", 400, ""), 300);
+    assert_int_equal(vary_reason(limit, "192.0.2.2", 400, ""), 200);
+    assert_false(admits_refusal(limit, NULL, "192.0.2.3", 400, "the path is bad"));
+    assert_true(admits_refusal(limit, "alice", "192.0.2.1", 400, "the path is bad"));
+    assert_true(admits_refusal(limit, NULL, "192.0.2.1", 403, "the scope is missing"));
+    free(limit);
+}
+
 static void limit_file_size(rlim_t size)
 {
     struct rlimit limits;
@@ -144,6 +197,8 @@ int main(void)
         cmocka_unit_test(a_line_that_repeats_hides_no_other),
         cmocka_unit_test(a_reason_that_repeats_hides_no_other),
         cmocka_unit_test(an_event_that_repeats_hides_no_other),
+        cmocka_unit_test(another_port_makes_no_other_line),
+        cmocka_unit_test(the_text_of_a_peer_hides_no_other_refusal),
         cmocka_unit_test(a_log_tells_what_is_missing_from_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -6,9 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define EVENTS_MAX 64 /* more than a program has; any further events share the last one's limit */
+#define EVENTS_MAX 64 /* more than a program has; any further events share the last one's count */
 #define BUCKETS 1024
 #define BUCKETS_SEARCHED 8
+#define REASON_WORDS_MAX 8
 
 /* FNV-1a. A collision only makes two lines share a limit. */
 #define HASH_START UINT64_C(0xcbf29ce484222325)
@@ -17,7 +18,8 @@
 typedef enum {
     SAME_LINE,
     SAME_REASON,
-    SAME_EVENT,
+    SAME_PEER,
+    SAME_STATUS,
     LIMITS
 } limit_kind;
 
@@ -27,7 +29,8 @@ static const struct {
 } ALLOWANCES[LIMITS] = {
     [SAME_LINE] = {5, MICROSECONDS},
     [SAME_REASON] = {100, MICROSECONDS / 5},
-    [SAME_EVENT] = {500, MICROSECONDS / 20},
+    [SAME_PEER] = {300, MICROSECONDS / 15},
+    [SAME_STATUS] = {500, MICROSECONDS / 20},
 };
 
 /* Each line puts `empty_at` off by one interval. A bucket that is empty is free for another key. */
@@ -38,7 +41,6 @@ typedef struct {
 
 typedef struct {
     char name[LOG_EVENT_SIZE];
-    bucket lines;
     int64_t left_out;
     int64_t last_left_out_at;
 } event_record;
@@ -46,8 +48,7 @@ typedef struct {
 struct log_limit {
     event_record events[EVENTS_MAX];
     size_t event_count;
-    bucket lines[BUCKETS];
-    bucket reasons[BUCKETS];
+    bucket buckets[LIMITS][BUCKETS];
 };
 
 log_limit *log_limit_new(void)
@@ -67,38 +68,66 @@ static uint64_t hash_text(uint64_t hash, const char *text)
     return hash_octets(hash, text, strlen(text) + 1);
 }
 
-static uint64_t line_key(const char *event, const log_field *fields, size_t count)
+/* Each new connection has another port, so the port of "HOST:PORT" or "[HOST]:PORT" is left out. */
+static uint64_t hash_host(uint64_t hash, const char *peer)
 {
-    uint64_t hash = hash_text(HASH_START, event);
-    for (const log_field *each = fields; each < fields + count; each++)
-        hash = each->text ? hash_text(hash, each->text)
-                          : hash_octets(hash, &each->number, sizeof each->number);
-    return hash;
+    const char *const colon = strrchr(peer, ':');
+    const bool has_port = colon && (*peer == '[' || colon == strchr(peer, ':'));
+    return hash_octets(hash, peer, has_port ? (size_t)(colon - peer) : strlen(peer));
 }
 
-/* Words with a digit or an @ are passed over. They name a user, an address or a key, and differ
- * from line to line while the reason stays the same. */
+/* Only the start of a reason is surely our own wording. From a quotation mark on, or after a word
+ * that ends in a colon, the text may be a peer's. Words with a digit, an @ or a colon are passed
+ * over: they name a user, an address or a key, while the reason stays the same. */
 static uint64_t hash_wording(uint64_t hash, const char *text)
 {
-    while (*text) {
-        const size_t length = strcspn(text, " ");
-        if (strcspn(text, " 0123456789@") == length)
+    for (size_t words = 0; *text && *text != '"' && words < REASON_WORDS_MAX; words++) {
+        const size_t length = strcspn(text, " \"");
+        const bool is_last = length > 0 && text[length - 1] == ':';
+        if (strcspn(text, " \"0123456789@:") + is_last >= length)
             hash = hash_octets(hash, text, length);
+        if (is_last)
+            break;
         text += length + strspn(text + length, " ");
     }
     return hash;
 }
 
-static uint64_t reason_key(const char *event, const log_field *fields, size_t count)
+static bool is_named(const log_field *field, const char *name)
+{
+    return strcmp(field->name, name) == 0;
+}
+
+static uint64_t status_key(const char *event, const log_field *fields, size_t count)
 {
     uint64_t hash = hash_text(HASH_START, event);
     for (const log_field *each = fields; each < fields + count; each++) {
-        if (each->text && strcmp(each->name, "reason") == 0)
-            hash = hash_wording(hash, each->text);
-        else if (strcmp(each->name, "status") == 0)
+        if (is_named(each, "status"))
             hash = hash_octets(hash, &each->number, sizeof each->number);
+        else if (each->text && is_named(each, "user"))
+            hash = hash_text(hash, each->name);
     }
     return hash;
+}
+
+/* A key stays 0 if its limit does not apply to the line. */
+static void make_keys(const char *event, const log_field *fields, size_t count,
+                      uint64_t keys[LIMITS])
+{
+    keys[SAME_LINE] = keys[SAME_REASON] = keys[SAME_STATUS] = status_key(event, fields, count);
+    keys[SAME_PEER] = 0;
+    for (const log_field *each = fields; each < fields + count; each++) {
+        if (!each->text) {
+            keys[SAME_LINE] = hash_octets(keys[SAME_LINE], &each->number, sizeof each->number);
+        } else if (is_named(each, "peer")) {
+            keys[SAME_LINE] = hash_host(keys[SAME_LINE], each->text);
+            keys[SAME_PEER] = hash_host(keys[SAME_STATUS], each->text);
+        } else {
+            keys[SAME_LINE] = hash_text(keys[SAME_LINE], each->text);
+            if (is_named(each, "reason"))
+                keys[SAME_REASON] = hash_wording(keys[SAME_REASON], each->text);
+        }
+    }
 }
 
 /* The key's own bucket, or else the emptiest nearby, which the key may take over. */
@@ -129,15 +158,15 @@ bool log_limit_admits(log_limit *limit, const char *event, const log_field *fiel
                       int64_t now, int64_t *left_out)
 {
     event_record *const record = find_event(limit, event);
-    bucket filled[LIMITS] = {[SAME_LINE] = {line_key(event, fields, count)},
-                             [SAME_REASON] = {reason_key(event, fields, count)}};
-    bucket *const held[LIMITS] = {
-        [SAME_LINE] = find_bucket(limit->lines, filled[SAME_LINE].key),
-        [SAME_REASON] = find_bucket(limit->reasons, filled[SAME_REASON].key),
-        [SAME_EVENT] = &record->lines,
-    };
+    uint64_t keys[LIMITS];
+    bucket filled[LIMITS];
+    bucket *held[LIMITS];
+    make_keys(event, fields, count, keys);
     for (size_t i = 0; i < LIMITS; i++) {
-        const bool is_empty = held[i]->key != filled[i].key || held[i]->empty_at < now;
+        held[i] = find_bucket(limit->buckets[i], keys[i]);
+        filled[i].key = keys[i];
+        const bool is_empty =
+            keys[i] == 0 || held[i]->key != filled[i].key || held[i]->empty_at < now;
         filled[i].empty_at = (is_empty ? now : held[i]->empty_at) + ALLOWANCES[i].interval;
         if (filled[i].empty_at > now + ALLOWANCES[i].burst * ALLOWANCES[i].interval) {
             record->left_out++;

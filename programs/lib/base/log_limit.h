@@ -1,9 +1,10 @@
 /* Decides which lines of a flood are written. The caller keeps other threads out.
  *
- * A line must pass three limits, each a burst and then a rate: one for that very line, one for its
- * event and reason, and one for its event. A line that is left out counts against none of them. So
- * a line that repeats leaves room for others with its reason, and a reason that repeats leaves room
- * for other reasons. */
+ * A line must pass four limits, each a burst and then a rate: one for that very line, one for its
+ * "reason", one for the host of its "peer", and one for its "status". Each event and status has its
+ * own limits, and lines that name a "user" have theirs apart from those that name none. A line that
+ * is left out counts against no limit. So a line, a reason or a peer that repeats leaves room for
+ * others. A reason must put a peer's text in quotation marks, or after a colon. */
 #ifndef MCXSEC_LIB_BASE_LOG_LIMIT_H
 #define MCXSEC_LIB_BASE_LOG_LIMIT_H
 

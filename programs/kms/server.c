@@ -66,9 +66,9 @@ static mcx_status send_key_set(kms_call *call, mcx_time time, mcx_key_set *keys)
         return DENY(call, 400, KMS_REFUSED_REQUEST, "%s", call->error.text);
     TRY(status);
     TRY(call_answer(call, 200, &response));
-    if (!LOG(request->host->log, "issued", {"user", keys->uri}, {"peer", request->peer.host},
-             {"period", .number = (int64_t)keys->period_number},
-             {"protection", wrapped ? "wrapped" : "clear"}))
+    if (!LOG_AUDIT(request->host->log, "issued", {"user", keys->uri}, {"peer", request->peer.host},
+                   {"period", .number = (int64_t)keys->period_number},
+                   {"protection", wrapped ? "wrapped" : "clear"}))
         return FAIL(&call->error, E_ENVIRONMENT, "the audit log cannot be written");
     call->server->metrics[wrapped ? KMS_ISSUED_WRAPPED : KMS_ISSUED_CLEAR].value++;
     return MCX_OK;
@@ -209,7 +209,8 @@ static mcx_status check_health(void *context, mcx_error *error)
     return health_fresh_verdict(((kms_server *)context)->health, error);
 }
 
-mcx_status kms_server_open(kms_server *server, service *host, http_server_options *http, mcx_error *error)
+mcx_status kms_server_open(kms_server *server, service *host, http_server_options *http,
+                           mcx_error *error)
 {
     static const http_route routes[] = {
         {"POST", MCX_KMS_PATH "/init", on_init},
@@ -234,7 +235,10 @@ mcx_status kms_server_open(kms_server *server, service *host, http_server_option
     server->host = host;
     store_watch_init(&server->watch, &host->stopping);
     store_set_watch(server->safe->db, &server->watch);
-    const health_options health = {host, {server->place, &server->watch, read_master_secrets, server}, {check_certificate}, .context = server};
+    const health_options health = {host,
+                                   {server->place, &server->watch, read_master_secrets, server},
+                                   {check_certificate},
+                                   .context = server};
     return health_start(&health, &server->health, error);
 }
 

@@ -170,7 +170,7 @@ static void a_log_tells_what_is_missing_from_it(void **state)
     assert_int_equal(log_open(path, 1800000000, &log, &error), MCX_OK);
     (void)signal(SIGXFSZ, SIG_IGN);
     limit_file_size(strlen("{\"time\""));
-    const bool is_written = LOG(log, "issued", {"user", "alice"});
+    const bool is_written = LOG_AUDIT(log, "issued", {"user", "alice"});
     LOG_LIMITED(log, "refused", {"user", "bob"});
     log_report_gaps(log);
     limit_file_size(RLIM_INFINITY);

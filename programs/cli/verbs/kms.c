@@ -93,9 +93,9 @@ static mcx_status audit(invocation *cli, const home_kms *home, const char *const
     TRY(mcx_certificate_period(&home->certificate, cli->now, &first, NULL, &cli->error));
     TRY(log_open(value_of(cli, OPT_LOG), given(cli, OPT_AT) ? cli->now : 0, &log, &cli->error));
     for (size_t i = 0; written && i < count * periods; i++)
-        written =
-            LOG(log, "issued", {"user", uris[i / periods]}, {"peer", "kms issue"},
-                {"period", .number = (int64_t)(first + i % periods)}, {"protection", "clear"});
+        written = LOG_AUDIT(log, "issued", {"user", uris[i / periods]}, {"peer", "kms issue"},
+                            {"period", .number = (int64_t)(first + i % periods)},
+                            {"protection", "clear"});
     log_close(log);
     return written ? MCX_OK : REFUSE(cli, E_ENVIRONMENT, "the audit log cannot be written");
 }

@@ -6,11 +6,15 @@
 
 typedef struct event_log event_log;
 
-/* Appends to the file, made with mode 0600, or writes to standard error if `path` is NULL. The
- * path must outlast the log. `stand_in` is as for clock_date(). */
+/* Appends to the file, made with mode 0600, or writes to standard error if `path` is NULL.
+ * `stand_in` is as for clock_date(). */
 MCX_CHECKED mcx_status log_open(const char *path, mcx_time stand_in, event_log **log,
                                 mcx_error *error);
 void log_close(event_log *log);
+
+/* For a server: from now on a thread of the log's own writes the lines, and no caller blocks on
+ * them. Lines are dropped and counted while a write hangs. */
+MCX_CHECKED mcx_status log_start_thread(event_log *log, mcx_error *error);
 
 /* Opens the file anew, after it was rotated. */
 void log_reopen(event_log *log);
@@ -21,16 +25,24 @@ typedef struct {
     int64_t number;   /* stands for a NULL text, unless it is 0 */
 } log_field;
 
-/* False if the line could not be written. */
-bool log_write(event_log *log, const char *event, const log_field *fields, size_t count);
+void log_write(event_log *log, const char *event, const log_field *fields, size_t count);
 
 /* LOG(log, "refused", {"user", uri}, {"status", .number = 403}) */
 #define LOG(log, event, ...)                                \
     log_write(log, event, (const log_field[]){__VA_ARGS__}, \
               sizeof((const log_field[]){__VA_ARGS__}) / sizeof(log_field))
 
-/* The same for an event that may come in floods. Each event has a limit of its own, and the field
- * "reason" keeps one cause from hiding another: see log_limit.h. The next line that is written has
+/* The same for a line that must be in the log before the caller acts. It waits for the write, and
+ * is false if that fails or hangs. A line whose write has hung may still appear later. */
+MCX_CHECKED bool log_write_audit(event_log *log, const char *event, const log_field *fields,
+                                 size_t count);
+
+#define LOG_AUDIT(log, event, ...)                                \
+    log_write_audit(log, event, (const log_field[]){__VA_ARGS__}, \
+                    sizeof((const log_field[]){__VA_ARGS__}) / sizeof(log_field))
+
+/* Like log_write(), for an event that may come in floods. Its limits keep one cause from hiding
+ * another: see log_limit.h. The next line that is written has
  * the number of those that were not, as "left_out". */
 void log_write_limited(event_log *log, const char *event, const log_field *fields, size_t count);
 

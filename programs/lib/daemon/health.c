@@ -113,7 +113,7 @@ static void log_changes(health_monitor *monitor)
         mcx_error failure;
         if (run_check(monitor, i, &failure) != MCX_OK) {
             is_healthy = false;
-            monitor->healthy.value = false; /* now, in case the log hangs */
+            monitor->healthy.value = false; /* before the log says so */
             copy_cause(&failure, cause);
         }
         if (*cause && strcmp(cause, logged) != 0)
@@ -123,7 +123,7 @@ static void log_changes(health_monitor *monitor)
     }
     monitor->healthy.value = is_healthy;
     if (is_healthy && !was_healthy)
-        (void)log_write(log, "healthy", NULL, 0);
+        log_write(log, "healthy", NULL, 0);
 }
 
 static void *keep_looking(void *context)

@@ -54,6 +54,7 @@ static mcx_status start(service *host, mcx_error *error)
                              options->client_ca_file};
     TRY(tls_policy_new(&files, &host->tls, error));
     TRY(log_open(options->log_file, options->stand_in, &host->log, error));
+    TRY(log_start_thread(host->log, error));
     TRY(rate_new(options->rate, &host->rate, error));
     fit_connections(host);
     host->tokens = (token_policy){NULL, options->issuer_name, options->audience};
@@ -135,9 +136,10 @@ void service_print_metrics(const service *host, FILE *out)
             "# HELP process_cpu_seconds_total Processor time used.\n"
             "# TYPE process_cpu_seconds_total counter\nprocess_cpu_seconds_total %f\n",
             (double)clock() / CLOCKS_PER_SEC);
-    const metric expiry = {"tls_certificate_expiry_timestamp_seconds",
-                           "When the TLS certificate in use expires.", METRIC_GAUGE,
-                           service_certificate_expiry(host)};
+    const metric expiry = {
+        "tls_certificate_expiry_timestamp_seconds",
+        "When the TLS certificate in use, or an intermediate that it needs, expires.", METRIC_GAUGE,
+        service_certificate_expiry(host)};
     if (expiry.value)
         metrics_print(out, &expiry, 1);
     for (size_t i = 0; i < METRIC_GROUPS_MAX && host->metrics[i].items; i++)

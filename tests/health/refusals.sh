@@ -29,7 +29,7 @@ accounts_for() {
 fetch "$api?[1-300]" >/dev/null
 same "$(last_refusal gms)" "null GET 401 the request has no bearer token"
 http 403 "$api" -H "Authorization: Bearer $(<alice.token)"
-[[ $(last_refusal gms) == "null GET 403 "*scope* ]] || die "the cause is missing: $(last_refusal gms)"
+[[ $(last_refusal gms) == "$(uri alice) GET 403 "*scope* ]] || die "the cause is missing: $(last_refusal gms)"
 http 404 "$api/sip:nobody@example.org" -H "Authorization: Bearer $admin"
 [[ $(last_refusal gms) == "operator GET 404 "*nobody* ]] || die "the cause is missing: $(last_refusal gms)"
 http 405 "$api?access_token=$admin" -X PUT
@@ -38,6 +38,18 @@ eventually accounts_for gms 401 300
 http 401 "$api" -H "Authorization: Bearer ${admin%????}AAAA"
 [[ $(last_refusal gms) == "null GET 401 "*signature* ]] || die "the cause is missing: $(last_refusal gms)"
 for token in "$admin" "$(<alice.token)"; do lacks "${token: -40:30}" gms.log; done
+
+# Each of these tokens names another algorithm, which the reason repeats.
+for algorithm in a{a..t}{a..z}; do
+    printf '{"alg":"x %s"}' "$algorithm"
+done | base64 -w 0 | fold -w 20 >headers
+while read -r header; do
+    printf 'url = %s\nheader = "Authorization: Bearer %s.e30.AAAA"\nnext\n' "$api" "$header"
+done <headers | sed '$d' | curl -s --noproxy '*' --config -
+logged gms 'algorithm is x aaa' || die "the algorithm is not named"
+http 401 "$api" -H "Authorization: Bearer a.b"
+[[ $(last_refusal gms) == *"not a signed JWT"* ]] || die "a refusal is drowned: $(last_refusal gms)"
+! logged gms "algorithm is" 300 || die "the token's text makes each reason new"
 
 http 404 "$(url server http)/nothing"
 same "$(last_refusal server)" "null GET 404 there is nothing at this path"

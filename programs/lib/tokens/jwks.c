@@ -142,7 +142,7 @@ mcx_status jwks_verify(const jwks *keys, const jws_signature *signature, mcx_err
     bool named = false;
     if (!ecdsa && strcmp(signature->algorithm, "RS256") != 0)
         return FAIL(error, MCX_E_UNSUPPORTED,
-                    "the token's algorithm is \"%.20s\"; only RS256 and ES256 are accepted",
+                    "only RS256 and ES256 are accepted: the token's algorithm is %.20s",
                     signature->algorithm);
     for (const signing_key *each = keys->keys; each < keys->keys + keys->count; each++) {
         const bool by_id = each->id && signature->key_id;

@@ -174,6 +174,22 @@ static mcx_status grant_to_user(const json_t *claims, unsigned purposes, token_g
                    : INVALID(error, "the token has no mcptt_id, mcvideo_id or mcdata_id");
 }
 
+static const char *subject_of(const json_t *claims)
+{
+    const char *const name =
+        json_member_text(claims, json_member_text(claims, "sub") ? "sub" : "client_id");
+    return name ? name : "";
+}
+
+static void name_holder(const json_t *claims, token_grant *grant)
+{
+    const char *name = NULL;
+    for (size_t i = 0; !name && i < TOKEN_SERVICES; i++)
+        name = json_member_text(claims, ID_CLAIMS[i]);
+    name = name ? name : subject_of(claims);
+    (void)snprintf(grant->holder, sizeof grant->holder, "%s", name);
+}
+
 static mcx_status check_claims(const token_policy *policy, const json_t *claims, unsigned purposes,
                                mcx_time now, token_grant *grant, mcx_error *error)
 {
@@ -188,9 +204,7 @@ static mcx_status check_claims(const token_policy *policy, const json_t *claims,
         return grant_to_user(claims, purposes, grant, error);
     if (!has_scope(claims, TOKEN_ADMIN_SCOPE))
         return FAIL(error, MCX_E_UNTRUSTED, "the token lacks the scope " TOKEN_ADMIN_SCOPE);
-    const char *const name =
-        json_member_text(claims, json_member_text(claims, "sub") ? "sub" : "client_id");
-    add_identity(grant, name ? name : "");
+    add_identity(grant, subject_of(claims));
     return MCX_OK;
 }
 
@@ -199,6 +213,7 @@ mcx_status token_check(const token_policy *policy, const char *token, size_t len
 {
     part parts[3];
     grant->count = 0;
+    *grant->holder = '\0';
     if (!policy->issuer)
         return INVALID(error, "this server takes no tokens");
     if (!split(token, length, parts))
@@ -209,6 +224,8 @@ mcx_status token_check(const token_policy *policy, const char *token, size_t len
     TRY(status);
     json_t *const claims = decode_object(parts[1]);
     status = check_claims(policy, claims, purposes, now, grant, error);
+    if (status == MCX_E_UNTRUSTED)
+        name_holder(claims, grant);
     json_decref(claims);
     if (status != MCX_OK)
         grant->count = 0;

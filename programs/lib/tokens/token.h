@@ -31,6 +31,7 @@ typedef struct {
     char identities[TOKEN_SERVICES][MCX_URI_MAX + 1];
     size_t count;
     mcx_time expires;
+    char holder[MCX_URI_MAX + 1]; /* for the log: whose token it is, if it only lacks the scope */
 } token_grant;
 
 /* MCX_E_AUTHENTICATION is RFC 6750's invalid_token, and MCX_E_UNTRUSTED its insufficient_scope.

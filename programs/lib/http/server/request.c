@@ -159,9 +159,10 @@ mcx_status http_authorise(http_request *request, unsigned purposes, token_grant 
         challenge(request, MHD_HTTP_FORBIDDEN, "insufficient_scope", error);
     else if (status != MCX_OK)
         http_answer(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL, NULL, 0);
-    if (status == MCX_OK)
-        (void)snprintf(request->user, sizeof request->user, "%s", grant->identities[0]);
-    else
+    if (status == MCX_OK || status == MCX_E_UNTRUSTED)
+        (void)snprintf(request->user, sizeof request->user, "%s",
+                       status == MCX_OK ? grant->identities[0] : grant->holder);
+    if (status != MCX_OK)
         http_log_refusal(request, request->status, error->text);
     return status;
 }

@@ -23,6 +23,7 @@ struct relay {
 typedef struct {
     const relay *of;
     const mcx_xcap_entry *entry;
+    size_t ended_count; /* of the keys, those that were not passed on since they have ended here */
 } news;
 
 /* No operator has looked at this key, so it may not come under another group's name. */
@@ -37,18 +38,42 @@ static mcx_status check_names_group(const party *p, uint32_t key_id, const char 
                 key_id, group);
 }
 
-static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
+/* The key has ended here for good, as by `group unmark`, though the primary still lists it. */
+static bool has_ended_here(mcx_status reception)
+{
+    return reception == MCX_E_REVOKED || reception == MCX_E_REPLAY || reception == MCX_E_STALE;
+}
+
+/* The primary may revoke a key that we have erased, and then there is nothing to pass on. */
+static mcx_status pass_on_key(const party *p, const char *uri, uint32_t key_id, mcx_group **group)
+{
+    const mcx_status status = check_names_group(p, key_id, uri);
+    if (status == MCX_E_NO_KEY)
+        return MCX_OK;
+    TRY(status);
+    return relay_key(p, uri, key_id, group);
+}
+
+/* A key that has ended here holds up no other. An entry with only such keys is refused, so that the
+ * primary's operator sees that we are behind. */
+static mcx_status pass_on(const party *p, news *n, mcx_group **group)
 {
     const mcx_receive_options options = {.size = sizeof options,
                                          .from = n->of->primary->uri,
                                          .from_kms_uri = n->of->primary->kms_uri};
+    n->ended_count = 0;
     for (const mcx_gktp *each = n->entry->keys; each < n->entry->keys + n->entry->key_count;
          each++) {
         uint32_t key_id;
-        TRY(mcx_keyring_receive(p->ring, each->message, each->message_size, &options, p->now,
-                                &key_id, p->error));
-        TRY(check_names_group(p, key_id, n->of->uri));
-        TRY(relay_key(p, n->of->uri, key_id, group));
+        const mcx_status status = mcx_keyring_receive(p->ring, each->message, each->message_size,
+                                                      &options, p->now, &key_id, p->error);
+        if (status == MCX_OK)
+            TRY(pass_on_key(p, n->of->uri, key_id, group));
+        else if (!has_ended_here(status))
+            return status;
+        else if (++n->ended_count == n->entry->key_count)
+            return FAIL(p->error, status, "%s, so the primary must rekey %s", p->error->text,
+                        n->of->uri);
     }
     TRY(journal_add(p->db, (journal_subject){n->of->uri}, p->error));
     return *group ? group_save(p, *group) : MCX_OK;
@@ -57,7 +82,7 @@ static mcx_status pass_on(const party *p, const news *n, mcx_group **group)
 /* The last revocations may come after the mark has gone, which has revoked those keys already. */
 static mcx_status take_news(party *p, void *context)
 {
-    const news *const n = context;
+    news *const n = context;
     mcx_group *group;
     bool under_way;
     TRY(relay_is_under_way(p, n->of->uri, &under_way));
@@ -72,15 +97,16 @@ static mcx_status take_news(party *p, void *context)
 static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     const relay *const r = context;
-    const mcx_status status =
-        node_transact(r->base, WRITING, (journal_author){r->primary->uri, "group relay"}, take_news,
-                      &(news){r, entry});
+    news taken = {r, entry};
+    const mcx_status status = node_transact(
+        r->base, WRITING, (journal_author){r->primary->uri, "group relay"}, take_news, &taken);
     r->list->has_relayed = true;
     if (status != MCX_OK)
         *error = r->base->error;
     else
         LOG(r->base->options.host->log, "relayed", {"group", r->uri}, {"primary", r->primary->uri},
-            {"keys", .number = (int64_t)entry->key_count});
+            {"keys", .number = (int64_t)(entry->key_count - taken.ended_count)},
+            {"ended_keys", .number = (int64_t)taken.ended_count});
     return status;
 }
 

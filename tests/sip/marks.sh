@@ -65,10 +65,24 @@ done
 eventually logged gms "\"reason\":\"$command is not among the groups"
 same "$(marks)" ""
 
-# The county goes quiet in the middle of a regroup.
 follow alice "$(address gms sip)"
 for group in "$GROUP" "$medics"; do invite 200 notification "$incident" "$group"; done
 eventually holds alice "$theirs" active
+
+# A key that we have revoked does not come back with a new mark, and does not hold up the next key.
+as gms group unmark "$incident" >/dev/null 2>&1
+eventually holds alice "$theirs" revoked
+for group in "$GROUP" "$medics"; do invite 200 notification "$incident" "$group"; done
+eventually logged gms "so the primary must rekey $incident"
+theirs=$(new_key county-gms group rekey "$incident")
+eventually holds alice "$theirs" active
+eventually logged gms '"keys":1,"ended_keys":1'
+
+# Nor does the county's own revocation of that key.
+theirs=$(new_key county-gms group rekey "$incident" --cut-off)
+eventually holds alice "$theirs" active
+
+# The county goes quiet in the middle of a regroup.
 crash county-gms
 same "$(marks)" "$incident $county_gms $GROUP $medics"
 same "$(as gms group marks)" "$incident  of $county_gms  regroups $GROUP,$medics"
@@ -82,7 +96,7 @@ same "$(marks)" ""
 eventually holds alice "$theirs" revoked
 holds alice "$ours" active || die "the group's own key has suffered"
 lifts='select(.action == "group unmark")'
-same "$(field "$lifts | .actor" gms history --group "$GROUP")" "$(id -un)"
+same "$(field "$lifts | .actor" gms history --group "$GROUP" | xargs)" "$(id -un) $(id -un)"
 has "$theirs" <(field "$lifts | .key_id" gms history --group "$incident")
 fails 1 "has no partner's mark" gms group unmark "$incident"
 withdraw 200 "$incident" "$GROUP"

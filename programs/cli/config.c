@@ -1,6 +1,7 @@
 #include "cli/config.h"
 
 #include "cli/input.h"
+#include "cli/serving.h"
 
 #include <string.h>
 
@@ -117,6 +118,14 @@ static mcx_status keep(invocation *cli, config *file, setting entry)
     return MCX_OK;
 }
 
+/* A certificate at the top of a file is a server's, whose key a client may be unable to read. */
+static bool applies(const command *chosen, const config *file, option id)
+{
+    if (!file->section && (id == OPT_TLS_CERT || id == OPT_TLS_KEY))
+        return command_serves_tls(chosen);
+    return is_in_section(chosen, file->section) && command_takes(chosen, id);
+}
+
 static mcx_status read_setting(invocation *cli, config *file, char *line)
 {
     char *const sign = strpbrk(line, "=:");
@@ -139,8 +148,7 @@ static mcx_status read_setting(invocation *cli, config *file, char *line)
     if (!entry.id->value && !sign)
         entry.value = "yes";
     TRY(entry.id->value ? read_value(cli, file, &entry) : read_flag(cli, &entry));
-    if (is_in_section(cli->chosen, file->section) && command_takes(cli->chosen, entry.id) &&
-        !given(cli, entry.id))
+    if (applies(cli->chosen, file, entry.id) && !given(cli, entry.id))
         return keep(cli, file, entry);
     return MCX_OK;
 }

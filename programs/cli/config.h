@@ -4,7 +4,8 @@
  *     [kms]                  from here on, for the commands that start with "kms"
  *     insecure = yes
  *
- * A relative path is relative to the file. */
+ * A relative path is relative to the file. Before the first section, tls-cert and tls-key are only
+ * for the commands that serve TLS. */
 #ifndef MCXSEC_CLI_CONFIG_H
 #define MCXSEC_CLI_CONFIG_H
 

@@ -44,6 +44,11 @@ static mcx_status read_limit(invocation *cli, option id, unsigned usual, unsigne
     return MCX_OK;
 }
 
+bool command_serves_tls(const command *chosen)
+{
+    return command_takes(chosen, OPT_CLIENT_CA);
+}
+
 mcx_status check_tls_pair(invocation *cli)
 {
     return given(cli, OPT_TLS_CERT) == given(cli, OPT_TLS_KEY)
@@ -67,7 +72,7 @@ mcx_status read_service_options(invocation *cli, service_options *options)
     options->tls_key_file = value_of(cli, OPT_TLS_KEY);
     options->ca_file = value_of(cli, OPT_CA);
     options->client_ca_file = value_of(cli, OPT_CLIENT_CA);
-    options->is_client = !command_takes(cli->chosen, OPT_CLIENT_CA);
+    options->is_client = !command_serves_tls(cli->chosen);
     options->insecure = given(cli, OPT_INSECURE);
     options->keys.location = value_of(cli, OPT_JWKS);
     options->keys.client = (http_client_options){value_of(cli, OPT_CA), options->insecure};

@@ -22,6 +22,9 @@ extern const option_spec OPT_LISTEN[], OPT_TLS_CERT[], OPT_TLS_KEY[], OPT_INSECU
     {OPT_TLS_KEY}
 /* clang-format on */
 
+/* Whether the command has SERVER_OPTIONS. */
+bool command_serves_tls(const command *chosen);
+
 /* Refuses --tls-cert without --tls-key, and the reverse. */
 MCX_CHECKED mcx_status check_tls_pair(invocation *cli);
 

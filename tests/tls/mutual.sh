@@ -25,6 +25,18 @@ fails 3 "$kms_url" bob enroll "$kms_url" --token-file alice.token --ca ca.pem --
 eventually logged kms "it presented none"
 as alice enroll "$kms_url" --token-file alice.token "${radio[@]}" >/dev/null
 
+# A certificate at the top of a configuration file is for servers alone. A client's own section counts.
+printf '%s\n' "tls-cert = absent.pem" "tls-key = absent.key" "ca = ca.pem" >shared.conf
+fails 3 "$kms_url" bob enroll "$kms_url" --token-file alice.token --config shared.conf --attempts 1
+eventually logged kms "it presented none" 2
+start listener alice agent --config shared.conf --insecure --token-file alice.token --gms "${kms_url#https://}" \
+    --gms-id "$(uri gms)" --group "$GROUP" --listen 127.0.0.1:0
+url listener http >/dev/null
+stop listener
+fails 3 absent.pem kms kms serve --listen 127.0.0.1:0 --config shared.conf
+printf '%s\n' "[enroll]" "tls-cert = radio.pem" "tls-key = radio.key" >>shared.conf
+as alice enroll "$kms_url" --token-file alice.token --config shared.conf >/dev/null
+
 # SIGHUP brings new authorities to the HTTP client too.
 new_certificate stranger
 cp stranger.pem trusted.pem

@@ -14,8 +14,10 @@
 struct http_client {
     CURL *handle;
     http_client_options options;
-    tls_policy *own_tls;  /* NULL if the policy is a service's */
-    uint64_t tls_edition; /* of the policy, when libcurl was last given its certificates */
+    tls_policy *own_tls;        /* NULL if the policy is a service's */
+    uint64_t tls_edition;       /* of the policy, when libcurl was last given its certificates */
+    bool withholds_certificate; /* since the server has refused ours */
+    handshake_report handshake;
     char problem[CURL_ERROR_SIZE];
     mcx_buffer *body; /* of the reply that is coming */
     size_t limit;
@@ -67,7 +69,7 @@ static mcx_status start(http_client *client, mcx_error *error)
         return FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
     client->handle = curl.easy_init();
     return client->handle && configure(client)
-               ? client_tls_set_rules(client->handle, error)
+               ? client_tls_set_rules(client->handle, &client->handshake, error)
                : FAIL(error, E_ENVIRONMENT, "libcurl cannot be set up");
 }
 
@@ -130,19 +132,43 @@ static CURLcode perform(http_client *client, const http_call *call)
         (strcmp(call->method, "GET") == 0 ? SET(HTTPGET, 1L)
                                           : SET(POSTFIELDSIZE_LARGE, (curl_off_t)call->size) &&
                                                 SET(POSTFIELDS, call->body ? call->body : ""));
+    client->handshake = (handshake_report){0};
     const CURLcode result = ready ? curl.easy_perform(client->handle) : CURLE_OUT_OF_MEMORY;
     curl.slist_free_all(headers);
     return result;
 }
 
-static mcx_status follow_policy(http_client *client, mcx_error *error)
+static mcx_status set_certificates(http_client *client, bool withholds_ours, mcx_error *error)
 {
     const http_client_options *const options = &client->options;
-    const uint64_t edition = tls_policy_edition(options->tls);
+    TRY(client_tls_set_certificates(client->handle, options->tls, options->ca_file, !withholds_ours,
+                                    error));
+    client->withholds_certificate = withholds_ours;
+    return MCX_OK;
+}
+
+/* A new edition may have a certificate that the server accepts, so ours is presented again. */
+static mcx_status follow_policy(http_client *client, mcx_error *error)
+{
+    const uint64_t edition = tls_policy_edition(client->options.tls);
     if (edition != client->tls_edition)
-        TRY(client_tls_set_certificates(client->handle, options->tls, options->ca_file, error));
+        TRY(set_certificates(client, false, error));
     client->tls_edition = edition;
     return MCX_OK;
+}
+
+/* True only if the server cannot have acted on the request. In TLS 1.3 a client finishes its
+ * handshake first, so the refusal shows as an alert in place of the answer, or as a connection that
+ * is closed before the request is sent. A later close without an alert proves nothing. */
+static bool is_handshake_refused(const http_client *client, CURLcode result)
+{
+    long status = 0;
+    long octets_sent = 0;
+    curl.easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
+    curl.easy_getinfo(client->handle, CURLINFO_REQUEST_SIZE, &octets_sent);
+    return client->handshake.asked_for_certificate && status == 0 &&
+           (client->handshake.refused_by_alert || result == CURLE_SSL_CONNECT_ERROR ||
+            (result == CURLE_SEND_ERROR && octets_sent == 0));
 }
 
 static mcx_status explain(const http_client *client, const http_call *call, CURLcode result,
@@ -166,6 +192,30 @@ static mcx_status explain(const http_client *client, const http_call *call, CURL
     }
 }
 
+/* A server that only asks for a certificate may refuse ours, and yet serve a client that has none.
+ * The same server may later come to demand one. So after a refusal the other way is tried once, and
+ * kept if it works. */
+static mcx_status exchange(http_client *client, const http_call *call, mcx_error *error)
+{
+    const bool withheld = client->withholds_certificate;
+    CURLcode result = perform(client, call);
+    if (result == CURLE_OK)
+        return MCX_OK;
+    const mcx_status first = explain(client, call, result, error);
+    if (!is_handshake_refused(client, result) || !tls_has_certificate(client->options.tls))
+        return first;
+    TRY(set_certificates(client, !withheld, error));
+    result = perform(client, call);
+    if (result == CURLE_OK)
+        return MCX_OK;
+    /* Of two refusals, the one of our certificate tells the operator more. */
+    const bool is_refused = is_handshake_refused(client, result);
+    const mcx_status status =
+        is_refused && !withheld ? first : explain(client, call, result, error);
+    TRY(set_certificates(client, false, error));
+    return status;
+}
+
 mcx_status http_client_send(http_client *client, const http_call *call, http_reply *reply,
                             mcx_error *error)
 {
@@ -180,10 +230,10 @@ mcx_status http_client_send(http_client *client, const http_call *call, http_rep
         return FAIL_MEMORY(error);
     client->body = &reply->body;
     client->limit = call->reply_limit;
-    const CURLcode result = perform(client, call);
-    if (result != CURLE_OK) {
+    const mcx_status outcome = exchange(client, call, error);
+    if (outcome != MCX_OK) {
         bytes_release(&reply->body);
-        return explain(client, call, result, error);
+        return outcome;
     }
     curl.easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
     curl.easy_getinfo(client->handle, CURLINFO_RETRY_AFTER, &delay);

@@ -8,7 +8,8 @@
 typedef struct http_client http_client;
 
 /* TLS is always verified, and no redirect is followed. A proxy that the environment names is used
- * for https: alone, as a tunnel. */
+ * for https: alone, as a tunnel. If a server refuses the handshake for our certificate, the client
+ * goes on without one, so use a client for one server only. */
 typedef struct {
     const char *ca_file;       /* the only authorities to trust; NULL leaves it to the policy */
     bool insecure;             /* allow http: */

@@ -1,6 +1,7 @@
 #include "lib/tls/policy.h"
 
 #include "lib/base/files.h"
+#include "lib/tls/expiry.h"
 #include "lib/tls/rules.h"
 
 #include <openssl/err.h>
@@ -25,6 +26,7 @@ struct tls_policy {
     tls_identity identity;
     uint64_t edition;
     authorities *trusted;
+    authorities *servers; /* the entry for `ca`, or NULL */
     authorities *clients; /* the entry for `client_ca`, or NULL */
     SSL_CTX *accepting;   /* made when first needed */
 };
@@ -99,6 +101,9 @@ static mcx_status load_identity(tls_policy *policy, bool *changed, mcx_error *er
     const mcx_status status = make_context(&identity, NULL, &trial, error);
     SSL_CTX_free(trial);
     if (status == MCX_OK) {
+        X509_STORE *const stores[] = {policy->servers ? policy->servers->trust.store : NULL,
+                                      policy->clients ? policy->clients->trust.store : NULL};
+        identity.expiry = tls_chain_expiry(&identity, stores, COUNT_OF(stores));
         pthread_mutex_lock(&policy->lock);
         const tls_identity old = policy->identity;
         *changed = differ(&old.text, &identity.text);
@@ -114,14 +119,12 @@ static mcx_status load_identity(tls_policy *policy, bool *changed, mcx_error *er
 static mcx_status load_files(tls_policy *policy, mcx_error *error)
 {
     const tls_files *const files = &policy->files;
-    authorities *found;
     bool changed;
-    if (files->certificate)
-        TRY(load_identity(policy, &changed, error));
     if (files->ca)
-        TRY(find_authorities(policy, files->ca, &found, error));
-    return files->client_ca ? find_authorities(policy, files->client_ca, &policy->clients, error)
-                            : MCX_OK;
+        TRY(find_authorities(policy, files->ca, &policy->servers, error));
+    if (files->client_ca)
+        TRY(find_authorities(policy, files->client_ca, &policy->clients, error));
+    return files->certificate ? load_identity(policy, &changed, error) : MCX_OK;
 }
 
 mcx_status tls_policy_new(const tls_files *files, tls_policy **made, mcx_error *error)
@@ -210,6 +213,11 @@ void tls_policy_reload(tls_policy *policy, event_log *log)
         const mcx_status status = reload_identity(policy, &changed, &error);
         log_reload(log, policy->files.certificate, status, changed, &error);
     }
+}
+
+bool tls_has_certificate(const tls_policy *policy)
+{
+    return policy->files.certificate != NULL;
 }
 
 mcx_time tls_certificate_expiry(tls_policy *policy)

@@ -24,7 +24,9 @@ void tls_policy_free(tls_policy *policy);
  * read from it before stays in force. One thread at a time may call this. */
 void tls_policy_reload(tls_policy *policy, event_log *log);
 
-/* When our certificate expires, or 0 if we have none. */
+bool tls_has_certificate(const tls_policy *policy);
+
+/* When our certificate or an intermediate that clients need expires, or 0 if we have none. */
 mcx_time tls_certificate_expiry(tls_policy *policy);
 
 /* A connection in the accept state, which demands a certificate if there is a `client_ca`. Give it

@@ -77,6 +77,8 @@ endforeach()
 set_property(TEST kms_schema APPEND PROPERTY ENVIRONMENT KEPT_ANSWERS=${answers})
 set_property(TEST kms_schema PROPERTY FIXTURES_REQUIRED kms_answers)
 
+register(install_packages ${CMAKE_CURRENT_SOURCE_DIR}/install_packages.sh)
+
 if(NOT MCXSEC_SANITIZE)
   register(packaging ${CMAKE_CURRENT_SOURCE_DIR}/packaging.sh ${PROJECT_BINARY_DIR})
   set_tests_properties(packaging PROPERTIES COST 100) # it is long, so it starts first

@@ -226,6 +226,25 @@ TEST(a_restored_dialog_goes_on_above_every_number_that_was_used)
     close(listener);
 }
 
+TEST(an_answer_moves_the_target_but_does_not_strip_what_a_core_has_added)
+{
+    const int trunk = dial(SOCK_STREAM);
+    ask(trunk, "SUBSCRIBE", 1, "Contact: <sip:a@10.0.0.1;alias=192.0.2.1~9~2>\r\n");
+    accept_held(true);
+    hear(trunk);
+    static const char *const answers[] = {"200 OK\r\nContact: <sip:a@10.0.0.1>",
+                                          "200 OK\r\nContact: <sip:a@10.0.0.2>"};
+    for (size_t i = 0; i < COUNT_OF(answers); i++) {
+        OK(dialog_send(&dialog, "NOTIFY", NULL, NULL, &error));
+        HAS(hear(trunk), "NOTIFY sip:a@10.0.0.1;alias=192.0.2.1~9~2 ");
+        answer(trunk, answers[i]);
+        UNTIL(!dialog.outgoing);
+    }
+    OK(dialog_send(&dialog, "NOTIFY", NULL, NULL, &error));
+    HAS(hear(trunk), "NOTIFY sip:a@10.0.0.2 ");
+    close(trunk);
+}
+
 TEST(a_strict_router_gets_the_request_addressed_to_itself)
 {
     const int trunk = dial(SOCK_STREAM);
@@ -350,6 +369,7 @@ int main(void)
         CASE(our_datagram_is_repeated_until_it_is_answered_or_bounces),
         CASE(a_dialog_outlives_its_connections),
         CASE(a_restored_dialog_goes_on_above_every_number_that_was_used),
+        CASE(an_answer_moves_the_target_but_does_not_strip_what_a_core_has_added),
         CASE(a_strict_router_gets_the_request_addressed_to_itself),
         CASE(one_radios_bad_request_does_not_close_the_trunk),
         CASE(no_octet_in_a_header_moves_the_end_of_a_message),

@@ -176,11 +176,25 @@ void dialog_refresh_target(sip_dialog *dialog, const sip_t *sip)
         (void)set_url(dialog, DIALOG_TARGET, sip->sip_contact->m_url, &ignored);
 }
 
+/* A SIP core adds parameters to the Contact of a request, by which it finds a radio behind a NAT,
+ * and need not add them to that of an answer. To take such an answer's Contact would lose them. */
+static bool names_present_target(const sip_dialog *dialog, const sip_t *response)
+{
+    const char *const target = dialog->texts[DIALOG_TARGET];
+    char *const given =
+        target && response->sip_contact ? url_as_string(NULL, response->sip_contact->m_url) : NULL;
+    const size_t length = given ? strcspn(given, ";") : 0;
+    const bool is_same = given && length == strcspn(target, ";") &&
+                         strncmp(given, target, length) == 0 && strlen(given) <= strlen(target);
+    su_free(NULL, given);
+    return is_same;
+}
+
 static void on_answer(void *context, int status, const sip_t *response)
 {
     sip_dialog *const dialog = context;
     dialog->outgoing = NULL;
-    if (response && status < 300)
+    if (response && status < 300 && !names_present_target(dialog, response))
         dialog_refresh_target(dialog, response);
     dialog->answered(dialog->context, status, response);
 }

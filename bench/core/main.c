@@ -83,8 +83,8 @@ int main(int argc, char **argv)
            count, ROUNDS);
     printf("%-6s %-5s %12s %7s %8s %13s  %s\n", "radios", "trunk", "subscribing", "median",
            "slowest", "server CPU s", "target");
-        for (transport trunk = OVER_TLS; trunk < TRANSPORTS; trunk++)
-            are_met &= measure((crowd){members, count, radios}, trunk);
+    for (transport trunk = OVER_TLS; trunk < TRANSPORTS; trunk++)
+        are_met &= measure((crowd){members, count, radios}, trunk);
     free(members);
     return are_met ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -41,7 +41,7 @@ void draw_round(uint64_t *state, event events[EVENTS_IN_ROUND])
     for (size_t i = 0; i < FAULT_KINDS; i++) {
         const uint32_t lasts = SHORTEST_FAULT + draw(state, LONGEST_FAULT - SHORTEST_FAULT);
         const uint32_t changes = draw(state, 2) ? begins - 1 - draw(state, LONGEST_LEAD)
-                                               : begins + 1 + draw(state, lasts - 1);
+                                                : begins + 1 + draw(state, lasts - 1);
         events[3 * i] = (event){begins, FAULT_BEGINS, order[i]};
         events[3 * i + 1] = (event){changes, i % 2 == first_removal ? REMOVAL : REKEY, order[i]};
         events[3 * i + 2] = (event){begins + lasts, FAULT_ENDS, order[i]};

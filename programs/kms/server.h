@@ -47,7 +47,8 @@ typedef struct {
 
 /* Fills in the rest, and the handlers of the HTTP server. Close it whatever the outcome, after that
  * server has stopped. */
-MCX_CHECKED mcx_status kms_server_open(kms_server *server, service *host, http_server_options *http, mcx_error *error);
+MCX_CHECKED mcx_status kms_server_open(kms_server *server, service *host, http_server_options *http,
+                                       mcx_error *error);
 void kms_server_close(kms_server *server);
 
 #endif

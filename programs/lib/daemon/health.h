@@ -37,8 +37,11 @@ MCX_CHECKED mcx_status health_verdict(health_monitor *monitor, mcx_error *error)
 MCX_CHECKED mcx_status health_fresh_verdict(health_monitor *monitor, mcx_error *error);
 
 /* A KMS and its clients all have this metric. */
-#define KMS_CERTIFICATE_EXPIRY \
-    {"kms_certificate_expiry_timestamp_seconds", "When our KMS's certificate expires, or 0.", METRIC_GAUGE}
+#define KMS_CERTIFICATE_EXPIRY                                                                   \
+    {                                                                                            \
+        "kms_certificate_expiry_timestamp_seconds", "When our KMS's certificate expires, or 0.", \
+            METRIC_GAUGE                                                                         \
+    }
 
 /* The library gives the last second of a validity, or 0 if there is no end. */
 static inline mcx_time expiry_after(mcx_time valid_to)

@@ -31,7 +31,9 @@ typedef struct {
     void *context;
 } waiting_chore;
 
-/* Handles the loop's events, and runs the chore between them, until the job has ended. With no thread running, it calls the job. */
-MCX_CHECKED mcx_status store_thread_await(store_thread *t, store_job *job, void *context, waiting_chore chore);
+/* Handles the loop's events, and runs the chore between them, until the job has ended. With no
+ * thread running, it calls the job. */
+MCX_CHECKED mcx_status store_thread_await(store_thread *t, store_job *job, void *context,
+                                          waiting_chore chore);
 
 #endif

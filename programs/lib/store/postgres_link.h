@@ -10,7 +10,8 @@
 
 typedef struct postgres_link postgres_link;
 
-/* The link takes its deadlines and its watch from `owner`. `*link` needs freeing even after a failure. */
+/* The link takes its deadlines and its watch from `owner`. `*link` needs freeing even after a
+ * failure. */
 MCX_CHECKED mcx_status link_open(const char *url, store *owner, postgres_link **link,
                                  mcx_error *error);
 void link_free(postgres_link *link);

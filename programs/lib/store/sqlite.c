@@ -88,7 +88,8 @@ static mcx_status check(file_store *db, int result, mcx_error *error)
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE)
         return MCX_OK;
     if (result == SQLITE_BUSY && db->has_given_up)
-        return FAIL(error, MCX_E_STORAGE, "%s: the database is locked, and " WAIT_GIVEN_UP, db->path);
+        return FAIL(error, MCX_E_STORAGE, "%s: the database is locked, and " WAIT_GIVEN_UP,
+                    db->path);
     if (result == SQLITE_BUSY)
         return FAIL(error, MCX_E_STORAGE,
                     "%s: the database is locked by another process, past the deadline of %" PRIu32

@@ -84,7 +84,7 @@ core_sees() {
 
 # is_registered NAME
 is_registered() {
-    core_command ul.lookup location "s:$1" | grep Address: >/dev/null
+    core_command ul.lookup location "s:$1@example.org" | grep Address: >/dev/null
 }
 
 # switch_trunk cut|mend|refuse|accept: see kamailio_faults.cfg.

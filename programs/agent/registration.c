@@ -14,7 +14,7 @@
 static void write_headers(const agent *a, uint32_t seconds, char headers[REGISTER_HEADERS_SIZE])
 {
     char contact[CONTACT_SIZE];
-    endpoint_contact(&a->registration.dialog.flow, NULL, contact);
+    endpoint_contact(&a->registration.dialog.flow, contact);
     (void)snprintf(
         headers, REGISTER_HEADERS_SIZE, "%.*s;" INSTANCE_TAG "=\"<%s>\";%s;%s\r\nExpires: %u\r\n",
         (int)strcspn(contact, "\r"), contact, a->instance_id, MCPTT_TAG, ICSI_TAG, seconds);

@@ -179,7 +179,7 @@ static mcx_status grant(subscription *s, applicant *a)
     s->is_settled = false;
     flow_keep(&s->dialog.flow, &request->flow);
     dialog_refresh_target(&s->dialog, request->sip);
-    endpoint_contact(&request->flow, NULL, s->contact);
+    endpoint_contact(&request->flow, s->contact);
     subscription_set_dormant(s, false);
     if (seconds > 0)
         return commits_await(s, NULL, request, seconds) ? MCX_OK : FAIL_MEMORY(&a->error);

@@ -194,7 +194,7 @@ static mcx_status restore(subscription *s, stored_subscription *found, int64_t c
     found->csk = NULL;
     TRY(restore_event_id(s, record, error));
     TRY(dialog_restore(&s->dialog, &g->endpoint, json_object_get(record, "dialog"), error));
-    endpoint_contact(&s->dialog.flow, NULL, s->contact);
+    endpoint_contact(&s->dialog.flow, s->contact);
     s->needs_notify = !json_member_is(record, "contact", s->contact);
     TRY(subscription_set_list(s, &found->list, error));
     return subscription_enrol(s, found->number, json_text_at(record, "member"), error);

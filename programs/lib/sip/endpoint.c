@@ -216,12 +216,11 @@ void endpoint_url(const sip_endpoint *endpoint, char url[ROUTE_SIZE])
 }
 
 /* "ob" says that only this connection leads to us (RFC 5626 5.4). */
-void endpoint_contact(const sip_flow *flow, const host_port *peer, char header[CONTACT_SIZE])
+void endpoint_contact(const sip_flow *flow, char header[CONTACT_SIZE])
 {
     const sip_hop origin = flow_origin(flow);
     const bool listens = flow->endpoint->serves || origin.transport == SIP_UDP;
     char route[ROUTE_SIZE];
-    (void)peer;
     hop_format(&origin, route);
     (void)snprintf(header, CONTACT_SIZE, "Contact: <%s%s>\r\n", route, listens ? "" : ";ob");
 }

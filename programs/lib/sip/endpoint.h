@@ -79,6 +79,6 @@ void endpoint_url(const sip_endpoint *endpoint, char url[ROUTE_SIZE]);
 
 /* The Contact header that leads back to us. */
 #define CONTACT_SIZE (ROUTE_SIZE + sizeof "Contact: <;ob>\r\n")
-void endpoint_contact(const sip_flow *flow, const host_port *peer, char header[CONTACT_SIZE]);
+void endpoint_contact(const sip_flow *flow, char header[CONTACT_SIZE]);
 
 #endif

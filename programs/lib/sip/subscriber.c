@@ -32,7 +32,7 @@ static void write_headers(const key_subscription *k, uint32_t seconds,
                           char headers[SUBSCRIBE_HEADERS_SIZE])
 {
     char contact[CONTACT_SIZE];
-    endpoint_contact(&k->relation.dialog.flow, NULL, contact);
+    endpoint_contact(&k->relation.dialog.flow, contact);
     (void)snprintf(headers, SUBSCRIBE_HEADERS_SIZE,
                    "Event: " EVENT_KEYS "\r\nAccept: " TYPE_DIFF
                    "\r\nExpires: %u\r\n" CLIENT_HEADERS "%s",

@@ -225,6 +225,7 @@ static bool dismiss_orphans(gms *g)
         subscription *const s = *found.items[i].server ? NULL : restore(g, &found.items[i]);
         if (s) {
             s->is_ending = true;
+            dialog_skip_to_last_sequences(&s->dialog);
             farewell_queue(s, "deactivated", false);
         }
     }

@@ -1,6 +1,8 @@
 /* What comes of a NOTIFY, and when the next is tried. */
 #include "gms/gms.h"
 
+#include <string.h>
+
 #define TIMER_INTERVAL (50 * MILLISECOND)
 
 /* A core that restarts forgets the NOTIFYs under way, and a transaction takes 32 s to time out. So
@@ -64,13 +66,26 @@ static void log_failure(const subscription *s, notify_answer answer, int status,
         backlog_log(s, status ? MEMBER_REFUSED : MEMBER_UNANSWERED, status, reason);
 }
 
+static void take_farewell_answer(subscription *s, int status, const sip_t *response)
+{
+    const notify_answer answer = classify(status, response);
+    mcx_error cause;
+    if (answer == ANSWER_CONFIRMED || answer == ANSWER_LOST) {
+        farewell_answered(s, true);
+        return;
+    }
+    describe_answer(status, response, &cause);
+    farewell_failed(s, answer == ANSWER_POSTPONED || !response, answer_retry_after(response),
+                    cause.text);
+}
+
 void answers_handle(void *context, int status, const sip_t *response)
 {
     subscription *const s = context;
     const notify_answer answer = classify(status, response);
     mcx_error cause;
     if (s->farewell == FAREWELL_SENT) {
-        farewell_answered(s, answer == ANSWER_CONFIRMED || answer == ANSWER_LOST);
+        take_farewell_answer(s, status, response);
         return;
     }
     note_answer(s, answer, answer_retry_after(response));
@@ -116,21 +131,71 @@ static bool has_failed_for(const subscription *s, int64_t duration)
     return s->failures > 0 && clock_microseconds() - s->failing_since > duration;
 }
 
+static int64_t patience_for(const subscription *s)
+{
+    const int64_t usual = has_failed_for(s, LONG_FAILURE)    ? FULL_PATIENCE
+                          : has_failed_for(s, BRIEF_FAILURE) ? LATER_PATIENCE
+                                                             : FIRST_PATIENCE;
+    return s->learnt_patience > usual ? s->learnt_patience : usual;
+}
+
 void answers_await(subscription *s)
 {
     s->sent_at = clock_microseconds();
-    set_timer(s, &s->answer_due,
-              has_failed_for(s, LONG_FAILURE)    ? FULL_PATIENCE
-              : has_failed_for(s, BRIEF_FAILURE) ? LATER_PATIENCE
-                                                 : FIRST_PATIENCE);
+    set_timer(s, &s->answer_due, patience_for(s));
+}
+
+/* For a subscriber that has just answered a NOTIFY of that time: half as long again. */
+static int64_t patience_needed(int64_t sent_at)
+{
+    const int64_t needed = (clock_microseconds() - sent_at) * 3 / 2;
+    return needed < FULL_PATIENCE ? needed : FULL_PATIENCE;
+}
+
+/* What the replaced NOTIFY held is no longer known, so its answer confirms nothing. The NOTIFY that
+ * took its place is given the time that the subscriber needs. */
+void answers_handle_late(void *server, const sip_t *response)
+{
+    const gms *const g = server;
+    const char *const tag = response->sip_from ? response->sip_from->a_tag : NULL;
+    const struct dialog_entry *const entry = tag ? index_find(&g->endpoint.dialogs, tag) : NULL;
+    if (!entry || entry->dialog->answered != answers_handle || !response->sip_cseq ||
+        response->sip_status->st_status >= 300)
+        return;
+    subscription *const s = entry->dialog->context;
+    replaced_notify *const late = &s->replaced[response->sip_cseq->cs_seq % REPLACED_NOTIFIES];
+    if (late->sequence == 0 || late->sequence != response->sip_cseq->cs_seq)
+        return;
+    late->sequence = 0;
+    s->learnt_patience = patience_needed(late->sent_at);
+    if (s->answer_due)
+        s->answer_due = s->sent_at + patience_for(s);
+}
+
+/* A subscriber that has become quick again has a vanished NOTIFY replaced as soon as any other. */
+static void shorten_patience(subscription *s)
+{
+    const int64_t needed = patience_needed(s->sent_at);
+    if (needed < s->learnt_patience)
+        s->learnt_patience = needed;
+    memset(s->replaced, 0, sizeof s->replaced);
+}
+
+static void note_heard(subscription *s)
+{
+    s->heard_at = clock_microseconds();
+    s->failures = 0;
+    for (size_t i = 0; i < s->group_count; i++)
+        s->groups[i].is_superseded = false;
 }
 
 /* The answer to a NOTIFY under way may be just behind the subscriber's request. */
 void answers_hurry(subscription *s)
 {
     s->postponed_until = 0;
-    s->failures = s->offers = 0;
-    s->is_undialled = false;
+    s->offers = 0;
+    s->notify_max = s->server->options.notify_max; /* the way to the subscriber may be another */
+    note_heard(s);
     if (s->answer_due > clock_microseconds() + SECOND)
         set_timer(s, &s->answer_due, SECOND);
 }
@@ -168,7 +233,6 @@ static void postpone(subscription *s, notify_answer answer)
     const int64_t wait = back_off(answer == ANSWER_SILENCE ? 0 : s->failures, most);
     if (s->failures++ == 0)
         s->failing_since = clock_microseconds();
-    s->is_undialled = answer == ANSWER_UNDIALLED;
     set_timer(s, &s->postponed_until, wait > asked ? wait : asked);
 }
 
@@ -180,6 +244,18 @@ static bool store_confirmation(const subscription *s, const offered_key *key)
                (book_entry){BOOK_CONFIRMATION, .device = s->device, .group = key->source->uri,
                             .confirmed = {key->key_id, key->revoked}, .position = key->position}) !=
            0;
+}
+
+/* A revocation is recorded by its key's position, which a restore may have given to another key. So
+ * revocations are confirmed anew by the subscriber. */
+void answers_store_again(subscription *s)
+{
+    for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
+        offers_doubt_revocations(entry);
+        for (key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++)
+            if (slot->confirmed && !slot->key.revoked)
+                (void)store_confirmation(s, &slot->key);
+    }
 }
 
 static void settle_entry(subscribed_group *entry, notify_answer answer)
@@ -229,8 +305,9 @@ static void take_answer(subscription *s, notify_answer answer)
         s->notify_max =
             s->notify_size / 2 > NOTIFY_MAX_LEAST ? s->notify_size / 2 : NOTIFY_MAX_LEAST;
     if (has_arrived) {
-        s->failures = 0;
-        s->is_undialled = s->needs_notify = false;
+        note_heard(s);
+        shorten_patience(s);
+        s->needs_notify = false;
     } else if (answer != ANSWER_ABANDONED) {
         postpone(s, answer);
     }
@@ -271,6 +348,8 @@ static void run_timers(subscription *s, int64_t now)
 {
     if (s->answer_due && !is_in_a_queue(s, now) && has_come(&s->answer_due, now) &&
         s->dialog.outgoing && s->farewell != FAREWELL_SENT) {
+        const uint32_t sequence = s->dialog.local_sequence;
+        s->replaced[sequence % REPLACED_NOTIFIES] = (replaced_notify){sequence, s->sent_at};
         dialog_abandon(&s->dialog);
         note_answer(s, ANSWER_SILENCE, 0);
         log_failure(s, ANSWER_SILENCE, 0, "it does not answer");

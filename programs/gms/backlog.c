@@ -29,9 +29,11 @@ static void set_owed_revocation(subscription *s, bool is_owed)
 void backlog_update(subscription *s)
 {
     bool lacks_key = false;
-    bool lacks_revocation = s->has_more;
+    bool lacks_revocation = false;
     for (const subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
-        lacks_revocation |= offers_hold_back_revocation(entry);
+        if (entry->is_superseded)
+            continue;
+        lacks_revocation |= s->has_more || offers_hold_back_revocation(entry);
         for (const key_slot *slot = entry->slots; slot < entry->slots + entry->slot_count; slot++)
             *(slot->key.revoked ? &lacks_revocation : &lacks_key) |= slot_is_owed(slot);
     }
@@ -51,6 +53,7 @@ static const char *const event_names[MEMBER_EVENTS] = {
     [MEMBER_TOO_LARGE] = "notify_too_large",
     [MEMBER_LOST] = "subscription_lost",
     [MEMBER_UNREACHABLE] = "subscriber_unreachable",
+    [MEMBER_UNTOLD] = "farewell_lost",
 };
 
 void backlog_log(const subscription *s, member_event event, int status, const char *reason)

@@ -11,6 +11,12 @@
 #define ANSWER_GAP (500 * MILLISECOND)
 #define STOPPING_MAX (10 * SECOND)
 
+/* For a farewell that meets a failure that may pass. */
+#define RETRY_MAX (8 * SECOND)
+#define RETRYING_MAX (60 * SECOND)
+
+/* A dialog with no handler answers 481, also to a ping. That brings back a subscriber whom the
+ * farewell does not reach. */
 void farewell_queue(subscription *s, const char *reason, bool stays_unless_told)
 {
     if (s->has_ended || s->farewell != FAREWELL_NONE)
@@ -18,6 +24,8 @@ void farewell_queue(subscription *s, const char *reason, bool stays_unless_told)
     s->farewell = FAREWELL_QUEUED;
     s->farewell_reason = reason;
     s->stays_unless_told = stays_unless_told;
+    if (!stays_unless_told)
+        s->dialog.handle = NULL;
     TAILQ_INSERT_TAIL(&s->server->leaving, s, among_leaving);
 }
 
@@ -28,19 +36,50 @@ void farewell_answered(subscription *s, bool is_told)
     s->server->farewells_answered += is_told;
 }
 
+/* A subscription that stays is dismissed again, or goes on at the next server. */
+void farewell_failed(subscription *s, bool may_pass, uint32_t retry_after, const char *reason)
+{
+    farewell_answered(s, false);
+    if (s->stays_unless_told)
+        return;
+    const int64_t wait = back_off(s->farewell_failures++, RETRY_MAX);
+    const int64_t asked = retry_after * SECOND;
+    s->farewell_due = clock_microseconds() + (wait > asked ? wait : asked);
+    if (may_pass && s->farewell_due < s->farewell_deadline)
+        s->farewell = FAREWELL_POSTPONED;
+    else
+        backlog_log(s, MEMBER_UNTOLD, 0, reason);
+}
+
+bool farewell_awaits_retry(const subscription *s)
+{
+    return s->farewell_failures > 0 && s->farewell != FAREWELL_NONE;
+}
+
+void farewell_retry_if_due(subscription *s)
+{
+    if (s->farewell != FAREWELL_POSTPONED || s->farewell_due > clock_microseconds())
+        return;
+    s->farewell = FAREWELL_QUEUED;
+    TAILQ_INSERT_TAIL(&s->server->leaving, s, among_leaving);
+}
+
 /* The end must not wait behind a NOTIFY that may never be answered. */
 void farewell_send(subscription *s)
 {
-    mcx_error ignored;
+    mcx_error cause;
     if (s->farewell != FAREWELL_QUEUED)
         return;
     TAILQ_REMOVE(&s->server->leaving, s, among_leaving);
     answers_abandon(s);
     s->farewell = FAREWELL_SENT;
-    if (s->has_ended || !flow_is_usable(&s->dialog.flow) ||
-        dialog_send(&s->dialog, "NOTIFY", document_headers(s, s->farewell_reason).text, NULL,
-                    &ignored) != MCX_OK)
+    if (!s->stays_unless_told && !s->farewell_deadline)
+        s->farewell_deadline = clock_microseconds() + RETRYING_MAX;
+    if ((s->has_ended && s->farewell_failures == 0) || s->is_dormant)
         farewell_answered(s, false);
+    else if (dialog_send(&s->dialog, "NOTIFY", document_headers(s, s->farewell_reason).text, NULL,
+                         &cause) != MCX_OK)
+        farewell_failed(s, flow_is_usable(&s->dialog.flow), 0, cause.text);
     s->has_ended |= !s->stays_unless_told;
 }
 
@@ -116,6 +155,8 @@ void farewells_finish(gms *g)
     answers_take(g);
     TAILQ_FOREACH(s, &g->subscriptions, of_server)
     {
+        if (farewell_awaits_retry(s))
+            backlog_log(s, MEMBER_UNTOLD, 0, "the server stops");
         untold += !s->has_ended && !s->is_ending && !s->is_dormant;
     }
     if (untold > 0)

@@ -118,8 +118,10 @@ static void recheck_all_if_needed(gms *g)
     TAILQ_FOREACH(each, &g->subscriptions, of_server)
     {
         each->was_refreshed |= needs_new_messages;
-        if (g->store_has_restarted && each->first_ticket && !each->is_ending)
+        if (g->store_has_restarted && each->first_ticket && !each->is_ending) {
+            answers_store_again(each);
             (void)commits_await(each, NULL, NULL, 0);
+        }
         subscription_recheck(each);
     }
     if (g->store_has_restarted)
@@ -200,7 +202,10 @@ mcx_status gms_open(gms *g, const node_options *base, const gms_options *options
         .cores = options->sip_cores,
         .allow = "Allow: SUBSCRIBE, OPTIONS\r\nAllow-Events: " EVENT_KEYS "\r\n",
     };
-    return endpoint_listen(&g->endpoint, &options->sip, &g->base.error);
+    TRY(endpoint_listen(&g->endpoint, &options->sip, &g->base.error));
+    g->endpoint.sent.handle_late = answers_handle_late;
+    g->endpoint.sent.late_context = g;
+    return MCX_OK;
 }
 
 mcx_status gms_run(gms *g)

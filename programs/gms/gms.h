@@ -56,6 +56,7 @@ typedef enum {
     MEMBER_TOO_LARGE,
     MEMBER_LOST,
     MEMBER_UNREACHABLE,
+    MEMBER_UNTOLD,
     MEMBER_EVENTS
 } member_event;
 
@@ -259,6 +260,12 @@ void farewell_queue(subscription *s, const char *reason, bool stays_unless_told)
 void farewell_send(subscription *s);
 void farewell_answered(subscription *s, bool is_told);
 
+/* Plans another try if the failure may pass and there is time left, and otherwise logs the loss.
+ * `retry_after` is in seconds. */
+void farewell_failed(subscription *s, bool may_pass, uint32_t retry_after, const char *reason);
+bool farewell_awaits_retry(const subscription *s);
+void farewell_retry_if_due(subscription *s);
+
 /* Sends those that there is room for. */
 void farewells_send(gms *g);
 
@@ -334,6 +341,9 @@ notify_headers document_headers(const subscription *s, const char *reason);
 void answers_handle(void *context, int status, const sip_t *response);
 void answers_take(gms *g);
 
+/* The handler for an answer that no request awaits any more. */
+void answers_handle_late(void *server, const sip_t *response);
+
 /* A NOTIFY has left, or could not be sent. */
 void answers_await(subscription *s);
 void answers_note_unsent(subscription *s, const mcx_error *cause);
@@ -343,6 +353,9 @@ void answers_abandon(subscription *s);
 
 /* The subscriber has just been heard from, so whatever it was to wait for is tried at once. */
 void answers_hurry(subscription *s);
+
+/* Makes good the confirmations that the store may have lost. */
+void answers_store_again(subscription *s);
 
 /* Plans another offer if something has been refused, or could not be made. */
 void answers_plan_offer(subscription *s);
@@ -367,6 +380,9 @@ MCX_CHECKED mcx_status offers_plan(gms *g, subscription *s);
 
 /* The subscriber has confirmed a slot; or else the slot is to be held back. */
 void offers_note_answer(subscribed_group *entry, key_slot *slot, bool confirmed);
+
+/* The next plan offers again each revocation whose confirmation the store lacks. */
+void offers_doubt_revocations(subscribed_group *entry);
 bool offers_hold_back_revocation(const subscribed_group *entry);
 void offers_retry_held_back(subscribed_group *entry);
 void offers_free(subscribed_group *entry);

@@ -69,7 +69,10 @@ static bool note_departure(subscription *s)
 static mcx_status send_notify(subscription *s, sip_bodies *bodies, mcx_error *error)
 {
     size_t size;
+    s->has_oversized = false;
     TRY(compose(s, bodies, &size, error));
+    if (s->has_oversized) /* the next offer finds out whether a lowered limit still holds */
+        s->notify_max = s->server->options.notify_max;
     if (bodies->count == 0 && !s->needs_notify && !s->is_ending)
         return MCX_OK;
     const bool has_more = note_departure(s);

@@ -67,6 +67,7 @@ static mcx_status read_log(const draft *d, revocation_log *log)
 {
     const subscription *const s = d->entry->of;
     member_receipts receipts;
+    bitset_free(&log->confirmed);
     if (s->device == device_number(NULL))
         return MCX_OK;
     mcx_status status = receipts_get(d->p, log->source->uri, s->owner->uri, &receipts);
@@ -74,7 +75,7 @@ static mcx_status read_log(const draft *d, revocation_log *log)
     if (status == MCX_OK && confirmed &&
         !bitset_add_all(&log->confirmed, confirmed->octets, confirmed->size))
         status = FAIL_MEMORY(d->p->error);
-    if (!s->is_restored)
+    if (!s->is_restored && !log->is_in_doubt)
         bitset_drop_largest(&log->confirmed, REVOCATIONS_MAX);
     receipts_free(&receipts);
     return status;
@@ -92,7 +93,10 @@ static mcx_status open_log(const draft *d, const cached_group *source, revocatio
     if (!*log)
         return FAIL_MEMORY(d->p->error);
     (*log)->is_listed = true;
-    return is_new ? read_log(d, *log) : MCX_OK;
+    if (is_new || (*log)->is_in_doubt)
+        TRY(read_log(d, *log));
+    (*log)->is_in_doubt = false;
+    return MCX_OK;
 }
 
 static bool takes_revocation(draft *d, const revocation_log *log, const offered_key *key)
@@ -124,10 +128,14 @@ static key_slot carry_over(const draft *d, const offered_key *key)
     if (old) {
         key_slot kept = *old;
         kept.key.in_use = key->in_use;
+        kept.key.position = key->position;
+        /* A revocation is listed only while its log lacks it. */
+        if (key->revoked && kept.confirmed && !key->source->is_unreadable)
+            kept.confirmed = kept.is_new = false;
         *old = (key_slot){0};
         return kept;
     }
-    key_slot fresh = {.key = *key};
+    key_slot fresh = {.key = *key, .is_new = d->entry->present && !d->entry->of->is_catching_up};
     if (mcx_key_describe(d->p->ring, key->key_id, d->p->now, &info, NULL) == MCX_OK)
         fresh.key.activates = info.activates;
     return fresh;
@@ -285,14 +293,46 @@ static mcx_status plan_entry(const gms *g, draft *d)
     return MCX_OK;
 }
 
+static bool is_owed_and_new(const subscribed_group *entry, const key_slot *slot)
+{
+    return slot->is_new && slot_is_owed(slot) && slot->key.source == entry->source;
+}
+
+/* A device that has confirmed what a failing subscription still owes it has another subscription,
+ * perhaps at another node. */
+static mcx_status check_superseded(const party *p, subscribed_group *entry)
+{
+    const subscription *const s = entry->of;
+    const key_slot *slot = entry->slots;
+    size_t left = entry->slot_count;
+    member_receipts receipts;
+    for (; left > 0 && !is_owed_and_new(entry, slot); left--)
+        slot++;
+    if (left == 0 || entry->is_superseded)
+        return MCX_OK;
+    const mcx_status status = receipts_get(p, entry->source->uri, s->owner->uri, &receipts);
+    const bitset *const revocations = receipts_of_device(&receipts, s->device);
+    for (; status == MCX_OK && revocations && left > 0; left--, slot++)
+        entry->is_superseded |=
+            is_owed_and_new(entry, slot) &&
+            (slot->key.revoked ? bitset_has(revocations, slot->key.position)
+                               : receipts_device_holds(&receipts, s->device, slot->key.key_id));
+    receipts_free(&receipts);
+    return status;
+}
+
 mcx_status offers_plan(gms *g, subscription *s)
 {
     draft d = {0};
     s->has_more = false;
+    s->is_catching_up |= s->wants_all;
     for (size_t i = 0; i < s->group_count; i++) {
         d = (draft){&g->base.home, &s->groups[i], d.revocations};
         TRY(plan_entry(g, &d));
+        if (s->failures > 0 && s->device != device_number(NULL))
+            TRY(check_superseded(d.p, d.entry));
     }
+    s->is_catching_up &= s->has_more;
     s->is_restored = s->wants_all = false;
     return MCX_OK;
 }
@@ -305,6 +345,15 @@ void offers_note_answer(subscribed_group *entry, key_slot *slot, bool confirmed)
     slot->is_held_back = !confirmed;
     if (log)
         bitset_add(confirmed ? &log->confirmed : &log->held_back, slot->key.position);
+}
+
+void offers_doubt_revocations(subscribed_group *entry)
+{
+    revocation_log *log;
+    SLIST_FOREACH(log, &entry->logs, link)
+    {
+        log->is_in_doubt = true;
+    }
 }
 
 bool offers_hold_back_revocation(const subscribed_group *entry)

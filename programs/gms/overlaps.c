@@ -28,8 +28,8 @@ static void count_subscribers(tally *t, const cached_group *through)
     for (const subscribed_group *entry = LIST_FIRST(&through->subscribers); entry && !t->is_awaited;
          entry = LIST_NEXT(entry, of_source)) {
         const char *const member = entry->of->owner->uri;
-        if (entry->of->is_ending || entry->of->is_dormant || !cached_group_has(through, member) ||
-            !cached_group_has(t->source, member))
+        if (entry->of->is_ending || entry->of->is_dormant || entry->is_superseded ||
+            !cached_group_has(through, member) || !cached_group_has(t->source, member))
             continue;
         for (size_t i = 0; i < t->offer->count; i++)
             t->is_awaited |=

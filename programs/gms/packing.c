@@ -69,6 +69,7 @@ static void log_too_large(const subscribed_group *entry, const char *what)
     (void)snprintf(reason, sizeof reason, "%s of %.*s does not fit into a NOTIFY of %zu octets",
                    what, MCX_URI_MAX, entry->source->uri, entry->of->notify_max);
     backlog_log(entry->of, MEMBER_TOO_LARGE, 0, reason);
+    entry->of->has_oversized = true;
 }
 
 static bool take_slot(const subscribed_group *entry, key_slot *slot, size_t *room)

@@ -11,6 +11,7 @@
 #include "lib/store/subscription_table.h"
 
 #define EVENT_ID_SIZE 64
+#define REPLACED_NOTIFIES 6 /* about as many as leave in the 32 s that an answer may take */
 
 /* One key, as it is listed for one subscriber. */
 typedef struct {
@@ -24,13 +25,15 @@ typedef struct {
     bool confirmed;    /* after a restore, even an empty slot can be */
     bool is_held_back; /* it was refused, or fits no NOTIFY; the others get their turn first */
     bool in_flight;    /* it is in the NOTIFY that awaits an answer */
+    bool is_new; /* it arose in this subscription's time, so no earlier one has delivered it */
 } key_slot;
 
 /* Which of one group's revocations a subscriber need not be offered, by the key's position. */
 typedef struct revocation_log {
     const cached_group *source;
     uint64_t generation;
-    bool is_listed; /* at the last look, the subscriber was in that group */
+    bool is_listed;   /* at the last look, the subscriber was in that group */
+    bool is_in_doubt; /* the store may have lost some of `confirmed` */
     bitset confirmed;
     bitset held_back;
     SLIST_ENTRY(revocation_log) link;
@@ -53,6 +56,7 @@ typedef struct subscribed_group {
     bool news_in_flight;   /* `has_news` was set when that NOTIFY left */
     bool news_held_back;   /* and that NOTIFY was refused */
     bool goes_alone;       /* since its last refusal, which may have been another entry's fault */
+    bool is_superseded;    /* the subscription fails, and its device gets this group by another */
     size_t keys_seen;      /* how many the group had at the last look */
     key_slot *slots;
     size_t slot_count;
@@ -83,6 +87,12 @@ typedef enum {
     ANSWER_ABANDONED  /* we have given the NOTIFY up for a last one */
 } notify_answer;
 
+/* A NOTIFY that was given up for silence, and whose answer may yet come. */
+typedef struct {
+    uint32_t sequence; /* 0 for none */
+    int64_t sent_at;
+} replaced_notify;
+
 /* Times are by clock_microseconds(), where 0 stands for none, unless their type is mcx_time. */
 struct subscription {
     const char *name; /* for the server's index */
@@ -105,16 +115,18 @@ struct subscription {
     size_t notify_max;  /* octets */
     size_t notify_size; /* of the last one */
     TAILQ_ENTRY(subscription) in_queue;
-    bool was_refreshed; /* since it was last taken from the queue */
-    bool wants_all;     /* fresh messages for every entry */
-    bool needs_notify;  /* even if there is nothing to list */
-    bool is_restored;   /* and has yet to learn from the stored confirmations what it holds */
-    bool is_fetch;      /* it asked for no time at all, and ends once all has been sent */
-    bool is_ending;     /* with the next NOTIFY */
-    bool is_dormant;    /* there is no way to the subscriber, until it refreshes */
-    bool is_stale;      /* it may lack something */
+    bool was_refreshed;  /* since it was last taken from the queue */
+    bool wants_all;      /* fresh messages for every entry */
+    bool is_catching_up; /* on what was there at the last `wants_all` */
+    bool needs_notify;   /* even if there is nothing to list */
+    bool is_restored;    /* and has yet to learn from the stored confirmations what it holds */
+    bool is_fetch;       /* it asked for no time at all, and ends once all has been sent */
+    bool is_ending;      /* with the next NOTIFY */
+    bool is_dormant;     /* there is no way to the subscriber, until it refreshes */
+    bool is_stale;       /* it may lack something */
     bool is_queued;
     bool has_more;         /* revocations that must wait for a later NOTIFY */
+    bool has_oversized;    /* something fitted into no NOTIFY, at the last packing */
     bool has_sent_keyless; /* the NOTIFY under way lists nothing, or only keys that were not made */
 
     /* See stored_subscriptions.c. */
@@ -130,9 +142,11 @@ struct subscription {
     int64_t postponed_until; /* before which nothing is sent */
     int64_t next_offer;      /* of what was refused, or could not be made */
     int64_t failing_since;
-    unsigned failures; /* in a row, that may pass */
-    unsigned offers;   /* in a row, after which something was still refused or not made */
-    bool is_undialled; /* the last failure was that of a connection */
+    int64_t heard_at;        /* of the last SUBSCRIBE, or answer that the subscriber itself gave */
+    int64_t learnt_patience; /* how long a subscriber that has answered late is given */
+    replaced_notify replaced[REPLACED_NOTIFIES]; /* by the remainder of the CSeq */
+    unsigned failures;                           /* in a row, that may pass */
+    unsigned offers; /* in a row, after which something was still refused or not made */
     bool is_timed;
 
     /* See backlog.c. */
@@ -151,8 +165,12 @@ struct subscription {
     enum {
         FAREWELL_NONE,
         FAREWELL_QUEUED,
-        FAREWELL_SENT
+        FAREWELL_SENT,
+        FAREWELL_POSTPONED
     } farewell;
+    unsigned farewell_failures;
+    int64_t farewell_due;      /* of the next try */
+    int64_t farewell_deadline; /* after which there is no further try; 0 before the first */
 };
 
 TAILQ_HEAD(subscription_list, subscription);

@@ -49,6 +49,14 @@ static bool is_live(const subscription *s)
     return !s->is_dormant && !s->has_ended && s->failures == 0;
 }
 
+/* The farewell is sent once, and nothing waits for its answer. */
+static void dismiss_and_end(subscription *s, const char *reason)
+{
+    farewell_queue(s, reason, false);
+    farewell_send(s);
+    subscription_end(s);
+}
+
 /* The oldest that does not answer gives way, or else the oldest. One whose SUBSCRIBE has yet to be
  * answered stays. */
 void subscriptions_limit(const account *owner)
@@ -62,9 +70,7 @@ void subscriptions_limit(const account *owner)
         return;
     if (!loser->has_ended && !loser->is_dormant)
         backlog_log(loser, MEMBER_LOST, 0, "the user has too many subscriptions");
-    farewell_queue(loser, "rejected", false);
-    farewell_send(loser);
-    subscription_end(loser);
+    dismiss_and_end(loser, "rejected");
 }
 
 static account *open_account(gms *g, const char *uri)
@@ -227,11 +233,12 @@ bool subscription_lapse(subscription *s)
     return true;
 }
 
+/* The order of the two cannot tell which is the newer, since a restore loses that order. */
 static bool serves_in_place_of(const subscription *other, const subscribed_group *entry)
 {
     const subscription *const s = entry->of;
     if (other->device != s->device || !is_live(other) || other->is_ending ||
-        (!s->is_dormant && strcmp(other->dialog.flow.route, s->dialog.flow.route) == 0))
+        other->heard_at <= s->heard_at)
         return false;
     for (size_t i = 0; i < other->group_count; i++)
         if (other->groups[i].source == entry->source)
@@ -239,19 +246,23 @@ static bool serves_in_place_of(const subscription *other, const subscribed_group
     return false;
 }
 
-/* A device that has come back by another way has left its old subscription behind. */
-static bool is_superseded(const subscription *s)
+/* A device that has connected again leaves its old subscription behind, and a core answers for that
+ * one as for a radio out of coverage. Clients with no ID cannot be told apart. Entries that another
+ * node serves are found in offers.c. True if every entry is superseded. */
+static bool mark_superseded_entries(subscription *s)
 {
-    if (s->device == device_number(NULL) || (!s->is_dormant && !s->is_undialled))
+    size_t count = 0;
+    if (s->device == device_number(NULL) || is_live(s) || s->is_ending || !LIST_EMPTY(&s->awaited))
         return false;
-    for (size_t i = 0; i < s->group_count; i++) {
-        const subscription *other = TAILQ_FIRST(&s->owner->subscriptions);
-        while (other && (other == s || !serves_in_place_of(other, &s->groups[i])))
-            other = TAILQ_NEXT(other, of_owner);
-        if (!other)
-            return false;
+    for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
+        for (const subscription *other = TAILQ_FIRST(&s->owner->subscriptions);
+             other && !entry->is_superseded; other = TAILQ_NEXT(other, of_owner))
+            entry->is_superseded = serves_in_place_of(other, entry);
+        count += entry->is_superseded;
     }
-    return s->group_count > 0;
+    if (count > 0)
+        backlog_update(s);
+    return count > 0 && count == s->group_count;
 }
 
 /* A farewell that has failed, or was recalled, leaves a subscription stale but in no queue. */
@@ -266,9 +277,12 @@ void subscriptions_tend(gms *g)
     const int64_t now = clock_microseconds();
     for (subscription *next, *s = TAILQ_FIRST(&g->subscriptions); s; s = next) {
         next = TAILQ_NEXT(s, of_server);
-        if (s->has_ended ? !s->dialog.outgoing
-                         : (s->is_ending && s->expires + ENDING_MAX < now) || is_superseded(s))
+        farewell_retry_if_due(s);
+        if (s->has_ended ? !s->dialog.outgoing && !farewell_awaits_retry(s)
+                         : s->is_ending && s->expires + ENDING_MAX < now)
             subscription_end(s);
+        else if (!s->has_ended && mark_superseded_entries(s))
+            dismiss_and_end(s, "deactivated");
         else if (!s->has_ended && s->farewell == FAREWELL_NONE && LIST_EMPTY(&s->awaited))
             tend(s);
     }

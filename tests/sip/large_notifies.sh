@@ -50,6 +50,9 @@ same "$(header Subscription-State)" "terminated;reason=timeout"
 refreshes 200 alice
 notified 513
 gather 7000 12
+refreshes 200 alice
+gather 14000 12
+same "$parts" 2
 refreshes 200 alice "Event: xcap-diff" "Expires: 0"
 notified 200
 same "$(header Subscription-State)" "terminated;reason=timeout"

@@ -85,6 +85,10 @@ json_t *dialog_save(sip_dialog *dialog);
 MCX_CHECKED mcx_status dialog_restore(sip_dialog *dialog, sip_endpoint *endpoint,
                                       const json_t *saved, mcx_error *error);
 
+/* For ending a dialog that was restored from an old copy, since when any number of requests may
+ * have been sent. The dialog cannot be saved and restored after this. */
+void dialog_skip_to_last_sequences(sip_dialog *dialog);
+
 /* True after a restore, a change of target or route, or thousands of requests. */
 bool dialog_needs_saving(const sip_dialog *dialog);
 

@@ -231,6 +231,8 @@ void outgoing_take_response(outgoing_table *all, const sip_t *response)
         conclude(all, request, status, response);
     else if (request)
         request->interval = T2;
+    else if (status >= 200 && all->handle_late)
+        all->handle_late(all->late_context, response);
 }
 
 void outgoing_take_bounce(outgoing_table *all, const char *quoted)

@@ -32,6 +32,9 @@ typedef struct {
     sip_loop *loop;
     int socket;                    /* for UDP */
     bool ignores_lost_connections; /* since the owner learns of them otherwise */
+    /* Unless it is NULL, this gets each final response that no request awaits. */
+    void (*handle_late)(void *context, const sip_t *response);
+    void *late_context;
     name_index by_branch;
     struct outgoing_list under_way, ended;
     pacing_lane lanes[PACING_LANES];

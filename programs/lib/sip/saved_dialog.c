@@ -55,6 +55,11 @@ mcx_status dialog_restore(sip_dialog *dialog, sip_endpoint *endpoint, const json
     return dialog_enter(dialog, error);
 }
 
+void dialog_skip_to_last_sequences(sip_dialog *dialog)
+{
+    dialog->local_sequence = SEQUENCE_MAX - SEQUENCE_SKIP;
+}
+
 bool dialog_needs_saving(const sip_dialog *dialog)
 {
     return dialog->has_changed || dialog->saved_route != hash_route(dialog) ||

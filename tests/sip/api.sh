@@ -114,11 +114,21 @@ call 201 POST /v1/regroups '{"group": "sip:incident@example.org", "overlap": 5, 
 replied '.member_count, .overlap, .retain' "3 5 3600"
 temporary=$(jq -r .keys[0].key_id body)
 eventually holds alice "$temporary" active
+talks_in_incident() {
+    rtp 1 "$SRANDOM" | as alice media protect --group sip:incident@example.org >/dev/null 2>note
+}
+talks_in_incident || die "the temporary group's key cannot be used: $(cat note)"
 call 200 POST "$fire/members" '{"members": ["sip:erin@example.org"]}'
 replied .temporary.member_count 4
 refused 409 "dissolve that first" DELETE "$fire"
 call 200 POST /v1/groups/sip:incident@example.org/dissolve
-eventually holds alice "$temporary" revoked
+# Alice wipes the revoked key with the constituent's next NOTIFY, so only her log is sure to show it.
+has_had_revocation() {
+    jq -e -s --arg key "$temporary" \
+        'any(.event == "key_received" and .key_id == $key and .status == "revoked")' alice.log >/dev/null
+}
+eventually has_had_revocation
+! talks_in_incident || die "the key of a dissolved group can still be used"
 call 204 DELETE /v1/groups/sip:incident@example.org
 call 200 GET /v1/groups
 replied '.groups[].group' "$GROUP sip:medics@example.org"

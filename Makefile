@@ -1,7 +1,7 @@
 # A front for CMake. Each target first installs the packages that it lacks.
 BUILD ?= build
 JOBS ?= $(shell nproc)
-TEST_JOBS ?= $(shell echo $$(($(JOBS) + 1))) # many tests spend their time waiting
+TEST_JOBS ?= $(shell echo $$((2 * $(JOBS) + 1))) # many tests spend their time waiting
 TESTS ?= .
 SECONDS ?= 600
 SEEDS ?= 200

@@ -3,7 +3,7 @@
 #include "lib/base/clock.h"
 #include "lib/base/files.h"
 #include "lib/base/udp.h"
-#include "lib/sip/wire.h"
+#include "lib/sip/bodies/wire.h"
 
 #include <errno.h>
 #include <netinet/tcp.h>

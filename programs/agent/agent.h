@@ -2,8 +2,8 @@
 #ifndef MCXSEC_AGENT_AGENT_H
 #define MCXSEC_AGENT_AGENT_H
 
+#include "lib/sip/client/subscriber.h"
 #include "lib/sip/instance.h"
-#include "lib/sip/subscriber.h"
 #include "lib/sip_daemon/node.h"
 
 /* A server to talk to. */

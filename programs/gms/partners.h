@@ -8,7 +8,7 @@
 
 #include "lib/base/json.h"
 #include "lib/http/server/request.h"
-#include "lib/sip/subscriber.h"
+#include "lib/sip/client/subscriber.h"
 #include "lib/sip_daemon/node.h"
 
 typedef struct {

@@ -6,7 +6,7 @@
  * no clocks, and a store that is slow or away for all makes nobody seem gone. */
 #include "gms/scheduler.h"
 
-#include "lib/sip/loop.h"
+#include "lib/sip/transport/loop.h"
 #include "lib/store/subscription_table.h"
 
 #include <string.h>

@@ -4,7 +4,7 @@
  */
 #include "gms/scheduler.h"
 
-#include "lib/sip/loop.h"
+#include "lib/sip/transport/loop.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
 
 #include "lib/daemon/pulse.h"
 #include "lib/home/schedule.h"
-#include "lib/sip/loop.h"
+#include "lib/sip/transport/loop.h"
 
 #include <inttypes.h>
 #include <openssl/rand.h>

@@ -1,5 +1,5 @@
 /* Where a SIP or HTTP message starts and ends (RFC 3261 7, 18.3; RFC 9112 6). It reads what a SIP
- * stack would refuse, and lib/sip/parts.h then finds the bodies. */
+ * stack would refuse, and lib/sip/bodies/parts.h then finds the bodies. */
 #ifndef MCXSEC_INSPECT_FRAMING_H
 #define MCXSEC_INSPECT_FRAMING_H
 

@@ -2,7 +2,7 @@
 
 #include "inspect/framing.h"
 #include "lib/base/files.h"
-#include "lib/sip/parts.h"
+#include "lib/sip/bodies/parts.h"
 
 #define ATTRIBUTE "a=key-mgmt:"
 #define NESTED_MAX 8 /* message/sip bodies in one message, however they nest */

@@ -2,10 +2,10 @@
 #ifndef MCXSEC_LIB_SIP_ENDPOINT_H
 #define MCXSEC_LIB_SIP_ENDPOINT_H
 
-#include "lib/sip/connection_table.h"
 #include "lib/sip/flow.h"
-#include "lib/sip/incoming.h"
-#include "lib/sip/outgoing.h"
+#include "lib/sip/transport/connection_table.h"
+#include "lib/sip/transport/incoming.h"
+#include "lib/sip/transport/outgoing.h"
 
 #define SIP_MESSAGE_MAX ((size_t)256 << 10) /* octets in a request to a server */
 #define SIP_DATAGRAM_MAX 65000              /* octets in what we send over UDP */

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_LIB_SIP_FLOW_H
 #define MCXSEC_LIB_SIP_FLOW_H
 
-#include "lib/sip/connection.h"
+#include "lib/sip/transport/connection.h"
 
 typedef struct sip_endpoint sip_endpoint;
 

@@ -1,6 +1,6 @@
 #include "lib/sip/instance.h"
 
-#include "lib/sip/bodies.h"
+#include "lib/sip/bodies/bodies.h"
 
 #include <openssl/sha.h>
 #include <sofia-sip/msg_header.h>

@@ -2,7 +2,7 @@
 #ifndef MCXSEC_LIB_SIP_REQUEST_H
 #define MCXSEC_LIB_SIP_REQUEST_H
 
-#include "lib/sip/bodies.h"
+#include "lib/sip/bodies/bodies.h"
 #include "lib/sip/endpoint.h"
 
 enum {

@@ -5,7 +5,7 @@
 
 #include "lib/daemon/metrics.h"
 #include "lib/home/party.h"
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 
 enum {
     EXPIRY_IDENTITY_KEYS,

@@ -19,7 +19,7 @@
 #include "lib/enrolment/enrolment.h"
 #include "lib/home/prune.h"
 #include "lib/http/server/server.h"
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 #include "lib/sip_daemon/expiries.h"
 #include "lib/sip_daemon/store_thread.h"
 #include "lib/sip_daemon/worker.h"

@@ -3,7 +3,7 @@
 #ifndef MCXSEC_LIB_SIP_DAEMON_STORE_THREAD_H
 #define MCXSEC_LIB_SIP_DAEMON_STORE_THREAD_H
 
-#include "lib/sip/loop.h"
+#include "lib/sip/transport/loop.h"
 #include <pthread.h>
 #include <semaphore.h>
 

@@ -1,7 +1,7 @@
 #include "lib/sip_daemon/worker.h"
 
 #include "lib/daemon/pulse.h"
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 
 #include <unistd.h>
 

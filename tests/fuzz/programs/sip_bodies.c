@@ -1,7 +1,7 @@
 /* A SIP message's bodies, each read for what its type says, and XML bodies by themselves. */
 #include "fuzz/fuzz.h"
 #include "lib/base/files.h"
-#include "lib/sip/parts.h"
+#include "lib/sip/bodies/parts.h"
 
 enum {
     MESSAGE,

@@ -1,9 +1,9 @@
 /* SIP messages, as a datagram or a connection brings them, and all that an answer repeats. */
 #include "fuzz/fuzz.h"
 #include "lib/base/files.h"
-#include "lib/sip/hop.h"
-#include "lib/sip/message.h"
-#include "lib/sip/wire_text.h"
+#include "lib/sip/transport/hop.h"
+#include "lib/sip/transport/message.h"
+#include "lib/sip/transport/wire_text.h"
 
 #define LIMIT 4096
 #define SOURCE "192.0.2.1"

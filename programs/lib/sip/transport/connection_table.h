@@ -5,7 +5,7 @@
 #define MCXSEC_LIB_SIP_CONNECTION_TABLE_H
 
 #include "lib/base/index.h"
-#include "lib/sip/connection.h"
+#include "lib/sip/transport/connection.h"
 
 TAILQ_HEAD(connection_list, sip_connection);
 

@@ -3,7 +3,7 @@
 #ifndef MCXSEC_LIB_SIP_GROUP_LISTS_H
 #define MCXSEC_LIB_SIP_GROUP_LISTS_H
 
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 
 /* Adds the list of those groups' keys to the bodies. */
 MCX_CHECKED mcx_status group_list_write(const char *const *groups, size_t count, sip_bodies *bodies,

@@ -1,6 +1,6 @@
-#include "lib/sip/subscriber.h"
+#include "lib/sip/client/subscriber.h"
 
-#include "lib/sip/group_lists.h"
+#include "lib/sip/client/group_lists.h"
 
 #include <stdlib.h>
 #include <string.h>

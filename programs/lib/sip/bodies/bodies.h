@@ -3,8 +3,8 @@
 #ifndef MCXSEC_LIB_SIP_BODIES_H
 #define MCXSEC_LIB_SIP_BODIES_H
 
-#include "lib/sip/parts.h"
-#include "lib/sip/wire.h"
+#include "lib/sip/bodies/parts.h"
+#include "lib/sip/bodies/wire.h"
 
 #define BODIES_MAX 4
 

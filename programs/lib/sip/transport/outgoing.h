@@ -5,8 +5,8 @@
 #define MCXSEC_LIB_SIP_OUTGOING_H
 
 #include "lib/base/index.h"
-#include "lib/sip/connection.h"
-#include "lib/sip/wire_text.h"
+#include "lib/sip/transport/connection.h"
+#include "lib/sip/transport/wire_text.h"
 
 #define BRANCH_COOKIE "z9hG4bK"
 #define BRANCH_SIZE (sizeof BRANCH_COOKIE - 1 + UNIQUE_NAME_SIZE)

@@ -1,4 +1,4 @@
-#include "lib/sip/parts.h"
+#include "lib/sip/bodies/parts.h"
 
 #include "lib/base/files.h"
 

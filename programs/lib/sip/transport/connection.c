@@ -1,4 +1,4 @@
-#include "lib/sip/connection.h"
+#include "lib/sip/transport/connection.h"
 
 #include "lib/tls/policy.h"
 

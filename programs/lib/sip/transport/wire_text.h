@@ -2,7 +2,7 @@
 #ifndef MCXSEC_LIB_SIP_WIRE_TEXT_H
 #define MCXSEC_LIB_SIP_WIRE_TEXT_H
 
-#include "lib/sip/bodies.h"
+#include "lib/sip/bodies/bodies.h"
 
 /* Starts zeroed. Release `octets` with
  * bytes_release(). */

@@ -1,4 +1,4 @@
-#include "lib/sip/connection_table.h"
+#include "lib/sip/transport/connection_table.h"
 
 #include "lib/tls/policy.h"
 

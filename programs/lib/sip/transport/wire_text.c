@@ -1,4 +1,4 @@
-#include "lib/sip/wire_text.h"
+#include "lib/sip/transport/wire_text.h"
 
 #include "lib/base/files.h"
 

@@ -4,7 +4,7 @@
 #define MCXSEC_LIB_SIP_MESSAGE_H
 
 #include "lib/base/byte_queue.h"
-#include "lib/sip/head.h"
+#include "lib/sip/transport/head.h"
 #include <sofia-sip/sip.h>
 
 typedef struct {

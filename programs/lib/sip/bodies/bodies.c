@@ -1,4 +1,4 @@
-#include "lib/sip/bodies.h"
+#include "lib/sip/bodies/bodies.h"
 
 #include "lib/base/files.h"
 

@@ -1,4 +1,4 @@
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 
 #include "lib/base/files.h"
 

@@ -3,7 +3,7 @@
 #ifndef MCXSEC_LIB_SIP_LINK_H
 #define MCXSEC_LIB_SIP_LINK_H
 
-#include "lib/sip/relation.h"
+#include "lib/sip/client/relation.h"
 
 #include <sys/stat.h>
 

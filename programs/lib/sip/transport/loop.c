@@ -1,4 +1,4 @@
-#include "lib/sip/loop.h"
+#include "lib/sip/transport/loop.h"
 
 #include <poll.h>
 #include <sys/epoll.h>

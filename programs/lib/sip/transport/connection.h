@@ -2,9 +2,9 @@
 #ifndef MCXSEC_LIB_SIP_CONNECTION_H
 #define MCXSEC_LIB_SIP_CONNECTION_H
 
-#include "lib/sip/hop.h"
-#include "lib/sip/loop.h"
-#include "lib/sip/message.h"
+#include "lib/sip/transport/hop.h"
+#include "lib/sip/transport/loop.h"
+#include "lib/sip/transport/message.h"
 #include <openssl/types.h>
 
 typedef struct sip_connection sip_connection;

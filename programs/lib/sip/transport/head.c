@@ -1,4 +1,4 @@
-#include "lib/sip/head.h"
+#include "lib/sip/transport/head.h"
 
 #include <ctype.h>
 #include <string.h>

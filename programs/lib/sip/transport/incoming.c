@@ -1,8 +1,8 @@
-#include "lib/sip/incoming.h"
+#include "lib/sip/transport/incoming.h"
 
 #include "lib/base/files.h"
-#include "lib/sip/loop.h"
-#include "lib/sip/wire_text.h"
+#include "lib/sip/transport/loop.h"
+#include "lib/sip/transport/wire_text.h"
 
 #include <openssl/sha.h>
 #include <stdlib.h>

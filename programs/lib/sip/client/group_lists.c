@@ -1,4 +1,4 @@
-#include "lib/sip/group_lists.h"
+#include "lib/sip/client/group_lists.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
 #ifndef MCXSEC_LIB_SIP_SUBSCRIBER_H
 #define MCXSEC_LIB_SIP_SUBSCRIBER_H
 
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 
 #define SUBSCRIBER_GROUPS_MAX 1024
 

@@ -1,4 +1,4 @@
-#include "lib/sip/message.h"
+#include "lib/sip/transport/message.h"
 
 #include "lib/base/files.h"
 #include "lib/base/wiping.h"

@@ -1,4 +1,4 @@
-#include "lib/sip/hop.h"
+#include "lib/sip/transport/hop.h"
 
 #include <sofia-sip/hostdomain.h>
 #include <sofia-sip/url.h>

@@ -1,6 +1,6 @@
-#include "lib/sip/relation.h"
+#include "lib/sip/client/relation.h"
 
-#include "lib/sip/link.h"
+#include "lib/sip/client/link.h"
 
 #include <openssl/rand.h>
 

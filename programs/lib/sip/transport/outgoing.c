@@ -1,4 +1,4 @@
-#include "lib/sip/outgoing.h"
+#include "lib/sip/transport/outgoing.h"
 
 #include "lib/base/files.h"
 

@@ -54,6 +54,7 @@ static const char *const event_names[MEMBER_EVENTS] = {
     [MEMBER_LOST] = "subscription_lost",
     [MEMBER_UNREACHABLE] = "subscriber_unreachable",
     [MEMBER_UNTOLD] = "farewell_lost",
+    [MEMBER_SUPERSEDED] = "subscription_superseded",
 };
 
 void backlog_log(const subscription *s, member_event event, int status, const char *reason)

@@ -57,6 +57,7 @@ typedef enum {
     MEMBER_LOST,
     MEMBER_UNREACHABLE,
     MEMBER_UNTOLD,
+    MEMBER_SUPERSEDED,
     MEMBER_EVENTS
 } member_event;
 

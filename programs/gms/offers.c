@@ -47,6 +47,7 @@ static bool drop_unlisted_logs(subscribed_group *entry, const cached_group *own)
         any |= log->source != own;
         *place = SLIST_NEXT(log, link);
         bitset_free(&log->confirmed);
+        bitset_free(&log->confirmed_earlier);
         bitset_free(&log->held_back);
         free(log);
     }
@@ -73,7 +74,8 @@ static mcx_status read_log(const draft *d, revocation_log *log)
     mcx_status status = receipts_get(d->p, log->source->uri, s->owner->uri, &receipts);
     const bitset *const confirmed = receipts_of_device(&receipts, s->device);
     if (status == MCX_OK && confirmed &&
-        !bitset_add_all(&log->confirmed, confirmed->octets, confirmed->size))
+        !(bitset_add_all(&log->confirmed, confirmed->octets, confirmed->size) &&
+          bitset_add_all(&log->confirmed_earlier, confirmed->octets, confirmed->size)))
         status = FAIL_MEMORY(d->p->error);
     if (!s->is_restored && !log->is_in_doubt)
         bitset_drop_largest(&log->confirmed, REVOCATIONS_MAX);
@@ -135,7 +137,10 @@ static key_slot carry_over(const draft *d, const offered_key *key)
         *old = (key_slot){0};
         return kept;
     }
-    key_slot fresh = {.key = *key, .is_new = d->entry->present && !d->entry->of->is_catching_up};
+    const revocation_log *const log = key->revoked ? find_log(d->entry, key->source) : NULL;
+    key_slot fresh = {.key = *key,
+                      .is_new = d->entry->present && !d->entry->of->is_catching_up &&
+                                !(log && bitset_has(&log->confirmed_earlier, key->position))};
     if (mcx_key_describe(d->p->ring, key->key_id, d->p->now, &info, NULL) == MCX_OK)
         fresh.key.activates = info.activates;
     return fresh;

@@ -35,6 +35,7 @@ typedef struct revocation_log {
     bool is_listed;   /* at the last look, the subscriber was in that group */
     bool is_in_doubt; /* the store may have lost some of `confirmed` */
     bitset confirmed;
+    bitset confirmed_earlier; /* by the store when the log was read; some are offered again */
     bitset held_back;
     SLIST_ENTRY(revocation_log) link;
 } revocation_log;

@@ -246,6 +246,14 @@ static bool serves_in_place_of(const subscription *other, const subscribed_group
     return false;
 }
 
+static bool has_successor_here(const subscribed_group *entry)
+{
+    const subscription *other = TAILQ_FIRST(&entry->of->owner->subscriptions);
+    while (other && !serves_in_place_of(other, entry))
+        other = TAILQ_NEXT(other, of_owner);
+    return other != NULL;
+}
+
 /* A device that has connected again leaves its old subscription behind, and a core answers for that
  * one as for a radio out of coverage. Clients with no ID cannot be told apart. Entries that another
  * node serves are found in offers.c. True if every entry is superseded. */
@@ -255,14 +263,27 @@ static bool mark_superseded_entries(subscription *s)
     if (s->device == device_number(NULL) || is_live(s) || s->is_ending || !LIST_EMPTY(&s->awaited))
         return false;
     for (subscribed_group *entry = s->groups; entry < s->groups + s->group_count; entry++) {
-        for (const subscription *other = TAILQ_FIRST(&s->owner->subscriptions);
-             other && !entry->is_superseded; other = TAILQ_NEXT(other, of_owner))
-            entry->is_superseded = serves_in_place_of(other, entry);
+        entry->is_superseded = entry->is_superseded || has_successor_here(entry);
         count += entry->is_superseded;
     }
     if (count > 0)
         backlog_update(s);
     return count > 0 && count == s->group_count;
+}
+
+/* Where we only infer the other subscription, the radio may have none. So it must be told. */
+static void end_superseded(subscription *s)
+{
+    backlog_log(s, MEMBER_SUPERSEDED, 0, "it fails, and its device has another");
+    size_t succeeded = 0;
+    while (succeeded < s->group_count && has_successor_here(&s->groups[succeeded]))
+        succeeded++;
+    if (succeeded == s->group_count) {
+        dismiss_and_end(s, "deactivated");
+        return;
+    }
+    farewell_queue(s, "deactivated", false);
+    farewell_send(s);
 }
 
 /* A farewell that has failed, or was recalled, leaves a subscription stale but in no queue. */
@@ -282,7 +303,7 @@ void subscriptions_tend(gms *g)
                          : s->is_ending && s->expires + ENDING_MAX < now)
             subscription_end(s);
         else if (!s->has_ended && mark_superseded_entries(s))
-            dismiss_and_end(s, "deactivated");
+            end_superseded(s);
         else if (!s->has_ended && s->farewell == FAREWELL_NONE && LIST_EMPTY(&s->awaited))
             tend(s);
     }

@@ -31,6 +31,8 @@ has_caught_up() {
     confirmed gms "$GROUP" && measures "$(address gms http)" gms_members_behind 0
 }
 eventually has_caught_up
+eventually logged gms '"event":"revoked"' # the restore has rekeyed as a removal does
+eventually has_caught_up
 
 # The first answer comes after its NOTIFY has been replaced, and the second is as slow.
 as gms group rekey "$GROUP" >/dev/null 2>note

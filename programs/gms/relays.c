@@ -24,6 +24,8 @@ typedef struct {
     const relay *of;
     const mcx_xcap_entry *entry;
     size_t ended_count; /* of the keys, those that were not passed on since they have ended here */
+    size_t live_count;  /* those that were passed on, and are not revocations */
+    mcx_error ending;   /* why the last that has ended was not taken */
 } news;
 
 /* No operator has looked at this key, so it may not come under another group's name. */
@@ -45,35 +47,38 @@ static bool has_ended_here(mcx_status reception)
 }
 
 /* The primary may revoke a key that we have erased, and then there is nothing to pass on. */
-static mcx_status pass_on_key(const party *p, const char *uri, uint32_t key_id, mcx_group **group)
+static mcx_status pass_on_key(const party *p, news *n, uint32_t key_id, mcx_group **group)
 {
+    const char *const uri = n->of->uri;
+    mcx_key_info key = MCX_INIT(mcx_key_info);
     const mcx_status status = check_names_group(p, key_id, uri);
     if (status == MCX_E_NO_KEY)
         return MCX_OK;
     TRY(status);
+    TRY(mcx_key_describe(p->ring, key_id, p->now, &key, p->error));
+    n->live_count += key.status != MCX_KEY_REVOKED;
     return relay_key(p, uri, key_id, group);
 }
 
-/* A key that has ended here holds up no other. An entry with only such keys is refused, so that the
- * primary's operator sees that we are behind. */
+/* A key that has ended here holds up no other. */
 static mcx_status pass_on(const party *p, news *n, mcx_group **group)
 {
     const mcx_receive_options options = {.size = sizeof options,
                                          .from = n->of->primary->uri,
                                          .from_kms_uri = n->of->primary->kms_uri};
-    n->ended_count = 0;
+    n->ended_count = n->live_count = 0;
     for (const mcx_gktp *each = n->entry->keys; each < n->entry->keys + n->entry->key_count;
          each++) {
         uint32_t key_id;
         const mcx_status status = mcx_keyring_receive(p->ring, each->message, each->message_size,
                                                       &options, p->now, &key_id, p->error);
-        if (status == MCX_OK)
-            TRY(pass_on_key(p, n->of->uri, key_id, group));
-        else if (!has_ended_here(status))
-            return status;
-        else if (++n->ended_count == n->entry->key_count)
-            return FAIL(p->error, status, "%s, so the primary must rekey %s", p->error->text,
-                        n->of->uri);
+        if (has_ended_here(status)) {
+            n->ending = *p->error;
+            n->ended_count++;
+            continue;
+        }
+        TRY(status);
+        TRY(pass_on_key(p, n, key_id, group));
     }
     TRY(journal_add(p->db, (journal_subject){n->of->uri}, p->error));
     return *group ? group_save(p, *group) : MCX_OK;
@@ -94,6 +99,8 @@ static mcx_status take_news(party *p, void *context)
     return status;
 }
 
+/* An entry that leaves our members with no key is refused, once its revocations are stored. So the
+ * primary's operator sees that we are behind. */
 static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error *error)
 {
     const relay *const r = context;
@@ -103,6 +110,9 @@ static mcx_status deliver(void *context, const mcx_xcap_entry *entry, mcx_error 
     r->list->has_relayed = true;
     if (status != MCX_OK)
         *error = r->base->error;
+    else if (taken.ended_count > 0 && taken.live_count == 0)
+        return FAIL(error, taken.ending.status, "%s, so the primary must rekey %s",
+                    taken.ending.text, r->uri);
     else
         LOG(r->base->options.host->log, "relayed", {"group", r->uri}, {"primary", r->primary->uri},
             {"keys", .number = (int64_t)(entry->key_count - taken.ended_count)},

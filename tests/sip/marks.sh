@@ -71,7 +71,7 @@ eventually holds alice "$theirs" active
 
 # A key that we have revoked does not come back with a new mark, and does not hold up the next key.
 as gms group unmark "$incident" >/dev/null 2>&1
-eventually holds alice "$theirs" revoked
+eventually logged alice "\"$theirs\",\"status\":\"revoked\""
 for group in "$GROUP" "$medics"; do invite 200 notification "$incident" "$group"; done
 eventually logged gms "so the primary must rekey $incident"
 theirs=$(new_key county-gms group rekey "$incident")
@@ -80,6 +80,15 @@ eventually logged gms '"keys":1,"ended_keys":1'
 
 # Nor does the county's own revocation of that key.
 theirs=$(new_key county-gms group rekey "$incident" --cut-off)
+eventually holds alice "$theirs" active
+
+# Revocations beside the ended key do not hide that our members have no key.
+refusals=$(grep -c "so the primary must rekey" gms.log)
+as gms group unmark "$incident" >/dev/null 2>&1
+eventually logged alice "\"$theirs\",\"status\":\"revoked\""
+for group in "$GROUP" "$medics"; do invite 200 notification "$incident" "$group"; done
+eventually logged gms "so the primary must rekey $incident" $((refusals + 1))
+theirs=$(new_key county-gms group rekey "$incident")
 eventually holds alice "$theirs" active
 
 # The county goes quiet in the middle of a regroup.
@@ -93,10 +102,10 @@ fails 1 "has no partner's mark" gms group unmark "$command"
 
 same "$(field .temporary gms group unmark "$medics")" "$incident"
 same "$(marks)" ""
-eventually holds alice "$theirs" revoked
+eventually logged alice "\"$theirs\",\"status\":\"revoked\""
 holds alice "$ours" active || die "the group's own key has suffered"
 lifts='select(.action == "group unmark")'
-same "$(field "$lifts | .actor" gms history --group "$GROUP" | xargs)" "$(id -un) $(id -un)"
+same "$(field "$lifts | .actor" gms history --group "$GROUP" | xargs)" "$(id -un) $(id -un) $(id -un)"
 has "$theirs" <(field "$lifts | .key_id" gms history --group "$incident")
 fails 1 "has no partner's mark" gms group unmark "$incident"
 withdraw 200 "$incident" "$GROUP"

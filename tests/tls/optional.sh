@@ -32,6 +32,13 @@ for version in 2 3; do
     eventually logged "optional$version" FILE:jwks 2
     same "$(grep -c 'verify error' "optional$version.log")" 1
     lacks jwks_not_loaded "kms$version.log"
+done
+
+# A refusal may be for want of the certificate, which is therefore offered again.
+printf 'HTTP/1.0 403 Forbidden\r\n\r\n' >refusal
+mv refusal jwks
+for version in 2 3; do
+    eventually logged "optional$version" "verify error" 2
     stop "kms$version"
 done
 

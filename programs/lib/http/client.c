@@ -238,6 +238,9 @@ mcx_status http_client_send(http_client *client, const http_call *call, http_rep
     curl.easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
     curl.easy_getinfo(client->handle, CURLINFO_RETRY_AFTER, &delay);
     reply->status = (unsigned)status;
+    /* The server may be refusing us for want of the certificate, so the next call has it again. */
+    if (client->withholds_certificate && status >= 400 && status < 500)
+        client->tls_edition = 0;
     reply->retry_after = delay < 0 ? 0 : delay < UINT16_MAX ? (unsigned)delay : UINT16_MAX;
     if (curl.easy_header(client->handle, "WWW-Authenticate", 0, CURLH_HEADER, -1, &challenge) ==
         CURLHE_OK)

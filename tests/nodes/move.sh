@@ -51,6 +51,7 @@ same "$(as gms history --json | head -n -1)" "$(cat history.before)"
 same "$(field .action gms history | tail -n 1)" "store move"
 fails 1 "a nonce must never repeat" gms media protect --group "$GROUP" <plain
 crash gms
+fails 1 "always sealed" gms store unseal # now, since running nodes write their heartbeats
 serve_gms "$gms"
 for name in alice bob; do holds $name "$first" active || die "$name has lost its key in the move"; done
 
@@ -63,7 +64,6 @@ stop bob
 follow bob "$(address node sip)"
 key=$(new_key gms group rekey "$GROUP" 2>/dev/null)
 eventually confirmed gms "$GROUP"
-fails 1 "always sealed" gms store unseal
 state_of gms >state
 same "$(field .changed gms store rekey 2>/dev/null)" true
 same "$(state_of gms)" "$(cat state)"

@@ -48,6 +48,14 @@ static uint32_t granted_seconds(const agent *a, const sip_t *response)
     return shortest < UINT32_MAX ? (uint32_t)shortest : UINT32_MAX;
 }
 
+/* Without a registration no download arrives. So only these answers make us publish without one at
+ * once, and after any other we first try again. */
+static bool denies_registration(int status)
+{
+    return status == 401 || status == 403 || status == 404 || status == 405 || status == 407 ||
+           status == 501;
+}
+
 /* A signalling server that is reached directly wants a token in a REGISTER. It sends its downloads
  * back the way that the PUBLISH came, so no registration is needed on that connection. */
 static void on_answer(void *context, int status, const sip_t *response)
@@ -63,6 +71,7 @@ static void on_answer(void *context, int status, const sip_t *response)
         r->next_request = INT64_MAX;
     } else {
         relation_take_failure(r, status, response, !status_is_temporary(status));
+        r->was_refused &= denies_registration(status);
     }
 }
 

@@ -61,6 +61,15 @@ asked PUBLISH
 kill -TERM "${pids[alice]}"
 agent_has_left
 
+# An answer that makes no sense is not taken for a denial.
+meet_agent server
+asked REGISTER
+answer 488
+same "$(timeout "$PATIENCE" cat <&3)" ""
+eventually logged alice "488"
+kill -TERM "${pids[alice]}"
+agent_has_left
+
 meet_agent server --no-register
 asked PUBLISH
 kill -TERM "${pids[alice]}"

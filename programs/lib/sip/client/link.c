@@ -41,6 +41,15 @@ static void take_too_brief(sip_relation *r, const sip_t *response)
         relation_take_failure(r, 423, response, false);
 }
 
+/* A registration has met an answer that is neither a denial nor a passing failure. The next
+ * connection may lead to another peer, and nothing yet depends on this one. */
+static bool deserves_new_connection(const sip_relation *r, int status)
+{
+    return r->kind->is_registration && status >= 300 && status != 423 && !r->was_refused &&
+           !status_is_temporary(status) && r->failures <= REGISTRATION_TRIES &&
+           !link_is_established(r->link);
+}
+
 static void on_answer(void *context, int status, const sip_t *response)
 {
     sip_relation *const r = context;
@@ -65,6 +74,7 @@ static void on_answer(void *context, int status, const sip_t *response)
     else
         r->kind->answered(r->context, status, response);
     r->was_too_brief = status == 423;
+    link->failed |= deserves_new_connection(r, status);
 }
 
 static void queue_request(void *context, sip_request *request)

@@ -62,7 +62,7 @@ typedef struct {
     bool is_urgent;
     book_entries reported;
     uint64_t last_ticket;
-    uint64_t stored_ticket;
+    _Atomic uint64_t stored_ticket;
     book_entries lost; /* with only their numbers and tickets */
     json_t *reported_ready;
     json_t *peer_report;

@@ -8,15 +8,24 @@
 #define WRITING_MAX (4 * SECOND) /* for which a SUBSCRIBE waits to be stored */
 #define GRACE (5 * SECOND)       /* which is more than a takeover needs: see peers.c */
 
+/* One that is stored may still be waiting, for a turn that is busy with a batch of pairings. */
+static bool has_overdue_write(const gms *g)
+{
+    const int64_t too_old = clock_microseconds() - WRITING_MAX;
+    for (const awaited_write *each = TAILQ_FIRST(&g->awaited); each && each->since < too_old;
+         each = TAILQ_NEXT(each, of_server))
+        if (each->ticket > g->scheduler.stored_ticket)
+            return true;
+    return false;
+}
+
 const char *watchdog_objection(const gms *g)
 {
-    const awaited_write *const oldest = TAILQ_FIRST(&g->awaited);
     if (g->base.options.host->stopping)
         return "the server is stopping";
     if (g->base.store_fails)
         return "the store cannot be read";
-    if (g->scheduler.bookkeeping_fails ||
-        (oldest && oldest->since < clock_microseconds() - WRITING_MAX))
+    if (g->scheduler.bookkeeping_fails || has_overdue_write(g))
         return "the store cannot be written";
     return NULL;
 }

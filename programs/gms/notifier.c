@@ -5,8 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define BATCH 512 /* subscriptions, and messages before no more subscriptions are taken */
-#define DATAGRAM_MAX 65000
+#define BATCH 512         /* subscriptions, and messages before no more subscriptions are taken */
 #define SHRINKING_STEP 64 /* octets */
 
 /* What a NOTIFY has beside its body, in the longest form that it may take. */
@@ -20,7 +19,7 @@ static size_t room_for_body(const subscription *s)
     const bool may_be_datagram =
         !s->dialog.flow.connection && s->server->endpoint.transport != SIP_TLS;
     const size_t most =
-        may_be_datagram && s->notify_max > DATAGRAM_MAX ? DATAGRAM_MAX : s->notify_max;
+        may_be_datagram && s->notify_max > SIP_DATAGRAM_MAX ? SIP_DATAGRAM_MAX : s->notify_max;
     const size_t headers = size_of_headers(s);
     return most > headers ? most - headers : 0;
 }

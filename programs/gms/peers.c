@@ -6,6 +6,7 @@
  * no clocks, and a store that is slow or away for all makes nobody seem gone. */
 #include "gms/scheduler.h"
 
+#include "lib/base/json.h"
 #include "lib/sip/transport/loop.h"
 #include "lib/store/subscription_table.h"
 
@@ -14,11 +15,6 @@
 #define BEAT_INTERVAL SECOND
 #define MISSED_BEATS_MAX 3
 #define LOOP_SILENCE_MAX SECOND
-
-static json_int_t number_in(const json_t *object, const char *name)
-{
-    return json_integer_value(json_object_get(object, name));
-}
 
 /* A damaged record stands as an empty one, so that its server's subscriptions are still found. */
 static mcx_status read_servers(party *p, json_t *servers)
@@ -86,8 +82,8 @@ static mcx_status beat(party *p, void *context)
     TRY(peers_refresh(s, p));
     json_object_foreach(s->peers, name, peer)
     {
-        bool stays = !is_gone(peer) || number_in(json_object_get(s->servers, name), "beat") !=
-                                           number_in(peer, "beat");
+        bool stays = !is_gone(peer) || json_number_at(json_object_get(s->servers, name), "beat") !=
+                                           json_number_at(peer, "beat");
         if (!stays)
             TRY(subscription_table_has_server(p->db, name, &stays, p->error));
         if (!stays)
@@ -122,16 +118,17 @@ static bool has_same_address(const char *name, const char *ours)
 static json_t *judge(const scheduler *s, const char *name, const json_t *record)
 {
     const json_t *const before = json_object_get(s->peers, name);
-    const bool has_beaten = before && number_in(record, "beat") != number_in(before, "beat");
-    const json_int_t missed = before && !has_beaten ? number_in(before, "missed") + 1 : 0;
+    const bool has_beaten =
+        before && json_number_at(record, "beat") != json_number_at(before, "beat");
+    const json_int_t missed = before && !has_beaten ? json_number_at(before, "missed") + 1 : 0;
     const bool is_earlier_run = !s->peers && has_same_address(name, s->name);
     const bool gone = is_earlier_run || missed >= MISSED_BEATS_MAX ||
                       json_is_true(json_object_get(record, "has_stopped")) ||
                       (is_gone(before) && !has_beaten);
-    const json_int_t clock_lead = has_beaten && number_in(record, "date")
-                                      ? number_in(record, "date") - s->thread.home.now
-                                      : number_in(before, "clock_lead");
-    return json_pack("{sI sI sI sb}", "beat", number_in(record, "beat"), "missed", missed,
+    const json_int_t clock_lead = has_beaten && json_number_at(record, "date")
+                                      ? json_number_at(record, "date") - s->thread.home.now
+                                      : json_number_at(before, "clock_lead");
+    return json_pack("{sI sI sI sb}", "beat", json_number_at(record, "beat"), "missed", missed,
                      "clock_lead", clock_lead, "is_gone", gone);
 }
 

@@ -158,11 +158,6 @@ void stored_subscription_free(stored_subscription *found)
     *found = (stored_subscription){0};
 }
 
-static int64_t number_in(const json_t *record, const char *name)
-{
-    return json_integer_value(json_object_get(record, name));
-}
-
 static mcx_status restore_event_id(subscription *s, const json_t *record, mcx_error *error)
 {
     mcx_buffer id;
@@ -180,9 +175,9 @@ static mcx_status restore(subscription *s, stored_subscription *found, int64_t c
     gms *const g = s->server;
     const json_t *const record = found->record;
     const int64_t left =
-        number_in(record, "expires") - clock_lead - service_now(g->base.options.host);
-    s->device = (uint64_t)number_in(record, "device");
-    s->token_expires = number_in(record, "token_expires");
+        json_number_at(record, "expires") - clock_lead - service_now(g->base.options.host);
+    s->device = (uint64_t)json_number_at(record, "device");
+    s->token_expires = json_number_at(record, "token_expires");
     s->expires =
         clock_microseconds() + SECOND * (left < 0                      ? 0
                                          : left < SUBSCRIPTION_SECONDS ? left
@@ -190,7 +185,7 @@ static mcx_status restore(subscription *s, stored_subscription *found, int64_t c
     s->is_settled = json_is_true(json_object_get(record, "is_settled"));
     s->is_restored = s->is_settled;
     s->was_refreshed = !s->is_settled;
-    s->csk = (xml_key){found->csk, (uint32_t)number_in(record, "csk_id")};
+    s->csk = (xml_key){found->csk, (uint32_t)json_number_at(record, "csk_id")};
     found->csk = NULL;
     TRY(restore_event_id(s, record, error));
     TRY(dialog_restore(&s->dialog, &g->endpoint, json_object_get(record, "dialog"), error));

@@ -17,14 +17,9 @@ mcx_status draw_name(char *name, size_t size, mcx_error *error)
     return MCX_OK;
 }
 
-static json_int_t number_at(const json_t *object, const char *name)
-{
-    return json_integer_value(json_object_get(object, name));
-}
-
 static sip_call read_call(const json_t *fields)
 {
-    sip_call call = {.sequence = (uint32_t)number_at(fields, "sequence")};
+    sip_call call = {.sequence = (uint32_t)json_number_at(fields, "sequence")};
     COPY_TEXT(call.digest, json_text_at(fields, "digest"));
     return call;
 }
@@ -40,7 +35,7 @@ static void read_settings(const json_t *list, binding *b)
 {
     for (size_t i = 0; i < SETTINGS_MAX; i++) {
         COPY_TEXT(b->settings[i].tag, json_text_at(json_array_get(list, i), "tag"));
-        b->settings[i].expires = number_at(json_array_get(list, i), "expires");
+        b->settings[i].expires = json_number_at(json_array_get(list, i), "expires");
     }
 }
 
@@ -83,7 +78,7 @@ static json_t *write_musiks(const binding *b)
 
 static void read_sender(const json_t *fields, sip_sender *sender)
 {
-    const json_int_t kind = number_at(fields, "sender");
+    const json_int_t kind = json_number_at(fields, "sender");
     sender->kind = kind == SENDER_RADIO || kind == SENDER_CORE ? (sender_kind)kind : SENDER_PROXY;
     sender->uses_connection = json_is_true(json_object_get(fields, "connection"));
     COPY_TEXT(sender->source, json_text_at(fields, "source"));
@@ -93,16 +88,16 @@ static void read_sender(const json_t *fields, sip_sender *sender)
 static void read_binding(const char *user, const char *device, const json_t *fields, binding *b)
 {
     *b = (binding){
-        .rank = number_at(fields, "rank"),
-        .expires = number_at(fields, "expires"),
-        .token_expires = number_at(fields, "token_expires"),
-        .published_until = number_at(fields, "published_until"),
+        .rank = json_number_at(fields, "rank"),
+        .expires = json_number_at(fields, "expires"),
+        .token_expires = json_number_at(fields, "token_expires"),
+        .published_until = json_number_at(fields, "published_until"),
         .publishing_call = read_call(json_object_get(fields, "publishing_call")),
-        .registered_until = number_at(fields, "registered_until"),
+        .registered_until = json_number_at(fields, "registered_until"),
         .radio_call = read_call(json_object_get(fields, "radio_call")),
         .core_call = read_call(json_object_get(fields, "core_call")),
-        .csk = (uint32_t)number_at(fields, "csk"),
-        .keyed_at = number_at(fields, "keyed_at"),
+        .csk = (uint32_t)json_number_at(fields, "csk"),
+        .keyed_at = json_number_at(fields, "keyed_at"),
     };
     COPY_TEXT(b->user, user);
     COPY_TEXT(b->device, device);

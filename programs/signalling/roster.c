@@ -68,7 +68,7 @@ static mcx_status note_record(party *p, const char *name, json_t *record, void *
     const other_node *const known = find_other(before, name);
     other_node *const found = &more[call->count++];
     (void)snprintf(found->name, sizeof found->name, "%s", name);
-    found->heartbeats = json_integer_value(json_object_get(record, "heartbeats"));
+    found->heartbeats = json_number_at(record, "heartbeats");
     found->heard_at =
         known && known->heartbeats == found->heartbeats ? known->heard_at : before->heartbeats;
     found->has_our_place = strcmp(json_text_at(record, "place"), before->place) == 0;

@@ -30,6 +30,12 @@ json_t *json_deviations(mcx_deviations set);
 /* Empty unless the object, which may be NULL, has a string of that name. */
 const char *json_text_at(const json_t *object, const char *name);
 
+/* Likewise 0, unless it has an integer of that name. */
+static inline json_int_t json_number_at(const json_t *object, const char *name)
+{
+    return json_integer_value(json_object_get(object, name));
+}
+
 typedef struct {
     const char **items;
     size_t count;

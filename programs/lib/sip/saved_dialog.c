@@ -42,7 +42,7 @@ json_t *dialog_save(sip_dialog *dialog)
 mcx_status dialog_restore(sip_dialog *dialog, sip_endpoint *endpoint, const json_t *saved,
                           mcx_error *error)
 {
-    const json_int_t local = json_integer_value(json_object_get(saved, "local_cseq"));
+    const json_int_t local = json_number_at(saved, "local_cseq");
     const sip_flow flow = flow_restore(endpoint, json_text_at(saved, "route"));
     flow_keep(&dialog->flow, &flow);
     if (local < 0 || local > SEQUENCE_MAX - 2 * SEQUENCE_SKIP)
@@ -51,7 +51,7 @@ mcx_status dialog_restore(sip_dialog *dialog, sip_endpoint *endpoint, const json
         TRY(dialog_set_text(dialog, i, json_string_value(json_object_get(saved, field_names[i])),
                             error));
     dialog->local_sequence = (uint32_t)local + SEQUENCE_SKIP;
-    dialog->remote_sequence = (uint32_t)json_integer_value(json_object_get(saved, "remote_cseq"));
+    dialog->remote_sequence = (uint32_t)json_number_at(saved, "remote_cseq");
     return dialog_enter(dialog, error);
 }
 

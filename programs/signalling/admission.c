@@ -1,5 +1,6 @@
 /* What PUBLISH and REGISTER have in common: making, extending and ending a binding. */
 #include "signalling/admission.h"
+#include "lib/base/random_name.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -5,17 +5,7 @@
 #include "lib/base/json.h"
 #include "lib/store/binding_table.h"
 
-#include <openssl/rand.h>
 #include <string.h>
-
-mcx_status draw_name(char *name, size_t size, mcx_error *error)
-{
-    uint8_t octets[HANDLE_OCTETS];
-    if (RAND_bytes(octets, sizeof octets) != 1)
-        return FAIL(error, MCX_E_CRYPTO, "the system gives no random numbers");
-    mcx_hex_encode(octets, (size - 1) / 2, name);
-    return MCX_OK;
-}
 
 static sip_call read_call(const json_t *fields)
 {

@@ -65,9 +65,6 @@ static inline bool binding_has_lapsed(const binding *b, mcx_time now)
     return b->token_expires <= now;
 }
 
-/* Fills a text of at most HANDLE_SIZE with random hexadecimal digits. */
-MCX_CHECKED mcx_status draw_name(char *name, size_t size, mcx_error *error);
-
 MCX_CHECKED mcx_status binding_get(const party *p, const char *user, const char *device,
                                    binding *b);
 MCX_CHECKED mcx_status binding_get_by_handle(const party *p, const char *handle, binding *b);

@@ -1,6 +1,7 @@
 /* Deciding a PUBLISH (RFC 3903 6). One with a token makes a binding. One with only the client's
  * settings is the call server's concern, so only its entity tag is kept, in the client's binding.
  */
+#include "lib/base/random_name.h"
 #include "signalling/admission.h"
 
 #include <string.h>

@@ -1,6 +1,7 @@
 #include "signalling/roster.h"
 
 #include "lib/base/json.h"
+#include "lib/base/random_name.h"
 #include "signalling/bindings.h"
 
 #include <stdlib.h>

@@ -1,6 +1,7 @@
 #include "lib/sip/dialog.h"
 
 #include "lib/base/files.h"
+#include "lib/base/random_name.h"
 
 #include <ctype.h>
 #include <sofia-sip/sip_header.h>
@@ -62,7 +63,7 @@ static mcx_status set_identity(sip_dialog *dialog, dialog_text which, const char
 static mcx_status set_unique(sip_dialog *dialog, dialog_text which, mcx_error *error)
 {
     char name[UNIQUE_NAME_SIZE];
-    TRY(make_unique_name(name, error));
+    TRY(draw_name(name, UNIQUE_NAME_SIZE, error));
     return dialog_set_text(dialog, which, name, error);
 }
 
@@ -298,7 +299,7 @@ mcx_status dialog_send(sip_dialog *dialog, const char *method, const char *heade
     wire_text text = {0};
     if (!flow_is_usable(&dialog->flow))
         return FAIL(error, E_ENVIRONMENT, "the connection has closed");
-    TRY(make_unique_name(branch + strlen(BRANCH_COOKIE), error));
+    TRY(draw_name(branch + strlen(BRANCH_COOKIE), UNIQUE_NAME_SIZE, error));
     disown_request(dialog);
     flow_reconnect(&dialog->flow);
     write_head(dialog, method, branch, headers, &text);

@@ -1,6 +1,7 @@
 #include "lib/sip/request.h"
 
 #include "lib/base/files.h"
+#include "lib/base/random_name.h"
 #include "lib/sip/dialog.h"
 
 #include <sofia-sip/msg_header.h>
@@ -70,7 +71,7 @@ static mcx_status write_to(const sip_request *request, wire_text *text, mcx_erro
         return MCX_OK;
     }
     if (!request->tag)
-        TRY(make_unique_name(fresh, error));
+        TRY(draw_name(fresh, UNIQUE_NAME_SIZE, error));
     wire_add(text, "To: ");
     wire_add_value(text, to);
     wire_add(text, ";tag=%s\r\n", request->tag ? request->tag : fresh);

@@ -2,7 +2,6 @@
 
 #include "lib/base/files.h"
 
-#include <openssl/rand.h>
 #include <sofia-sip/sip_header.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -55,13 +54,4 @@ mcx_status wire_finish(wire_text *text, const sip_bodies *bodies, mcx_error *err
     text->has_failed |= body.size > 0 && !bytes_append(&text->octets, body.data, body.size);
     bytes_release(&body);
     return text->has_failed ? FAIL_MEMORY(error) : MCX_OK;
-}
-
-mcx_status make_unique_name(char name[UNIQUE_NAME_SIZE], mcx_error *error)
-{
-    uint8_t octets[(UNIQUE_NAME_SIZE - 1) / 2];
-    if (RAND_bytes(octets, sizeof octets) != 1)
-        return FAIL(error, MCX_E_CRYPTO, "the system gives no random numbers");
-    mcx_hex_encode(octets, sizeof octets, name);
-    return MCX_OK;
 }

@@ -24,6 +24,5 @@ MCX_CHECKED mcx_status wire_finish(wire_text *text, const sip_bodies *bodies, mc
 
 /* For tags, branches and Call-IDs, which a stranger must not guess. */
 #define UNIQUE_NAME_SIZE MCX_HEX_SIZE(12)
-MCX_CHECKED mcx_status make_unique_name(char name[UNIQUE_NAME_SIZE], mcx_error *error);
 
 #endif
